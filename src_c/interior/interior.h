@@ -1,0 +1,44 @@
+/* A primal-dual interior-point method for small, ill-conditioned problems:
+ *
+ *   minimise 1/2 sum_i v_i r_i^2   subject to  lower <= A x - r <= upper,  x_lower <= x <= x_upper
+ *
+ * The row multipliers are y = V r. Nothing here allocates, and nothing here gives a verdict: the
+ * caller judges (x, y) after every step. */
+#ifndef PSC_INTERIOR_H
+#define PSC_INTERIOR_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* The arrays are borrowed for the life of the psc_interior made from them. */
+typedef struct {
+    int32_t rows, columns;
+    const int32_t *starts, *indices; /* CSR, sorted, no repeats */
+    const double *values;
+    const double *lower, *upper, *x_lower, *x_upper; /* full arrays, +-INFINITY where unbounded */
+} psc_interior_problem;
+
+typedef struct psc_interior psc_interior;
+
+/* The size of a block that has room for a factor of up to factor_entries entries. */
+size_t psc_interior_bytes(int64_t rows, int64_t columns, int64_t nonzeros, int64_t factor_entries);
+
+/* Orders and analyses the problem inside block, which need not be initialised. Returns NULL if the
+ * factor does not fit or one factorisation would exceed max_flops. */
+psc_interior *psc_interior_create(const psc_interior_problem *problem, void *block, size_t bytes,
+                                  double max_flops);
+
+/* The floating-point operations of a typical step. */
+double psc_interior_flops(const psc_interior *self);
+
+/* Starts or restarts the method with v = weights, where a zero ignores its row. With NULL the
+ * method chooses v itself, to reach a feasible point or a Farkas vector soonest. */
+void psc_interior_start(psc_interior *self, const double *weights);
+
+/* Takes one step and writes finite x and y in the caller's units: x is inside its box, y_i > 0 only
+ * where upper_i is finite and y_i < 0 only where lower_i is. Returns false once no further
+ * progress is possible. */
+bool psc_interior_step(psc_interior *self, double *x, double *y);
+
+#endif
