@@ -1,0 +1,1 @@
+"""Measurements of psc_fast against its peers; docs/benchmarks.md gives the method."""
