@@ -25,20 +25,23 @@ typedef struct psc_interior psc_interior;
 size_t psc_interior_bytes(int64_t rows, int64_t columns, int64_t nonzeros, int64_t factor_entries);
 
 /* Orders and analyses the problem inside block, which need not be initialised. Returns NULL if the
- * factor does not fit or one factorisation would exceed max_flops. */
+ * factor does not fit or one factorisation, or the ordering itself, would exceed max_flops. */
 psc_interior *psc_interior_create(const psc_interior_problem *problem, void *block, size_t bytes,
                                   double max_flops);
 
-/* The floating-point operations of a typical step. */
+/* The floating-point operations of a typical step. They rise up to tenfold during a run that has to
+ * change to double-double arithmetic. */
 double psc_interior_flops(const psc_interior *self);
 
 /* Starts or restarts the method with v = weights, where a zero ignores its row. With NULL the
- * method chooses v itself, to reach a feasible point or a Farkas vector soonest. */
+ * method chooses v itself, to reach a feasible point or a Farkas vector soonest. Must come before
+ * the first step. The row bounds are read here, and may change between starts if free rows stay
+ * free. */
 void psc_interior_start(psc_interior *self, const double *weights);
 
 /* Takes one step and writes finite x and y in the caller's units: x is inside its box, y_i > 0 only
- * where upper_i is finite and y_i < 0 only where lower_i is. Returns false once no further
- * progress is possible. */
+ * where upper_i is finite and y_i < 0 only where lower_i is. The first step writes the
+ * starting point. Returns false once no further progress is possible, and by step 200. */
 bool psc_interior_step(psc_interior *self, double *x, double *y);
 
 #endif

@@ -1,0 +1,58 @@
+/* The iterate, in scaled units. Each node of the graph has one variable: x_j for a column, and for
+ * a row the s_i in [lower_i, upper_i] with A x - s = softness y. */
+#ifndef PSC_INTERIOR_STATE_H
+#define PSC_INTERIOR_STATE_H
+
+#include "augmented.h"
+
+#include <math.h>
+
+typedef struct {
+    double lower, upper, value, step;
+    double softness;         /* of a row: 1 / v_i */
+    double curvature, force; /* of the barrier function, in the Newton step */
+    double constant_y;       /* of a row that no x can change, in the caller's units */
+} psc_variable;
+
+/* A finite bound of a variable that can move. It adds mu (slack / home - log slack) to the
+ * objective, which is least at slack = home, so nothing is pushed along an unbounded ray. */
+typedef struct {
+    int32_t node;
+    double sign; /* +1 for a lower bound, -1 for an upper one */
+    double bound, home;
+    double slack; /* kept apart from the value, so that it can fall below the value's rounding */
+    double dual, dual_step;
+    double target, previous_target; /* what the step aims slack * dual at */
+} psc_barrier;
+
+struct psc_interior {
+    psc_interior_problem problem;
+    psc_augmented system;
+    psc_variable *variables;
+    psc_barrier *barriers;
+    int64_t barrier_count;
+    int32_t columns, nodes;
+    double *scale, y_unit; /* the caller's x is scale x, and the caller's y is y_unit scale y */
+    double *point;         /* x, then y */
+    double *product, *magnitude; /* A^T y, then A x; and the same with every term made positive */
+    double *right_side, *direction;
+    double mu, least_mu;
+    int steps, idleness;
+    bool weighted, finished, may_retry;
+};
+
+/* Scales the problem and sets the first iterate, which is on the central path but for A x - s. */
+void psc_interior_begin(psc_interior *self, const double *weights, bool cautious);
+
+/* One predictor-corrector iteration. Sets finished when another would be of no use. */
+void psc_interior_advance(psc_interior *self);
+
+static inline double psc_interior_clip(double value, double lower, double upper) {
+    return fmin(fmax(value, lower), upper);
+}
+
+static inline bool psc_variable_moves(const psc_variable *variable) {
+    return variable->lower < variable->upper;
+}
+
+#endif

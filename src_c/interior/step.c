@@ -1,0 +1,187 @@
+/* Mehrotra's predictor and corrector, with Gondzio's centrality correctors. */
+#include "state.h"
+
+#include <float.h>
+
+enum { MAX_CORRECTORS = 2, PATIENCE = 60, PATIENCE_IN_NOISE = 6 };
+
+static const double PROXIMITY = 1e-2;
+
+static double slack_step(const psc_interior *self, const psc_barrier *barrier) {
+    return barrier->sign * self->variables[barrier->node].step;
+}
+
+static double product_after(const psc_interior *self, const psc_barrier *barrier, double length) {
+    return (barrier->slack + length * slack_step(self, barrier)) *
+           (barrier->dual + length * barrier->dual_step);
+}
+
+/* Without barriers mu only weighs the proximal term, and can fall at will. */
+static double mu_after(const psc_interior *self, double length) {
+    double sum = 0;
+    for (int64_t b = 0; b < self->barrier_count; b++)
+        sum += product_after(self, &self->barriers[b], length);
+    return self->barrier_count > 0 ? sum / (double)self->barrier_count : 1e-4 * self->mu;
+}
+
+/* The length at which a slack or a dual reaches zero, but at most 2. */
+static double longest_step(const psc_interior *self) {
+    double rate = 0.5;
+    for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++)
+        rate = fmax(rate, fmax(-slack_step(self, b) / b->slack, -b->dual_step / b->dual));
+    return 1 / rate;
+}
+
+static double row_residual(const psc_interior *self, int32_t k) {
+    const psc_variable *s = &self->variables[k];
+    return s->value + s->softness * self->point[k] - self->product[k];
+}
+
+/* A proximal term keeps free variables from moving further than mu, or the rounding of A^T y,
+ * can justify. */
+static void find_curvatures(psc_interior *self) {
+    for (int32_t k = 0; k < self->nodes; k++) {
+        double size = 1 + fabs(self->variables[k].value);
+        double rounding = k < self->columns ? 4 * DBL_EPSILON * self->magnitude[k] : 0;
+        self->variables[k].curvature = (PROXIMITY * self->mu / size + rounding) / size;
+    }
+    for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++)
+        self->variables[b->node].curvature += b->dual / b->slack;
+}
+
+/* Eliminates s and the duals. An error below sqrt(mu * diagonal) moves no product slack * dual
+ * by much, and one below the present residual does not hold up its fall. */
+static void factorise(psc_interior *self) {
+    psc_augmented *system = &self->system;
+    for (int32_t k = 0; k < self->nodes; k++) {
+        const psc_variable *variable = &self->variables[k];
+        double harmless;
+        if (k < self->columns) {
+            system->diagonal[k] = variable->curvature;
+            harmless = self->mu / (1 + fabs(variable->value));
+        } else {
+            system->diagonal[k] =
+                -variable->softness - (psc_variable_moves(variable) ? 1 / variable->curvature : 0);
+            harmless = fabs(row_residual(self, k));
+        }
+        harmless += sqrt(self->mu * fabs(system->diagonal[k]));
+        system->allowed[k] = 0.3 * harmless + 16 * DBL_EPSILON * self->magnitude[k];
+    }
+    psc_augmented_factorise(system);
+}
+
+/* The Newton step towards the barriers' targets and the central point of mu. */
+static void find_direction(psc_interior *self, double mu) {
+    psc_barrier *end = self->barriers + self->barrier_count;
+    for (int32_t k = 0; k < self->nodes; k++)
+        self->variables[k].force = k < self->columns ? -self->product[k] : self->point[k];
+    for (psc_barrier *b = self->barriers; b < end; b++)
+        self->variables[b->node].force += b->sign * (b->target / b->slack - mu / b->home);
+    for (int32_t k = 0; k < self->nodes; k++) {
+        const psc_variable *variable = &self->variables[k];
+        double drift = psc_variable_moves(variable) ? variable->force / variable->curvature : 0;
+        self->right_side[k] = k < self->columns ? variable->force : row_residual(self, k) + drift;
+    }
+    psc_augmented_solve(&self->system, self->right_side, self->direction);
+    for (int32_t k = 0; k < self->nodes; k++) {
+        psc_variable *variable = &self->variables[k];
+        if (psc_variable_moves(variable))
+            variable->step = k < self->columns
+                                 ? self->direction[k]
+                                 : (variable->force + self->direction[k]) / variable->curvature;
+    }
+    for (psc_barrier *b = self->barriers; b < end; b++)
+        b->dual_step = (b->target - b->dual * slack_step(self, b)) / b->slack - b->dual;
+}
+
+/* Returns the factor by which the corrected direction aims to reduce mu. */
+static double predict_and_correct(psc_interior *self) {
+    psc_barrier *end = self->barriers + self->barrier_count;
+    for (psc_barrier *b = self->barriers; b < end; b++)
+        b->target = 0;
+    find_direction(self, 0);
+    double length = fmin(1, longest_step(self));
+    double centring = psc_interior_clip(pow(mu_after(self, length) / self->mu, 3), 1e-6, 1);
+    /* Where slack and dual both tend to zero, as when the feasible set has no interior, Newton's
+     * method only halves them. Three times the second-order term divides them by eight, and
+     * matters little to the other pairs once the predictor is nearly a full step. */
+    double emphasis = length > 0.95 ? 3 : 1;
+    for (psc_barrier *b = self->barriers; b < end; b++)
+        b->target = centring * self->mu - emphasis * slack_step(self, b) * b->dual_step;
+    find_direction(self, centring * self->mu);
+    return centring;
+}
+
+/* Lengthens a short step by aiming the products that would be outliers back towards mu. */
+static void recentre(psc_interior *self, double mu) {
+    psc_barrier *end = self->barriers + self->barrier_count;
+    double length = longest_step(self);
+    for (int corrector = 0; corrector < MAX_CORRECTORS && length < 0.9; corrector++) {
+        for (psc_barrier *b = self->barriers; b < end; b++) {
+            double product = product_after(self, b, fmin(1, 1.5 * length + 0.1));
+            b->previous_target = b->target;
+            b->target += fmax(psc_interior_clip(product, mu / 10, mu * 10) - product, -10 * mu);
+        }
+        find_direction(self, mu);
+        double previous_length = length;
+        length = longest_step(self);
+        if (length < previous_length) {
+            for (psc_barrier *b = self->barriers; b < end; b++)
+                b->target = b->previous_target;
+            find_direction(self, mu);
+            return;
+        }
+    }
+}
+
+static void move(psc_interior *self, double length) {
+    for (int32_t k = 0; k < self->nodes; k++)
+        self->variables[k].value += length * self->variables[k].step;
+    for (psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++) {
+        b->slack += length * slack_step(self, b);
+        b->dual += length * b->dual_step;
+        /* A slack that the rows force far out takes its home along, or the two would fight. */
+        b->home = fmax(b->home, b->slack / 2);
+        if (b->slack < fabs(self->variables[b->node].value))
+            self->variables[b->node].value = b->bound + b->sign * b->slack;
+    }
+    for (int32_t k = 0; k < self->nodes; k++)
+        self->point[k] = k < self->columns ? self->variables[k].value
+                                           : self->point[k] + length * self->direction[k];
+}
+
+/* mu may rise for a while as the iterate finds its scale, but not once it is down to the rounding
+ * of A x. */
+static bool is_exhausted(psc_interior *self) {
+    double penalty = 0, noise = 0;
+    for (int32_t k = self->columns; k < self->nodes; k++) {
+        double y = fabs(self->point[k]), rounding = DBL_EPSILON * self->magnitude[k];
+        penalty += self->variables[k].softness * y * y;
+        noise += rounding * (y - rounding / self->system.diagonal[k]);
+    }
+    if (self->mu < self->least_mu / 2) {
+        self->least_mu = self->mu;
+        self->idleness = 0;
+    } else {
+        self->idleness += self->mu < noise ? PATIENCE / PATIENCE_IN_NOISE : 1;
+    }
+    return self->idleness >= PATIENCE || self->mu < 1e-28 * penalty || self->mu < 1e-80;
+}
+
+void psc_interior_advance(psc_interior *self) {
+    psc_graph_multiply(&self->system.graph, self->point, self->product, self->magnitude);
+    find_curvatures(self);
+    factorise(self);
+    double centring = predict_and_correct(self);
+    recentre(self, centring * self->mu);
+    double length = fmin(1, longest_step(self) * psc_interior_clip(1 - centring, 0.99, 0.999));
+    double mu = mu_after(self, length), total = mu;
+    for (int32_t k = 0; k < self->nodes; k++)
+        total += self->direction[k];
+    self->finished = !(mu > 0 && isfinite(total));
+    if (self->finished)
+        return;
+    move(self, length);
+    self->mu = mu;
+    self->finished = is_exhausted(self);
+}
