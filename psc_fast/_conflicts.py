@@ -1,0 +1,133 @@
+"""Which rows stand in the way of a feasible point, and how far their bounds must move."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from psc_fast._result import Result
+
+Side = Literal["lower", "upper"]
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """A violated row. Adding `shift` to its bound on this `side` makes `result.x` meet it."""
+
+    row: int
+    name: str | None
+    side: Side
+    shift: float
+
+
+@dataclass(frozen=True)
+class ConflictGroup:
+    """The `count` violated rows with one name and side. `shift` is the largest of theirs."""
+
+    name: str
+    side: Side
+    count: int
+    shift: float
+
+
+@dataclass(frozen=True)
+class Conflicts:
+    """The worst `rows` of the `violated` ones, largest shift first, out of `total` rows.
+
+    `groups` is filled when violated rows share names. `proved` tells that the result has a
+    certificate; without one, these rows may only need more iterations.
+    """
+
+    rows: tuple[Conflict, ...]
+    groups: tuple[ConflictGroup, ...]
+    violated: int
+    total: int
+    proved: bool
+
+    def __str__(self) -> str:
+        if not self.violated:
+            return "No row is violated beyond the tolerance."
+        count = f"{self.violated:,} of {self.total:,} rows"
+        if self.proved:
+            lines = [f"Conflicts in {count}. Moving all their bounds like this makes it feasible:"]
+        else:
+            lines = [f"No conflict is proved. To accept this x, move the bounds of {count}:"]
+        lines += _table(
+            ("row", "name", "bound", "move by"),
+            [(str(c.row), c.name or "", c.side, f"{c.shift:+.6g}") for c in self.rows],
+        )
+        if (more := self.violated - len(self.rows)) and self.rows:
+            lines.append(f"  and {more:,} more, by at most {abs(self.rows[-1].shift):.6g} each")
+        if self.groups:
+            lines.append("By name, with the largest move:")
+            lines += _table(
+                ("rows", "name", "bound", "move by"),
+                [(f"{g.count:,}", g.name, g.side, f"{g.shift:+.6g}") for g in self.groups],
+            )
+        return "\n".join(lines)
+
+
+def conflicts(
+    result: Result, *, names: Sequence[str] | NDArray[Any] | None = None, top: int = 10
+) -> Conflicts:
+    """Report the `top` rows that `result.x` violates most, by their `names` if there are any.
+
+    Moving the bound of every violated row by its entry of `result.violation` is enough to make the
+    problem feasible, since `result.x` then meets all rows.
+    """
+    if operator.index(top) < 0:
+        raise ValueError(f"top must not be negative, not {top}")
+    violation = result.violation
+    labels = row_labels(names, violation.size)
+    rows = np.flatnonzero(np.abs(violation) > result.atol)
+    if result.status == "feasible":  # rtol accepts rows that atol alone does not
+        rows = rows[:0]
+    rows = rows[np.argsort(-np.abs(violation[rows]), kind="stable")]
+    worst = tuple(
+        Conflict(row, None if labels is None else str(labels[row]), _side(shift), shift)
+        for row, shift in zip(rows[:top].tolist(), violation[rows[:top]].tolist(), strict=True)
+    )
+    groups = () if labels is None else _groups(labels[rows].astype(str), violation[rows], top)
+    return Conflicts(worst, groups, rows.size, violation.size, result.certificate is not None)
+
+
+def row_labels(names: Sequence[str] | NDArray[Any] | None, rows: int) -> NDArray[Any] | None:
+    """Return `names` as an array, after checking that there is one for each row."""
+    if names is None:
+        return None
+    labels = names if isinstance(names, np.ndarray) else np.array(names, dtype=object)
+    if labels.shape != (rows,):
+        raise ValueError(f"names must have one name for each of {rows} rows, not {labels.shape}")
+    return labels
+
+
+def _side(shift: float) -> Side:
+    return "upper" if shift > 0 else "lower"
+
+
+def _groups(names: NDArray[Any], shifts: NDArray[Any], top: int) -> tuple[ConflictGroup, ...]:
+    """Group rows that come sorted by the size of their shift, so that the first is the largest."""
+    distinct, codes = np.unique(names, return_inverse=True)
+    if distinct.size == names.size:
+        return ()
+    _, first, counts = np.unique(2 * codes + (shifts > 0), return_index=True, return_counts=True)
+    return tuple(
+        ConflictGroup(str(names[at]), _side(shifts[at]), count, float(shifts[at]))
+        for at, count in sorted(zip(first.tolist(), counts.tolist(), strict=True))[:top]
+    )
+
+
+def _table(header: tuple[str, ...], body: Sequence[tuple[str, ...]]) -> list[str]:
+    """Align numbers right and words left, and leave out a column with nothing in it."""
+    shown = [c for c in range(len(header)) if any(row[c] for row in body)]
+    widths = {c: max(len(row[c]) for row in (header, *body)) for c in shown}
+    return [
+        "".join(f"  {row[c]:{'><<>'[c]}{widths[c]}}" for c in shown)
+        for row in ((header, *body) if body else ())
+    ]
