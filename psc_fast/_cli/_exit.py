@@ -1,0 +1,61 @@
+"""How the command ends: exit codes, and one-line messages in place of tracebacks."""
+
+from __future__ import annotations
+
+import os
+from enum import IntEnum
+from typing import TextIO
+
+
+class Exit(IntEnum):
+    """The exit codes. No verdict has 1, which Python itself uses when it cannot start."""
+
+    FEASIBLE = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    INFEASIBLE = 3
+    NO_VERDICT = 4
+    INTERRUPTED = 130
+
+    @classmethod
+    def of(cls, status: str, *, interrupted: bool = False) -> Exit:
+        """Return the code for a result's status. A verdict outranks a Ctrl-C that came too late."""
+        undecided = cls.INTERRUPTED if interrupted else cls.NO_VERDICT
+        return {"feasible": cls.FEASIBLE, "infeasible": cls.INFEASIBLE}.get(status, undecided)
+
+
+class Failure(Exception):
+    """An error as the user sees it."""
+
+    def __init__(self, code: Exit, message: str) -> None:
+        super().__init__(code, message)
+        self.code, self.message = code, message
+
+    def __str__(self) -> str:
+        return f"{'' if self.code == Exit.INTERRUPTED else 'error: '}{self.message}"
+
+    @classmethod
+    def of(cls, error: BaseException) -> Failure:
+        """Sort any exception into the user's mistakes and the rest."""
+        if isinstance(error, Failure):
+            return error
+        if isinstance(error, KeyboardInterrupt):
+            return cls(Exit.INTERRUPTED, "interrupted")
+        if isinstance(error, OSError) and error.filename:
+            return cls(Exit.BAD_INPUT, f"{error.filename}: {error.strerror}")
+        if isinstance(error, ValueError | TypeError | OverflowError | ImportError):
+            return cls(Exit.BAD_INPUT, str(error))
+        if isinstance(error, MemoryError):
+            return cls(Exit.FAILED, "out of memory; --low-memory may help")
+        hint = "set PSC_FAST_TRACEBACK=1 to see where"
+        return cls(Exit.FAILED, f"{type(error).__name__}: {error} ({hint})")
+
+
+def say(text: str, stream: TextIO) -> None:
+    """Print at once. A reader that has left, as `head` does, changes no exit code."""
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        # Python flushes again when it exits, and would fail there.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
