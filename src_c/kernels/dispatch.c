@@ -1,0 +1,24 @@
+#include <stdlib.h>
+
+#include "kernels/kernels.h"
+
+static const psc_kernel_set *best_kernels(void) {
+#ifdef PSC_HAS_AVX2
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        return &psc_avx2_kernels;
+#endif
+    return &psc_portable_kernels;
+}
+
+const psc_kernel_set *psc_choose_kernels(void) {
+    const char *name = getenv("PSC_KERNELS");
+    const psc_kernel_set *best = best_kernels();
+    if (!name || !*name || strcmp(name, best->name) == 0)
+        return best;
+    return strcmp(name, psc_portable_kernels.name) == 0 ? &psc_portable_kernels : NULL;
+}
+
+const char *psc_kernels_name(void) {
+    const psc_kernel_set *kernels = psc_choose_kernels();
+    return kernels ? kernels->name : "unavailable";
+}

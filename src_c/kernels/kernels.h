@@ -1,0 +1,57 @@
+/* The loops over matrix entries, for each storage type and instruction set. */
+#ifndef PSC_KERNELS_H
+#define PSC_KERNELS_H
+
+#include "support/base.h"
+
+enum { PSC_UINT16 = 2, PSC_INDEX_TYPES = 3, PSC_VALUE_TYPES = 2 }; /* after psc_index_type */
+enum { PSC_BATCH_ROWS = 128 };
+
+/* A few rows that are worked on together, while their entries are in the cache. */
+typedef struct psc_batch {
+    int count;
+    int64_t row[PSC_BATCH_ROWS];
+    int64_t begin[PSC_BATCH_ROWS], end[PSC_BATCH_ROWS]; /* offsets of the entries */
+    double value[PSC_BATCH_ROWS];                       /* a product out, or a multiplier in */
+} psc_batch;
+
+typedef struct psc_entries {
+    const void *values, *indices;
+} psc_entries;
+
+enum { PSC_HAS_POSITIVE = 1, PSC_HAS_NEGATIVE = 2 };
+
+typedef struct psc_inspection {
+    int64_t columns;
+    unsigned char *signs; /* out, by row */
+    bool irregular;       /* out: an index is out of range or out of order */
+    bool needs_float64;   /* out */
+} psc_inspection;
+
+typedef enum psc_transform { PSC_PLAIN, PSC_ABSOLUTE, PSC_SQUARED, PSC_TRANSFORMS } psc_transform;
+
+typedef struct psc_kernels {
+    /* value[r] = a_r . x */
+    void (*dots)(psc_entries entries, psc_batch *batch, const double *x);
+    /* sum += value[r] transform(a_r) for each r */
+    void (*scatter[PSC_TRANSFORMS])(psc_entries entries, const psc_batch *batch, double *sum);
+    /* value[r] = |a_r|^2. Reads nothing through the indices. */
+    void (*inspect)(psc_entries entries, psc_batch *batch, psc_inspection *inspection);
+} psc_kernels;
+
+typedef struct psc_kernel_set {
+    const char *name;
+    psc_kernels typed[PSC_VALUE_TYPES][PSC_INDEX_TYPES];
+} psc_kernel_set;
+
+extern const psc_kernel_set psc_portable_kernels;
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#define PSC_HAS_AVX2 1
+extern const psc_kernel_set psc_avx2_kernels;
+#endif
+
+/* NULL if PSC_KERNELS names a set that this build or this CPU lacks. */
+const psc_kernel_set *psc_choose_kernels(void);
+
+#endif

@@ -1,0 +1,124 @@
+/* The one read of set-up: checks, signs, row norms and column norms together. */
+#include <inttypes.h>
+
+#include "matrix/setup.h"
+
+#define SMALLEST_NORM 1e-150 /* stands in for a norm whose square underflows */
+
+typedef struct findings {
+    bool irregular, needs_float64;
+    double largest_norm; /* infinite if a value is not finite */
+} findings;
+
+typedef struct inspector {
+    psc_matrix *matrix;
+    findings *by_shard;
+} inspector;
+
+static double record_norms(psc_matrix *matrix, psc_batch *batch) {
+    double largest = 0;
+    for (int r = 0; r < batch->count; r++) {
+        int64_t row = batch->row[r];
+        double norm = psc_max(matrix->signs[row] ? SMALLEST_NORM : 0, sqrt(batch->value[r]));
+        matrix->row_norms[row] = norm;
+        largest = psc_max(largest, norm == norm ? norm : INFINITY);
+        batch->value[r] = 1;
+    }
+    return largest;
+}
+
+static int64_t inspect_block(const void *context, int shard, psc_rows rows, double *squares) {
+    const inspector *self = context;
+    psc_matrix *matrix = self->matrix;
+    const psc_layout *layout = &matrix->given;
+    psc_inspection inspection = {.columns = matrix->columns, .signs = matrix->signs};
+    findings *found = &self->by_shard[shard];
+    double largest = found->largest_norm;
+    psc_batch batch;
+    while (rows.first < rows.last && !found->irregular && !inspection.irregular) {
+        rows.first = psc_next_batch(matrix, rows.first, rows.last, (psc_row_filter){0}, &batch);
+        layout->kernels->inspect(layout->entries, &batch, &inspection);
+        largest = psc_max(largest, record_norms(matrix, &batch));
+        if (squares && !inspection.irregular)
+            layout->kernels->scatter[PSC_SQUARED](layout->entries, &batch, squares);
+    }
+    found->irregular |= inspection.irregular;
+    found->needs_float64 |= inspection.needs_float64;
+    found->largest_norm = largest;
+    return 0;
+}
+
+static findings read_entries(psc_shards *shards, findings *by_shard) {
+    psc_matrix *matrix = shards->matrix;
+    findings all = {0};
+    memset(by_shard, 0, (size_t)shards->count * sizeof *by_shard);
+    psc_each_block(shards, psc_all_rows(shards), inspect_block, &(inspector){matrix, by_shard},
+                   psc_can_fuse(shards) ? matrix->column_norms : NULL);
+    for (int shard = 0; shard < shards->count; shard++) {
+        all.irregular |= by_shard[shard].irregular;
+        all.needs_float64 |= by_shard[shard].needs_float64;
+        all.largest_norm = psc_max(all.largest_norm, by_shard[shard].largest_norm);
+    }
+    return all;
+}
+
+bool psc_check_entries(const psc_matrix *matrix, psc_control *control) {
+    for (int64_t row = 0; row < matrix->rows; row++)
+        for (int64_t k = psc_row_start(matrix, row); k < psc_row_start(matrix, row + 1); k++) {
+            int64_t column = psc_entry_column(&matrix->given, k);
+            double value = psc_entry_value(&matrix->given, k);
+            if (column < 0 || column >= matrix->columns)
+                return psc_fail(control, PSC_ERROR_MATRIX,
+                                "A: row %" PRId64 " has the column index %" PRId64
+                                ", out of range for %" PRId64 " columns",
+                                row, column, matrix->columns);
+            if (!isfinite(value))
+                return psc_fail(control, PSC_ERROR_MATRIX,
+                                "A: the entry at row %" PRId64 ", column %" PRId64
+                                " is %s; entries must be finite",
+                                row, column, isnan(value) ? "NaN" : "infinite");
+        }
+    return true;
+}
+
+static void inspect_locally(psc_shards *shards, findings *by_shard, psc_arena *arena) {
+    psc_matrix *matrix = shards->matrix;
+    findings found = read_entries(shards, by_shard);
+    if (found.irregular) {
+        if (!psc_canonicalize(shards, arena))
+            return;
+        found = read_entries(shards, by_shard);
+    }
+    if (isinf(found.largest_norm))
+        psc_check_entries(matrix, shards->control);
+    matrix->largest_norm = found.largest_norm;
+    matrix->fits_float32 = !found.needs_float64;
+}
+
+static void finish_column_norms(psc_shards *shards, double *ones) {
+    double *norms = shards->matrix->column_norms;
+    if (psc_can_fuse(shards)) {
+        psc_reduce_vector(shards->control, norms, shards->matrix->columns);
+    } else {
+        psc_fill(shards->rows, ones, 1);
+        psc_adjoint(shards, psc_all_rows(shards), PSC_SQUARED, ones, norms);
+    }
+    for (int64_t j = 0; j < shards->matrix->columns; j++)
+        norms[j] = sqrt(norms[j]);
+}
+
+bool psc_inspect_entries(psc_matrix *matrix, int threads, psc_arena *arena, psc_control *control) {
+    psc_arena scratch = {0};
+    psc_shards shards;
+    psc_shards_init(&shards, matrix, threads, control, &scratch);
+    findings *by_shard = psc_take(&scratch, shards.count, sizeof *by_shard);
+    double *ones = psc_take_doubles(&scratch, psc_can_fuse(&shards) ? 0 : matrix->rows);
+    if (psc_agree_on_memory(control, scratch.failed)) {
+        inspect_locally(&shards, by_shard, arena);
+        matrix->total_nonzeros = (double)matrix->nonzeros;
+        if (psc_reduce(control, &matrix->total_nonzeros, 1, &matrix->largest_norm, 1))
+            finish_column_norms(&shards, ones);
+    }
+    psc_arena_free(&scratch);
+    return psc_agree(control);
+}

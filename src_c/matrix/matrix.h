@@ -1,0 +1,111 @@
+/* The matrix as a solver keeps it: checked CSR arrays or an operator, and what set-up learnt. */
+#ifndef PSC_MATRIX_H
+#define PSC_MATRIX_H
+
+#include "kernels/kernels.h"
+#include "support/arena.h"
+#include "support/control.h"
+#include "support/vector.h"
+
+/* Entries in one storage type. All layouts of a matrix share its row offsets. */
+typedef struct psc_layout {
+    psc_entries entries;
+    int value_type, index_type;
+    const psc_kernels *kernels;
+} psc_layout;
+
+typedef struct psc_matrix {
+    int64_t rows, columns, nonzeros; /* on this rank */
+    double total_nonzeros;           /* over all ranks */
+    bool low_memory;
+
+    /* A block is a run of rows with about as many entries as any other: the unit of threading. */
+    int64_t blocks, *block_starts;
+
+    double *column_norms; /* over all ranks; for an operator, one estimate repeated */
+    double largest_norm;  /* of a row, over all ranks; an estimate for an operator */
+    double precision;     /* relative error of a product */
+
+    /* An operator. */
+    psc_map_fn forward, adjoint;
+    void *context;
+    bool adjoint_is_wrong;
+
+    /* A stored matrix. */
+    const void *row_starts;
+    psc_index_type row_start_type;
+    const psc_kernel_set *kernel_set;
+    psc_layout given;
+    psc_layout fast;   /* the one to read: `given` until the packed one is filled */
+    psc_layout packed; /* room for a narrower copy; its kernels are NULL if there is none */
+    double *row_norms; /* 0 for empty rows only */
+    unsigned char *signs;
+    double passes_unpacked; /* made so far, by all solves */
+    bool fits_float32;
+    uint64_t fingerprint;
+} psc_matrix;
+
+/* Collective. Checks `problem` and fills `matrix`, whose memory belongs to `arena`. */
+bool psc_matrix_create(psc_matrix *matrix, const psc_problem *problem, psc_arena *arena,
+                       psc_control *control);
+
+/* A hash of a sample of the given arrays, to notice most edits in place. */
+uint64_t psc_matrix_fingerprint(const psc_matrix *matrix);
+
+/* Threads that a pass over this matrix can keep busy, given `threads` (0: the default). */
+int psc_matrix_threads(const psc_matrix *matrix, int threads);
+
+static inline bool psc_is_operator(const psc_matrix *matrix) {
+    return matrix->forward != NULL;
+}
+
+static inline int64_t psc_row_start(const psc_matrix *matrix, int64_t row) {
+    return matrix->row_start_type == PSC_INT32 ? ((const int32_t *)matrix->row_starts)[row]
+                                               : ((const int64_t *)matrix->row_starts)[row];
+}
+
+static inline int64_t psc_entry_column(const psc_layout *layout, int64_t k) {
+    const void *indices = layout->entries.indices;
+    if (layout->index_type == PSC_UINT16)
+        return ((const uint16_t *)indices)[k];
+    return layout->index_type == PSC_INT32 ? ((const int32_t *)indices)[k]
+                                           : ((const int64_t *)indices)[k];
+}
+
+static inline double psc_entry_value(const psc_layout *layout, int64_t k) {
+    const void *values = layout->entries.values;
+    return layout->value_type == PSC_FLOAT32 ? ((const float *)values)[k]
+                                             : ((const double *)values)[k];
+}
+
+static inline psc_layout psc_layout_of(const psc_matrix *matrix, const void *values, int value_type,
+                                       const void *indices, int index_type) {
+    const psc_kernels *kernels = &matrix->kernel_set->typed[value_type][index_type];
+    return (psc_layout){{values, indices}, value_type, index_type, kernels};
+}
+
+static inline size_t psc_value_size(int value_type) {
+    return value_type == PSC_FLOAT32 ? sizeof(float) : sizeof(double);
+}
+
+static inline size_t psc_index_size(int index_type) {
+    return index_type == PSC_UINT16 ? 2 : index_type == PSC_INT32 ? 4 : 8;
+}
+
+/* Which rows a batch takes: those whose key is nonzero, or at most `limit`; all without a key. */
+typedef struct psc_row_filter {
+    const double *key;
+    bool nonzero;
+    double limit;
+} psc_row_filter;
+
+/* Fills `batch` from the rows [first, last) and returns the first row that it did not look at. */
+int64_t psc_next_batch(const psc_matrix *matrix, int64_t first, int64_t last, psc_row_filter filter,
+                       psc_batch *batch);
+
+/* Sets the offsets of a batch from its rows. */
+void psc_locate_rows(const psc_matrix *matrix, psc_batch *batch);
+
+int64_t psc_batch_entries(const psc_batch *batch);
+
+#endif

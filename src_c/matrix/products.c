@@ -1,0 +1,96 @@
+/* A x and A^T w on their own, for a stored matrix or an operator. */
+#include "matrix/shards.h"
+
+typedef struct product {
+    const psc_matrix *matrix;
+    const double *in;
+    double *out;
+    psc_transform transform;
+    int groups, ranges;
+} product;
+
+static int64_t forward_block(const void *context, int shard, psc_rows rows, double *sum) {
+    const product *p = context;
+    const psc_layout *layout = &p->matrix->fast;
+    int64_t read = 0;
+    psc_batch batch;
+    (void)shard, (void)sum;
+    while (rows.first < rows.last) {
+        rows.first = psc_next_batch(p->matrix, rows.first, rows.last, (psc_row_filter){0}, &batch);
+        layout->kernels->dots(layout->entries, &batch, p->in);
+        memcpy(p->out + batch.row[0], batch.value, (size_t)batch.count * sizeof(double));
+        read += psc_batch_entries(&batch);
+    }
+    return read;
+}
+
+static int64_t first_entry_from(const psc_layout *layout, int64_t low, int64_t high,
+                                int64_t column) {
+    while (low < high) {
+        int64_t middle = low + (high - low) / 2;
+        if (psc_entry_column(layout, middle) < column)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static void keep_range(const product *p, int range, psc_batch *batch) {
+    int64_t first = psc_range_start(p->matrix, range, p->ranges);
+    int64_t last = psc_range_start(p->matrix, range + 1, p->ranges);
+    for (int r = 0; r < batch->count; r++) {
+        batch->begin[r] = first_entry_from(&p->matrix->fast, batch->begin[r], batch->end[r], first);
+        batch->end[r] = first_entry_from(&p->matrix->fast, batch->begin[r], batch->end[r], last);
+    }
+}
+
+static int64_t adjoint_block(const void *context, int task, psc_rows rows, double *sum) {
+    const product *p = context;
+    const psc_layout *layout = &p->matrix->fast;
+    psc_row_filter weighted = {.key = p->in, .nonzero = true};
+    int64_t read = 0;
+    psc_batch batch;
+    while (rows.first < rows.last) {
+        rows.first = psc_next_batch(p->matrix, rows.first, rows.last, weighted, &batch);
+        for (int r = 0; r < batch.count; r++)
+            batch.value[r] = p->in[batch.row[r]];
+        if (p->ranges > 1)
+            keep_range(p, task / p->groups, &batch);
+        layout->kernels->scatter[p->transform](layout->entries, &batch, sum);
+        read += psc_batch_entries(&batch);
+    }
+    return read;
+}
+
+static void apply_operator(psc_shards *shards, psc_map_fn map, const char *name, const double *in,
+                           psc_space space, double *out) {
+    shards->passes += 0.5;
+    if (shards->control->pending == PSC_HALT_ERROR || shards->matrix->rows == 0)
+        psc_fill(space, out, 0);
+    else if (map(shards->matrix->context, in, out)) {
+        psc_fail(shards->control, PSC_ERROR_CALLBACK, "A: the %s product failed", name);
+        psc_fill(space, out, 0);
+    } else if (psc_find_nonfinite(space, out) >= 0)
+        psc_fail(shards->control, PSC_ERROR_CALLBACK, "A: the %s product has NaN or infinity",
+                 name);
+}
+
+void psc_forward(psc_shards *shards, psc_rows rows, const double *x, double *out) {
+    const psc_matrix *matrix = shards->matrix;
+    if (psc_is_operator(matrix))
+        apply_operator(shards, matrix->forward, "forward", x, shards->rows, out);
+    else
+        psc_each_block(shards, rows, forward_block, &(product){matrix, x, .out = out}, NULL);
+}
+
+void psc_adjoint(psc_shards *shards, psc_rows rows, psc_transform transform, const double *w,
+                 double *out) {
+    const psc_matrix *matrix = shards->matrix;
+    product p = {matrix, w, NULL, transform, shards->copies, psc_column_ranges(shards)};
+    if (psc_is_operator(matrix))
+        apply_operator(shards, matrix->adjoint, "adjoint", w, shards->columns, out);
+    else
+        psc_each_tile(shards, rows, adjoint_block, &p, out);
+    psc_reduce_vector(shards->control, out, matrix->columns);
+}

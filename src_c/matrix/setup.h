@@ -1,0 +1,26 @@
+/* The steps of psc_matrix_create. Each returns false after recording why. */
+#ifndef PSC_SETUP_H
+#define PSC_SETUP_H
+
+#include "matrix/shards.h"
+
+/* Cuts the rows into blocks, checking the row offsets on the way. Local. */
+bool psc_make_blocks(psc_matrix *matrix, psc_arena *arena, psc_control *control);
+
+/* Checks the entries and finds the norms and signs, in one read. Collective. */
+bool psc_inspect_entries(psc_matrix *matrix, int threads, psc_arena *arena, psc_control *control);
+
+/* Names the first entry with a bad index or value; true if there is none. Local. */
+bool psc_check_entries(const psc_matrix *matrix, psc_control *control);
+
+/* Replace the given arrays by private ones: as they are, or sorted with repeats summed. Local. */
+bool psc_copy_arrays(psc_matrix *matrix, psc_arena *arena, psc_control *control);
+bool psc_canonicalize(psc_shards *shards, psc_arena *arena);
+
+/* Takes the room for a narrower layout, where there is one. Local. */
+void psc_reserve_packed(psc_matrix *matrix, psc_arena *arena);
+
+/* Tests the adjoint against the forward product and estimates the norms. Collective. */
+bool psc_probe_operator(psc_matrix *matrix, int threads, psc_control *control);
+
+#endif

@@ -1,0 +1,68 @@
+/* Threaded passes over the matrix. Block b always goes to shard b mod count, which balances the
+ * entries (also those of the few rows that screening leaves), and the shards' sums are added in
+ * order. So the same count gives the same bits. */
+#ifndef PSC_SHARDS_H
+#define PSC_SHARDS_H
+
+#include "matrix/matrix.h"
+
+typedef struct psc_shards {
+    psc_matrix *matrix;
+    psc_control *control;
+    psc_space rows, columns;
+    int count;
+    int copies;    /* of a column vector to sum into; fewer than `count` when n is very large */
+    double *sums;  /* copies - 1 of them: the first is the output */
+    double *reads; /* scratch, a cache line for each shard */
+    double passes; /* work so far on this rank */
+} psc_shards;
+
+typedef struct psc_rows {
+    int64_t first, last;
+} psc_rows;
+
+void psc_shards_init(psc_shards *shards, psc_matrix *matrix, int threads, psc_control *control,
+                     psc_arena *arena);
+
+/* Works on the rows of one block, adds into `sum`, and returns how many entries it read. */
+typedef int64_t psc_block_fn(const void *context, int shard, psc_rows rows, double *sum);
+
+/* Runs `work` over `rows`, on this rank. `out` receives the total of the sums; it must be NULL
+ * unless psc_can_fuse. A long pass is abandoned when a halt is pending. */
+void psc_each_block(psc_shards *shards, psc_rows rows, psc_block_fn *work, const void *context,
+                    double *out);
+
+/* As psc_each_block, for any number of copies: task t adds into copy t mod copies, and must keep
+ * to the columns of range t / copies. */
+void psc_each_tile(psc_shards *shards, psc_rows rows, psc_block_fn *work, const void *context,
+                   double *out);
+
+/* out = A x, for the given rows of this rank. */
+void psc_forward(psc_shards *shards, psc_rows rows, const double *x, double *out);
+
+/* out = transform(A)^T w over the given rows, summed over the ranks; call psc_agree before using
+ * it. Rows whose w is zero are not read. An operator has PSC_PLAIN and all rows only. */
+void psc_adjoint(psc_shards *shards, psc_rows rows, psc_transform transform, const double *w,
+                 double *out);
+
+/* Call after reading `passes` of the matrix. Switches to the narrower layout once the passes so far
+ * would have repaid it. The layout changes no result. */
+void psc_consider_packing(psc_shards *shards, double passes);
+
+static inline psc_rows psc_all_rows(const psc_shards *shards) {
+    return (psc_rows){0, shards->matrix->rows};
+}
+
+static inline int psc_column_ranges(const psc_shards *shards) {
+    return shards->count / shards->copies;
+}
+
+static inline int64_t psc_range_start(const psc_matrix *matrix, int range, int ranges) {
+    return range == ranges ? matrix->columns : matrix->columns / ranges * range;
+}
+
+static inline bool psc_can_fuse(const psc_shards *shards) {
+    return shards->copies == shards->count && !psc_is_operator(shards->matrix);
+}
+
+#endif

@@ -1,0 +1,23 @@
+/* The only place that starts threads. Work is cut into tasks whose results do not depend on which
+ * thread runs them, so a smaller team (inside a host's region, say) gives the same bits. */
+#ifndef PSC_PARALLEL_H
+#define PSC_PARALLEL_H
+
+#include "support/base.h"
+
+enum { PSC_MAX_THREADS = 1024 };
+
+typedef void psc_task_fn(const void *context, int task);
+void psc_run_tasks(int tasks, psc_task_fn *run, const void *context);
+
+typedef struct psc_totals {
+    double sum[4];
+    double peak; /* starts at -INFINITY */
+} psc_totals;
+
+/* A sweep over [0, length) in chunks that depend on the length alone. Ranks with different thread
+ * counts therefore keep identical copies of x. */
+typedef void psc_chunk_fn(const void *context, int64_t begin, int64_t end, psc_totals *totals);
+psc_totals psc_sweep(int threads, int64_t length, psc_chunk_fn *run, const void *context);
+
+#endif
