@@ -1,0 +1,84 @@
+/* lower <= x <= upper, with infinite sides allowed. */
+#include "domains/domain.h"
+
+static bool check(const psc_domain *box) {
+    return psc_check_interval(box->space, box->lower, box->upper, "domain: the box's ",
+                              box->control);
+}
+
+static bool is_everything(const psc_domain *box) {
+    return !box->lower.each && !box->upper.each && isinf(box->lower.all) && isinf(box->upper.all);
+}
+
+static void clip_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_face_work *w = context;
+    const psc_values lower = w->domain->lower, upper = w->domain->upper;
+    double *x = w->reduced;
+    (void)totals;
+    for (int64_t j = begin; j < end; j++)
+        x[j] = psc_clip(x[j], psc_at(lower, j), psc_at(upper, j));
+}
+
+static void project(const psc_domain *box, double *x) {
+    if (!is_everything(box))
+        psc_sweep(box->space.threads, box->space.length, clip_chunk,
+                  &(psc_face_work){box, .reduced = x});
+}
+
+static void face_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_face_work w = *(const psc_face_work *)context;
+    const psc_values lower = w.domain->lower, upper = w.domain->upper;
+    int64_t pinned_count = 0;
+    for (int64_t j = begin; j < end; j++) {
+        double x = w.x[j], g = w.g[j];
+        int pinned = ((x <= psc_at(lower, j)) & (g > 0)) | ((x >= psc_at(upper, j)) & (g < 0));
+        w.free[j] = 1 - pinned;
+        w.reduced[j] = g;
+        pinned_count += pinned;
+    }
+    totals->sum[0] = (double)pinned_count;
+}
+
+static double find_face(const psc_domain *box, const double *x, const double *g, double step,
+                        double *reduced, double *free) {
+    psc_face_work work = {box, x, g, reduced, .free = free};
+    (void)step;
+    return psc_sweep(box->space.threads, box->space.length, face_chunk, &work).sum[0];
+}
+
+typedef struct descent_work {
+    const psc_domain *box;
+    const psc_descent_query *query;
+} descent_work;
+
+static void descent_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const descent_work *w = context;
+    const psc_descent_query q = *w->query;
+    const psc_values lower = w->box->lower, upper = w->box->upper;
+    double near = 0, far = 0, horizon = PSC_HORIZON * q.size;
+    for (int64_t j = begin; j < end; j++) {
+        double error = q.error ? q.error[j] : 0, open = 0;
+        double slope[2] = {q.g[j] + error, error - q.g[j]};
+        double room[2] = {q.x[j] - psc_at(lower, j), psc_at(upper, j) - q.x[j]};
+        for (int side = 0; side < 2; side++) {
+            double rise = slope[side] > 0 ? slope[side] * room[side] : 0;
+            if (room[side] * q.metric.scale[j] <= horizon) {
+                near += rise;
+            } else {
+                far += rise;
+                open = psc_max(open, slope[side]);
+            }
+        }
+        q.open[j] = open;
+    }
+    totals->sum[0] = near;
+    totals->sum[1] = far;
+}
+
+static psc_descent_bound bound_descent(const psc_domain *box, const psc_descent_query *query) {
+    psc_totals totals = psc_sweep(box->space.threads, box->space.length, descent_chunk,
+                                  &(descent_work){box, query});
+    return (psc_descent_bound){totals.sum[0], totals.sum[1]};
+}
+
+const psc_domain_type psc_box = {check, project, find_face, NULL, bound_descent};

@@ -1,0 +1,64 @@
+#include "domains/domain.h"
+
+#include <inttypes.h>
+
+static const psc_domain_type *const types[] = {
+    [PSC_DOMAIN_BOX] = &psc_box,
+    [PSC_DOMAIN_BALL] = &psc_ball,
+    [PSC_DOMAIN_SIMPLEX] = &psc_simplex,
+    [PSC_DOMAIN_CUSTOM] = &psc_custom_domain,
+};
+
+bool psc_domain_init(psc_domain *domain, const psc_options *options, psc_space space,
+                     psc_control *control, psc_arena *arena) {
+    if ((unsigned)options->domain >= (unsigned)PSC_COUNT(types))
+        return psc_fail(control, PSC_ERROR_ARGUMENT, "domain: unknown kind %d",
+                        (int)options->domain);
+    *domain = (psc_domain){types[options->domain],
+                           space,
+                           control,
+                           options->box_lower,
+                           options->box_upper,
+                           options->ball_center,
+                           options->ball_radius,
+                           options->simplex_total,
+                           options->project,
+                           options->project_context,
+                           NULL};
+    if (!psc_is_box(domain))
+        domain->scratch = psc_take_doubles(arena, space.length);
+    return domain->type->check(domain);
+}
+
+typedef struct interval {
+    psc_values lower, upper;
+} interval;
+
+static void find_empty(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const interval v = *(const interval *)context;
+    for (int64_t i = end; i-- > begin;) {
+        double lower = psc_at(v.lower, i), upper = psc_at(v.upper, i);
+        if (!(lower <= upper && lower < INFINITY && upper > -INFINITY))
+            totals->peak = -(double)i;
+    }
+}
+
+bool psc_check_interval(psc_space space, psc_values lower, psc_values upper, const char *prefix,
+                        psc_control *control) {
+    int64_t length = lower.each || upper.each ? space.length : 1;
+    double first = -psc_sweep(space.threads, length, find_empty, &(interval){lower, upper}).peak;
+    if (isinf(first))
+        return true;
+    int64_t i = (int64_t)first;
+    double low = psc_at(lower, i), high = psc_at(upper, i);
+    if (isnan(low) || isnan(high))
+        return psc_fail(control, PSC_ERROR_ARGUMENT,
+                        "%s%s[%" PRId64 "] is NaN; use an infinity for no bound", prefix,
+                        isnan(low) ? "lower" : "upper", i);
+    if (low > high)
+        return psc_fail(control, PSC_ERROR_ARGUMENT,
+                        "%slower[%" PRId64 "] = %.15g exceeds upper[%" PRId64 "] = %.15g", prefix,
+                        i, low, i, high);
+    return psc_fail(control, PSC_ERROR_ARGUMENT, "%s%s[%" PRId64 "] is %s, which no number meets",
+                    prefix, low > 0 ? "lower" : "upper", i, low > 0 ? "+inf" : "-inf");
+}

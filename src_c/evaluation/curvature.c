@@ -1,0 +1,71 @@
+#include "evaluation/curvature.h"
+
+double psc_row_curvature(const psc_evaluator *evaluator, int64_t row) {
+    const psc_weights *weights = &evaluator->weights;
+    double scale = psc_row_scale(evaluator, psc_row_norm(psc_shards_of(evaluator)->matrix, row));
+    double slope = weights->type->modulus ? weights->type->modulus(weights, row) : 1;
+    return slope * scale * scale * (evaluator->gain ? evaluator->gain[row] : 1);
+}
+
+psc_curvature psc_find_curvature(const psc_evaluator *evaluator, double *buffer) {
+    const psc_weights *weights = &evaluator->weights;
+    bool varies =
+        weights->scale.each || weights->shape.each || evaluator->normalize || evaluator->gain;
+    if (!psc_any_rank(psc_control_of(evaluator), varies)) {
+        double slope = weights->type->modulus ? weights->type->modulus(weights, 0) : 1;
+        if (psc_same_on_all_ranks(psc_control_of(evaluator), psc_hash(0, slope)))
+            return (psc_curvature){slope, NULL, 1};
+    }
+    uint64_t key = 0;
+    for (int64_t i = 0; i < psc_shards_of(evaluator)->rows.length; i++) {
+        buffer[i] = psc_row_curvature(evaluator, i);
+        key += psc_hash((uint64_t)i * 0x9e3779b97f4a7c15u, buffer[i]);
+    }
+    return (psc_curvature){1, buffer, key | 2};
+}
+
+void psc_metric_init(psc_metric *metric, int64_t columns, psc_arena *arena) {
+    metric->scale = psc_take_doubles(arena, columns);
+    metric->inverse = psc_take_doubles(arena, columns);
+}
+
+static void weighted_column_norms(psc_shards *shards, const double *weights, double *norms) {
+    if (psc_is_operator(shards->matrix)) {
+        double sums[] = {0, (double)shards->rows.length};
+        for (int64_t i = 0; i < shards->rows.length; i++)
+            sums[0] += weights[i];
+        psc_reduce(shards->control, sums, PSC_COUNT(sums), NULL, 0);
+        const double *plain = shards->matrix->column_norms;
+        psc_combine(shards->columns, norms, sqrt(sums[0] / fmax(sums[1], 1)), plain, 0, plain);
+        return;
+    }
+    psc_adjoint(shards, psc_all_rows(shards), PSC_SQUARED, weights, norms);
+    for (int64_t j = 0; j < shards->columns.length; j++)
+        norms[j] = sqrt(norms[j]);
+}
+
+static const double *column_norms(psc_shards *shards, psc_curvature curvature, psc_memo *memo,
+                                  double *buffer) {
+    if (!curvature.rows)
+        return shards->matrix->column_norms;
+    double *norms = memo ? memo->norms : buffer;
+    if (psc_any_rank(shards->control, !memo || memo->norms_key != curvature.key))
+        weighted_column_norms(shards, curvature.rows, norms);
+    bool complete = psc_agree(shards->control);
+    if (memo)
+        memo->norms_key = complete ? curvature.key : 0;
+    return norms;
+}
+
+void psc_find_metric(psc_metric metric, const psc_evaluator *evaluator, const psc_domain *domain,
+                     psc_memo *memo) {
+    psc_shards *shards = psc_shards_of(evaluator);
+    psc_space space = shards->columns;
+    psc_curvature curvature = psc_find_curvature(evaluator, evaluator->workspace->w);
+    const double *norms = column_norms(shards, curvature, memo, metric.scale);
+    psc_combine(space, metric.scale, sqrt(curvature.scale), norms, 0, norms);
+    if (!psc_is_box(domain))
+        psc_fill(space, metric.scale, psc_norm(space, metric.scale) / sqrt((double)space.length));
+    for (int64_t j = 0; j < space.length; j++)
+        metric.inverse[j] = psc_inverse_or_zero(metric.scale[j]);
+}

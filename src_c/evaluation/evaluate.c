@@ -1,0 +1,237 @@
+/* One pass takes each batch of rows through products, violations, weights and the scatter while
+ * its entries are in the cache. Where it cannot (an operator, custom weights, too few copies of the
+ * sum), the same steps run with a whole product before or after them. */
+#include "evaluation/evaluate.h"
+
+enum { SUMS = 8, PEAKS = 4 }; /* the fields of psc_summary, in order */
+
+typedef union summary_fields {
+    psc_summary named;
+    double field[SUMS + PEAKS];
+} summary_fields;
+
+static const psc_summary nothing = {
+    .excess = -INFINITY, .weighted_excess = -INFINITY, .empty_excess = -INFINITY};
+
+typedef struct pass {
+    const psc_evaluator *evaluator;
+    const psc_matrix *matrix;
+    const double *x;        /* NULL if it is zero */
+    const double *products; /* NULL: computed here */
+    psc_row_filter filter;
+    double *violation, *w; /* NULL: not wanted */
+} pass;
+
+void psc_workspace_init(psc_workspace *workspace, psc_matrix *matrix, int threads,
+                        psc_control *control, psc_arena *arena) {
+    psc_shards_init(&workspace->shards, matrix, threads, control, arena);
+    workspace->by_shard = psc_take(arena, workspace->shards.count, sizeof(psc_summary));
+    workspace->products = psc_take_doubles(arena, matrix->rows);
+    workspace->w = psc_take_doubles(arena, matrix->rows);
+    workspace->evaluations = 0;
+}
+
+void psc_point_init(psc_point *point, int64_t columns, psc_arena *arena) {
+    point->x = psc_take_doubles(arena, columns);
+    point->g = psc_take_doubles(arena, columns);
+}
+
+static void merge(psc_summary *into, const psc_summary *part) {
+    summary_fields a = {*into}, b = {*part};
+    for (int k = 0; k < SUMS; k++)
+        a.field[k] += b.field[k];
+    for (int k = SUMS; k < SUMS + PEAKS; k++)
+        a.field[k] = psc_max(b.field[k], a.field[k]);
+    *into = a.named;
+}
+
+static void set_wake_times(const pass *p, const psc_batch *batch) {
+    const psc_evaluator *e = p->evaluator;
+    const psc_values lower = e->lower, upper = e->upper;
+    const double clock = e->screen->clock, *norms = p->matrix->row_norms;
+    double *wake = e->screen->wake;
+    for (int r = 0; r < batch->count; r++) {
+        int64_t i = batch->row[r];
+        double slack =
+            psc_min(psc_at(upper, i) - batch->value[r], batch->value[r] - psc_at(lower, i));
+        wake[i] = clock + slack / norms[i];
+    }
+}
+
+/* Turns products into violations, and keeps the violated rows only. */
+static void keep_violated(const pass *p, psc_batch *batch) {
+    const psc_values lower = p->evaluator->lower, upper = p->evaluator->upper;
+    double *out = p->violation;
+    int kept = 0;
+    for (int r = 0, count = batch->count; r < count; r++) {
+        int64_t i = batch->row[r];
+        double violation =
+            batch->value[r] - psc_clip(batch->value[r], psc_at(lower, i), psc_at(upper, i));
+        if (out)
+            out[i] = violation;
+        batch->row[kept] = i;
+        batch->value[kept] = violation;
+        kept += violation != 0;
+    }
+    batch->count = kept;
+}
+
+/* Turns violations into weights. */
+static void weigh(const pass *p, psc_batch *batch, psc_summary *summary) {
+    const psc_evaluator *e = p->evaluator;
+    const psc_tolerance tolerance = *e->tolerance;
+    double t[PSC_BATCH_ROWS], weight[PSC_BATCH_ROWS], penalty[PSC_BATCH_ROWS];
+    if (batch->count <= 0)
+        return;
+    for (int r = 0; r < batch->count; r++)
+        t[r] = fabs(batch->value[r]) * psc_row_scale(e, psc_row_norm(p->matrix, batch->row[r]));
+    e->weights.type->apply(&e->weights, batch->count, batch->row, t, weight, penalty);
+
+    psc_summary s = *summary;
+    for (int r = 0; r < batch->count; r++) {
+        int64_t i = batch->row[r];
+        double size = fabs(batch->value[r]), norm = psc_row_norm(p->matrix, i);
+        double bounds[] = {psc_at(tolerance.lower, i), psc_at(tolerance.upper, i)};
+        double excess = size - e->tolerance_share *
+                                   psc_tolerance_for(&tolerance, norm, bounds[batch->value[r] > 0]);
+        double w = weight[r] * psc_row_scale(e, norm) * (e->gain ? e->gain[i] : 1);
+        s.squares += size * size;
+        s.max_violation = psc_max(size, s.max_violation);
+        s.excess = psc_max(excess, s.excess);
+        if (norm > 0) {
+            s.penalty += penalty[r];
+            s.work += w * size;
+            s.lead += w * excess;
+            s.spread += (w * norm) * (w * norm);
+            s.weighted_excess = psc_max(w > 0 ? excess : -INFINITY, s.weighted_excess);
+        } else {
+            s.empty_penalty += penalty[r];
+            s.empty_excess = psc_max(excess, s.empty_excess);
+            w = 0;
+        }
+        batch->value[r] = copysign(w, batch->value[r]);
+    }
+    for (int r = 0; e->weights.weigh && r < batch->count; r++)
+        s.penalty_floor += weight[r] * weight[r] / (2 * psc_at(e->weights.scale, batch->row[r]));
+    *summary = s;
+}
+
+/* Returns the number of entries read. */
+static int64_t find_products(const pass *p, psc_batch *batch) {
+    const psc_layout *layout = &p->matrix->fast;
+    if (p->products || !p->x) {
+        for (int r = 0; r < batch->count; r++)
+            batch->value[r] = p->products ? p->products[batch->row[r]] : 0;
+        return 0;
+    }
+    layout->kernels->dots(layout->entries, batch, p->x);
+    return psc_batch_entries(batch);
+}
+
+static int64_t scatter(const pass *p, psc_batch *batch, double *sum) {
+    const psc_layout *layout = &p->matrix->fast;
+    psc_locate_rows(p->matrix, batch);
+    layout->kernels->scatter[PSC_PLAIN](layout->entries, batch, sum);
+    return psc_batch_entries(batch);
+}
+
+static int64_t evaluate_block(const void *context, int shard, psc_rows rows, double *sum) {
+    const pass *p = context;
+    psc_summary summary = nothing;
+    psc_batch batch;
+    int64_t read = 0;
+    if (p->w)
+        memset(p->w + rows.first, 0, (size_t)(rows.last - rows.first) * sizeof(double));
+    while (rows.first < rows.last) {
+        rows.first = psc_next_batch(p->matrix, rows.first, rows.last, p->filter, &batch);
+        int64_t multiplied = find_products(p, &batch);
+        if (p->evaluator->screen)
+            set_wake_times(p, &batch);
+        keep_violated(p, &batch);
+        weigh(p, &batch, &summary);
+        for (int r = 0; p->w && r < batch.count; r++)
+            p->w[batch.row[r]] = batch.value[r];
+        read += psc_max_count(multiplied, sum ? scatter(p, &batch, sum) : 0);
+    }
+    merge(&p->evaluator->workspace->by_shard[shard], &summary);
+    return read;
+}
+
+static void violation_sizes(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_evaluator *e = context;
+    psc_workspace *work = e->workspace;
+    (void)totals;
+    for (int64_t i = begin; i < end; i++) {
+        double product = work->products[i];
+        double scale = psc_row_scale(e, psc_row_norm(work->shards.matrix, i));
+        work->w[i] =
+            scale * fabs(product - psc_clip(product, psc_at(e->lower, i), psc_at(e->upper, i)));
+    }
+}
+
+static const double *whole_product(psc_evaluator *evaluator, const double *x) {
+    psc_workspace *work = evaluator->workspace;
+    psc_shards *shards = &work->shards;
+    psc_forward(shards, psc_all_rows(shards), x, work->products);
+    if (shards->control->pending)
+        psc_fill(shards->rows, work->products, 0);
+    if (evaluator->weights.weigh) {
+        psc_sweep(shards->count, shards->rows.length, violation_sizes, evaluator);
+        psc_call_custom_weights(&evaluator->weights, shards->rows.length, work->w, shards->control);
+    }
+    return work->products;
+}
+
+static pass plan_pass(psc_evaluator *evaluator, const double *x, int requests) {
+    psc_shards *shards = psc_shards_of(evaluator);
+    psc_screen *screen = evaluator->screen;
+    pass p = {evaluator, shards->matrix, .x = x};
+    if (psc_is_operator(p.matrix) || evaluator->weights.weigh)
+        p.products = whole_product(evaluator, x);
+    if (screen && !screen->is_set && psc_largest_magnitude(shards->columns, x) == 0)
+        p.x = NULL;
+    if (screen)
+        p.filter = psc_screen_advance(screen, shards, x, requests & PSC_ALL_ROWS);
+    if (!screen || requests & PSC_ALL_ROWS)
+        p.violation = evaluator->violation;
+    if (requests & PSC_KEEP_W || (requests & PSC_GRADIENT && !psc_can_fuse(shards)))
+        p.w = evaluator->workspace->w;
+    return p;
+}
+
+static psc_summary run_pass(const pass *p, double *g) {
+    psc_workspace *work = p->evaluator->workspace;
+    psc_shards *shards = &work->shards;
+    psc_summary summary = nothing;
+    for (int shard = 0; shard < shards->count; shard++)
+        work->by_shard[shard] = nothing;
+    psc_each_block(shards, psc_all_rows(shards), evaluate_block, p,
+                   psc_can_fuse(shards) ? g : NULL);
+    for (int shard = 0; shard < shards->count; shard++)
+        merge(&summary, &work->by_shard[shard]);
+    summary.guessed = p->filter.key && p->evaluator->screen->guesses;
+    if (g && psc_can_fuse(shards)) {
+        psc_reduce_vector(shards->control, g, shards->columns.length);
+    } else if (g) {
+        if (shards->control->pending) /* the pass may have left w unfinished */
+            psc_fill(shards->rows, p->w, 0);
+        psc_adjoint(shards, psc_all_rows(shards), PSC_PLAIN, p->w, g);
+    }
+    return summary;
+}
+
+bool psc_evaluate(psc_evaluator *evaluator, psc_point *point, int requests) {
+    psc_shards *shards = psc_shards_of(evaluator);
+    if (shards->control->halt)
+        return false;
+    double passes_before = shards->passes;
+    pass p = plan_pass(evaluator, point->x, requests);
+    summary_fields all = {run_pass(&p, requests & PSC_GRADIENT ? point->g : NULL)};
+    psc_consider_packing(shards, shards->passes - passes_before);
+    bool going = psc_reduce(shards->control, all.field, SUMS, all.field + SUMS, PEAKS);
+    point->summary = all.named;
+    point->stamp = ++evaluator->workspace->evaluations;
+    if (p.violation)
+        evaluator->violation_stamp = going ? point->stamp : -1;
+    return going;
+}

@@ -1,0 +1,93 @@
+/* The seam: x -> penalty, A^T w and the worst violation, for a stored matrix, an operator or a sum
+ * over ranks alike. */
+#ifndef PSC_EVALUATE_H
+#define PSC_EVALUATE_H
+
+#include "evaluation/screen.h"
+#include "evaluation/tolerance.h"
+#include "weights/weights.h"
+
+/* Empty rows add a constant that no x changes, so they are kept apart. */
+typedef struct psc_summary {
+    double penalty, empty_penalty;
+    double work;          /* w . violation */
+    double lead;          /* the same, less what the tolerances excuse */
+    double spread;        /* sum of |w_i a_i|^2: what |A^T w|^2 would be without cancellation */
+    double squares;       /* |violation|^2 */
+    double penalty_floor; /* custom weights: a lower bound on the integral of f */
+    double guessed;       /* positive if rows were skipped on a guess */
+    double max_violation;
+    double excess;          /* the largest violation less its tolerance */
+    double weighted_excess; /* among the rows that have a weight */
+    double empty_excess;    /* among the empty rows */
+} psc_summary;
+
+typedef struct psc_point {
+    double *x, *g; /* g = A^T w */
+    psc_summary summary;
+    int64_t stamp; /* which evaluation this was */
+} psc_point;
+
+/* Scratch and counters, shared by all evaluators of a solve. */
+typedef struct psc_workspace {
+    psc_shards shards;
+    psc_summary *by_shard;
+    double *products, *w; /* a value for each row */
+    int64_t evaluations;
+} psc_workspace;
+
+typedef struct psc_evaluator {
+    psc_workspace *workspace;
+    psc_values lower, upper;
+    const psc_tolerance *tolerance;
+    double tolerance_share; /* what is left of the tolerances if the bounds were widened */
+    psc_weights weights;
+    bool normalize;
+    const double *gain; /* NULL, or a factor on each w_i that is no part of the penalty */
+    psc_screen *screen; /* or NULL */
+    double *violation;  /* NULL, or kept for the evaluation `violation_stamp` */
+    int64_t violation_stamp;
+} psc_evaluator;
+
+typedef enum psc_request {
+    PSC_GRADIENT = 1,
+    PSC_ALL_ROWS = 2, /* no screening; fills the evaluator's violation */
+    PSC_KEEP_W = 4    /* leaves w in the workspace */
+} psc_request;
+
+void psc_workspace_init(psc_workspace *workspace, psc_matrix *matrix, int threads,
+                        psc_control *control, psc_arena *arena);
+void psc_point_init(psc_point *point, int64_t columns, psc_arena *arena);
+
+/* Collective. False if the solve is halted; `point` is then meaningless. */
+bool psc_evaluate(psc_evaluator *evaluator, psc_point *point, int requests);
+
+static inline psc_shards *psc_shards_of(const psc_evaluator *evaluator) {
+    return &evaluator->workspace->shards;
+}
+
+static inline psc_control *psc_control_of(const psc_evaluator *evaluator) {
+    return evaluator->workspace->shards.control;
+}
+
+/* What `normalize` multiplies a violation by. An empty row has no distance and is left as it is. */
+static inline double psc_row_scale(const psc_evaluator *evaluator, double norm) {
+    return evaluator->normalize && norm > 0 ? 1 / norm : 1;
+}
+
+static inline bool psc_follows_penalty(const psc_evaluator *evaluator) {
+    return !evaluator->gain && evaluator->weights.type->has_penalty;
+}
+
+static inline bool psc_is_finite(const psc_point *point) {
+    return isfinite(point->summary.penalty + point->summary.work + point->summary.spread +
+                    point->summary.squares);
+}
+
+static inline void psc_swap_points(psc_point *a, psc_point *b) {
+    psc_point swapped = *a;
+    *a = *b;
+    *b = swapped;
+}
+
+#endif

@@ -1,0 +1,14 @@
+/* f(t) = v min(t, delta): quadratic near the bound and linear far from it. */
+#include "weights/weights.h"
+
+static void apply(const psc_weights *weights, int count, const int64_t *rows, const double *t,
+                  double *weight, double *penalty) {
+    for (int r = 0; r < count; r++) {
+        double capped = psc_min(psc_at(weights->shape, rows[r]), t[r]);
+        weight[r] = psc_at(weights->scale, rows[r]) * capped;
+        penalty[r] = weight[r] * (t[r] - capped / 2);
+    }
+}
+
+const psc_weights_type psc_huber_weights = {
+    apply, psc_scale_as_modulus, true, "weights", "weights: delta", true, false};
