@@ -1,0 +1,227 @@
+#include "descent/descent.h"
+
+enum { QUASI_NEWTON_TRIALS = 4, SAFE_TRIALS = 60, PATIENCE = 24 };
+#define SUFFICIENT 1e-4
+
+/* The pairs may cost a fraction of a pass, which is the same on every rank. */
+static int history_capacity(const psc_matrix *matrix) {
+    if (matrix->columns <= 2048)
+        return PSC_MAX_PAIRS;
+    return (int)psc_clip(matrix->total_nonzeros / (16 * (double)matrix->columns), 8, PSC_MAX_PAIRS);
+}
+
+void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_domain *domain,
+                      psc_metric metric, psc_point *point, psc_point *trial, psc_arena *arena) {
+    psc_shards *shards = psc_shards_of(evaluator);
+    *descent = (psc_descent){evaluator, domain, metric, point, .trial = trial};
+    psc_history_init(&descent->history, shards->columns, history_capacity(shards->matrix), arena);
+    double **vectors[] = {&descent->reduced, &descent->free, &descent->direction, &descent->old_x,
+                          &descent->old_reduced};
+    for (int k = 0; k < PSC_COUNT(vectors); k++)
+        *vectors[k] = psc_take_doubles(arena, shards->columns.length);
+    psc_descent_restart(descent);
+}
+
+void psc_descent_restart(psc_descent *descent) {
+    psc_history_clear(&descent->history);
+    descent->has_old = false;
+    descent->safe_step = 0;
+    descent->stretch = 1;
+    psc_descent_forget_records(descent);
+}
+
+void psc_descent_forget_records(psc_descent *descent) {
+    descent->steps = descent->last_progress = 0;
+    descent->record_penalty = descent->record_slope = INFINITY;
+}
+
+/* What one step knows about its starting point. */
+typedef struct search {
+    psc_descent *d;
+    psc_space space;
+    double noise;     /* rounding error of the penalty */
+    double long_step; /* the paper's step (6), along the face */
+    bool has_pinned;
+} search;
+
+/* The move from the point to the trial. */
+typedef struct move {
+    double slope, end_slope; /* g . s at either end */
+    double squares;          /* of s, in the metric */
+} move;
+
+static void move_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_descent *d = context;
+    const double *x = d->point->x, *g = d->point->g, *to = d->trial->x, *scale = d->metric.scale;
+    double slope = 0, squares = 0;
+    PSC_SIMD_SUM(slope, squares)
+    for (int64_t j = begin; j < end; j++) {
+        double s = to[j] - x[j];
+        slope += g[j] * s;
+        squares += (scale[j] * s) * (scale[j] * s);
+    }
+    *totals = (psc_totals){.sum = {slope, squares}};
+}
+
+static void end_slope_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_descent *d = context;
+    const double *x = d->point->x, *g = d->trial->g, *to = d->trial->x;
+    double slope = 0;
+    PSC_SIMD_SUM(slope)
+    for (int64_t j = begin; j < end; j++)
+        slope += g[j] * (to[j] - x[j]);
+    totals->sum[0] = slope;
+}
+
+/* trial = P(x - length * direction), for a direction in the metric's units. */
+static move place_trial(const search *s, const double *direction, double length) {
+    psc_descent *d = s->d;
+    psc_add_scaled(s->space, d->trial->x, d->point->x, -length, d->metric.inverse, direction);
+    psc_domain_project(d->domain, d->trial->x);
+    psc_totals totals = psc_sweep(s->space.threads, s->space.length, move_chunk, d);
+    return (move){totals.sum[0], 0, totals.sum[1]};
+}
+
+/* The paper's step. The gradient stands in the trial's g until that is evaluated. */
+static move place_paper_step(const search *s, double step) {
+    psc_multiply(s->space, s->d->trial->g, 1, s->d->metric.inverse, s->d->point->g);
+    return place_trial(s, s->d->trial->g, step);
+}
+
+/* Evaluates the trial and returns how far the penalty fell. Where rounding hides that, the slopes
+ * at the two ends still tell it. */
+static double try_move(const search *s, move *m) {
+    psc_descent *d = s->d;
+    if (!isfinite(m->squares) || !psc_evaluate(d->evaluator, d->trial, PSC_GRADIENT) ||
+        !psc_is_finite(d->trial))
+        return -INFINITY;
+    m->end_slope = psc_sweep(s->space.threads, s->space.length, end_slope_chunk, d).sum[0];
+    double fall = d->point->summary.penalty - d->trial->summary.penalty;
+    return fabs(fall) > s->noise ? fall : -(m->slope + m->end_slope) / 2;
+}
+
+static bool is_accepted(const search *s, double fall, double required) {
+    return fall > -INFINITY && (s->d->trial->summary.excess <= 0 || fall >= SUFFICIENT * required);
+}
+
+/* The share of a move at which the parabola through its figures is least. */
+static double backtrack(move m, double fall, double least) {
+    double share = -m.slope / (2 * (-fall - m.slope));
+    return share > least ? psc_min(share, 0.5) : least;
+}
+
+static bool is_halted(const search *s) {
+    return psc_control_of(s->d->evaluator)->halt != PSC_GO;
+}
+
+/* Accepts only a fall in proportion to what the paper's step promises. */
+static bool quasi_newton_step(const search *s) {
+    psc_descent *d = s->d;
+    if (d->safe_step == 0 ||
+        !psc_history_apply(&d->history, s->has_pinned ? d->free : NULL, d->direction))
+        return false;
+    if (d->domain->type->align)
+        d->domain->type->align(d->domain, d->free, d->direction);
+    double promised = place_paper_step(s, d->safe_step).squares / d->safe_step;
+    double length = d->stretch;
+    for (int trial = 0; trial < QUASI_NEWTON_TRIALS && !is_halted(s); trial++) {
+        move m = place_trial(s, d->direction, length);
+        if (!(m.slope < 0)) { /* the projection bent it uphill */
+            length /= 8;
+            continue;
+        }
+        double fall = try_move(s, &m);
+        if (is_accepted(s, fall, fmax(-m.slope, 1e-2 * promised))) {
+            d->stretch = trial == 0 && m.end_slope < 0.9 * m.slope ? fmin(4 * length, 1e6) : 1;
+            return true;
+        }
+        length *= backtrack(m, fall, 0.1);
+    }
+    return false;
+}
+
+/* Backtracking ends at or above a fixed share of 1 / lambda, so lambda is never needed. */
+static bool safe_step(const search *s) {
+    psc_descent *d = s->d;
+    double step = d->safe_step > 0 ? fmin(s->long_step, 1e3 * d->safe_step) : s->long_step;
+    d->stretch = 1;
+    for (int trial = 0; trial < SAFE_TRIALS && !is_halted(s); trial++) {
+        move m = place_paper_step(s, step);
+        if (!(m.slope < 0))
+            return false;
+        double fall = try_move(s, &m);
+        if (is_accepted(s, fall, -m.slope)) {
+            d->safe_step = step;
+            return true;
+        }
+        step *= backtrack(m, fall, 1e-3);
+    }
+    return false;
+}
+
+/* Leaves the gradient along the face in `direction`, and learns from the last move. */
+static search look_around(psc_descent *d) {
+    psc_shards *shards = psc_shards_of(d->evaluator);
+    const psc_point *p = d->point;
+    search s = {d, .space = shards->columns};
+    double unit = s.space.length ? d->metric.inverse[0] : 0; /* a box does not use the step */
+    double short_step = fmin(d->safe_step > 0 ? d->safe_step : 1, 1) * unit * unit;
+    s.has_pinned =
+        d->domain->type->find_face(d->domain, p->x, p->g, short_step, d->reduced, d->free) > 0;
+    if (d->has_old) {
+        psc_history_add(&d->history, d->metric, p->x, d->reduced, d->old_x, d->old_reduced);
+    } else {
+        psc_copy(s.space, d->old_x, p->x);
+        psc_copy(s.space, d->old_reduced, d->reduced);
+    }
+    d->has_old = true;
+    psc_multiply(s.space, d->direction, 1, d->metric.inverse, d->reduced);
+    if (s.has_pinned)
+        psc_multiply(s.space, d->direction, 1, d->direction, d->free);
+    d->slope = psc_norm(s.space, d->direction);
+    s.long_step = fmin(p->summary.work / d->slope / d->slope, 1e12);
+    s.noise = 8 * shards->matrix->precision * sqrt(p->summary.work) *
+              psc_size_of(s.space, d->metric, p->x, p->summary.work);
+    return s;
+}
+
+static bool is_progressing(const search *s) {
+    psc_descent *d = s->d;
+    double penalty = d->point->summary.penalty;
+    if (penalty < d->record_penalty - s->noise) {
+        d->record_penalty = penalty;
+        d->record_slope = d->slope;
+        d->last_progress = d->steps;
+    } else if (d->slope < 0.7 * d->record_slope) {
+        d->record_slope = d->slope;
+        d->last_progress = d->steps;
+    }
+    return d->slope > 0 && d->steps - d->last_progress < PATIENCE + d->steps / 8;
+}
+
+/* A row that screening missed makes the point look better than any trial can be. */
+static bool retry_on_all_rows(const search *s) {
+    psc_descent *d = s->d;
+    if (d->point->summary.guessed == 0)
+        return false;
+    psc_copy(s->space, d->trial->x, d->point->x);
+    if (!psc_evaluate(d->evaluator, d->trial, PSC_GRADIENT | PSC_ALL_ROWS))
+        return false;
+    d->has_old = false;
+    return true;
+}
+
+bool psc_descent_step(psc_descent *descent) {
+    search s = look_around(descent);
+    bool progressing = is_progressing(&s), moved = progressing && quasi_newton_step(&s);
+    if (!moved && retry_on_all_rows(&s)) {
+        psc_swap_points(descent->point, descent->trial);
+        return psc_descent_step(descent); /* once: the point is no guess now */
+    }
+    if (!moved && progressing)
+        moved = safe_step(&s);
+    if (moved)
+        psc_swap_points(descent->point, descent->trial);
+    descent->steps += moved;
+    return moved;
+}

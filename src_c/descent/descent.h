@@ -1,0 +1,43 @@
+/* Minimises a penalty over a domain by projected quasi-Newton steps, with the paper's step as the
+ * safeguard. docs/auto.md proves that it converges. */
+#ifndef PSC_DESCENT_H
+#define PSC_DESCENT_H
+
+#include "descent/history.h"
+#include "evaluation/evaluate.h"
+
+typedef struct psc_descent {
+    psc_evaluator *evaluator;
+    const psc_domain *domain;
+    psc_metric metric;
+    psc_point *point, *trial;
+    psc_history history;
+    double *reduced, *free, *direction, *old_x, *old_reduced;
+    bool has_old;
+    double safe_step; /* of the paper's step, in the metric; 0 until the first is taken */
+    double stretch;   /* first trial length of the quasi-Newton step */
+    double slope;     /* norm of the gradient along the face */
+    int64_t steps, last_progress;
+    double record_penalty, record_slope;
+} psc_descent;
+
+/* `point` and `trial` are the caller's; a step swaps their contents. */
+void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_domain *domain,
+                      psc_metric metric, psc_point *point, psc_point *trial, psc_arena *arena);
+
+/* Forgets the past, for a new point or a new penalty. */
+void psc_descent_restart(psc_descent *descent);
+
+/* Forgets only how low it has been, for a point that something else has moved. */
+void psc_descent_forget_records(psc_descent *descent);
+
+/* Collective. From an evaluated point to a better one. False, with the point unchanged, if the
+ * solve is halted or rounding leaves no progress to make. */
+bool psc_descent_step(psc_descent *descent);
+
+/* The size of x and of its violation together, in the metric. */
+static inline double psc_size_of(psc_space space, psc_metric metric, const double *x, double work) {
+    return psc_scaled_norm(space, metric.scale, x) + sqrt(work);
+}
+
+#endif

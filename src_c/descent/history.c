@@ -1,0 +1,123 @@
+#include "descent/history.h"
+
+void psc_history_init(psc_history *history, psc_space space, int capacity, psc_arena *arena) {
+    *history = (psc_history){space, .capacity = capacity};
+    history->storage = psc_take_doubles(arena, 2 * capacity * space.length);
+}
+
+void psc_history_clear(psc_history *history) {
+    history->count = 0;
+}
+
+typedef struct difference {
+    psc_pair pair;
+    psc_metric metric;
+    const double *x, *g;
+    double *old_x, *old_g;
+} difference;
+
+static void difference_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const difference d = *(const difference *)context;
+    double sy = 0, ss = 0, yy = 0;
+    PSC_SIMD_SUM(sy, ss, yy)
+    for (int64_t j = begin; j < end; j++) {
+        double s = d.pair.s[j] = (d.x[j] - d.old_x[j]) * d.metric.scale[j];
+        double y = d.pair.y[j] = (d.g[j] - d.old_g[j]) * d.metric.inverse[j];
+        d.old_x[j] = d.x[j];
+        d.old_g[j] = d.g[j];
+        sy += s * y;
+        ss += s * s;
+        yy += y * y;
+    }
+    *totals = (psc_totals){.sum = {sy, ss, yy}};
+}
+
+/* A long memory repays its cost in long runs only, so it grows with the run. */
+static int pairs_allowed(const psc_history *history) {
+    int64_t affordable = history->space.length <= 2048 ? PSC_MAX_PAIRS : 8 + history->added / 8;
+    return (int)psc_min_count(history->capacity, affordable);
+}
+
+void psc_history_add(psc_history *history, psc_metric metric, const double *x, const double *g,
+                     double *old_x, double *old_g) {
+    psc_space space = history->space;
+    if (history->count < pairs_allowed(history)) {
+        double *room = history->storage + 2 * history->count * space.length;
+        history->pairs[history->count++] = (psc_pair){room, .y = room + space.length};
+    }
+    psc_pair pair = history->pairs[history->count - 1];
+    memmove(history->pairs + 1, history->pairs, (size_t)(history->count - 1) * sizeof pair);
+    difference d = {pair, metric, x, g, old_x, old_g};
+    psc_totals totals = psc_sweep(space.threads, space.length, difference_chunk, &d);
+    history->pairs[0] = (psc_pair){pair.s, pair.y, totals.sum[0], totals.sum[1], totals.sum[2]};
+    history->added++;
+}
+
+/* One sweep of the two-loop recursion finishes a pair and starts the next:
+ * q += factor * free * u, then v . q and, if w is given, v . (free w) and w . (free w). */
+typedef struct stage {
+    double *q;
+    const double *free, *u, *v, *w;
+    double factor;
+} stage;
+
+static void stage_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const stage s = *(const stage *)context;
+    double vq = 0, vw = 0, ww = 0;
+    if (!s.free) {
+        PSC_SIMD_SUM(vq)
+        for (int64_t j = begin; j < end; j++)
+            vq += s.v[j] * (s.q[j] += s.factor * s.u[j]);
+    } else if (!s.w) {
+        PSC_SIMD_SUM(vq)
+        for (int64_t j = begin; j < end; j++)
+            vq += s.v[j] * (s.q[j] += s.factor * s.free[j] * s.u[j]);
+    } else {
+        PSC_SIMD_SUM(vq, vw, ww)
+        for (int64_t j = begin; j < end; j++) {
+            double w = s.free[j] * s.w[j];
+            vq += s.v[j] * (s.q[j] += s.factor * s.free[j] * s.u[j]);
+            vw += s.v[j] * w;
+            ww += w * w;
+        }
+    }
+    *totals = (psc_totals){.sum = {vq, vw, ww}};
+}
+
+static psc_totals run_stage(psc_space space, const stage *s) {
+    return psc_sweep(space.threads, space.length, stage_chunk, s);
+}
+
+typedef struct used_pair {
+    const psc_pair *pair;
+    double sy, alpha;
+} used_pair;
+
+bool psc_history_apply(const psc_history *history, const double *free, double *q) {
+    used_pair used[PSC_MAX_PAIRS];
+    stage s = {q, free, .u = q};
+    double scale = 0;
+    int count = 0;
+    for (const psc_pair *pair = history->pairs; pair < history->pairs + history->count; pair++) {
+        s.v = pair->s, s.w = pair->y;
+        psc_totals t = run_stage(history->space, &s);
+        double sy = free ? t.sum[1] : pair->sy, yy = free ? t.sum[2] : pair->yy;
+        s.factor = 0;
+        if (!(sy > 1e-10 * sqrt(pair->ss) * sqrt(yy) && yy > 1e-30 * pair->ss))
+            continue;
+        scale = count ? scale : sy / yy;
+        used[count++] = (used_pair){pair, sy, t.sum[0] / sy};
+        s.u = pair->y, s.factor = -t.sum[0] / sy;
+    }
+    if (count == 0)
+        return false;
+    s.w = NULL; /* the second loop works on q / scale */
+    while (count-- > 0) {
+        s.v = used[count].pair->y;
+        double beta = run_stage(history->space, &s).sum[0] / used[count].sy;
+        s.u = used[count].pair->s, s.factor = used[count].alpha / scale - beta;
+    }
+    run_stage(history->space, &s);
+    psc_combine(history->space, q, scale, q, 0, q);
+    return true;
+}

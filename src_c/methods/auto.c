@@ -1,0 +1,187 @@
+/* Quasi-Newton descent on the user's penalty. Where that is slow or stuck, a probe or the direct
+ * stage works on the side, and the point follows only if they find a better one. So the penalty
+ * never rises before a feasible point ends the solve. */
+#include "methods/direct.h"
+
+enum { FIRST_REVIEW = 128, LONG_RUN = 1024, PENALTY_PROBES = 3, ADOPTION_INTERVAL = 16 };
+
+/* Probes for feasibility use up more and more of the tolerances, to decide ever closer cases. */
+static const double widenings[] = {0.5, 0.9, 0.999};
+
+typedef enum stage { NOT_STARTED, RUNNING, FINISHED } stage;
+
+typedef struct state {
+    psc_descent descent;
+    bool is_stuck;
+    psc_direct direct;
+    stage direct_stage[2]; /* for feasibility, then for the penalty */
+    bool is_probing;
+    int feasibility_probes, penalty_probes; /* started so far */
+    int64_t next_review, probe_turn_end;
+} state;
+
+static bool init(psc_run *run) {
+    state *self = run->state;
+    psc_descent_init(&self->descent, &run->evaluator, &run->domain, run->metric, &run->point,
+                     &run->trial, &run->arena);
+    psc_direct_init(&self->direct, run);
+    self->next_review = FIRST_REVIEW;
+    return true;
+}
+
+/* Far out, rounding can fake a small violation, so the gain must exceed the blur. */
+static bool is_better(const psc_run *run, const psc_point *candidate) {
+    double size = psc_scaled_norm(run->space, run->metric.scale, candidate->x);
+    bool is_near = size <= 10 * psc_scaled_norm(run->space, run->metric.scale, run->point.x);
+    double blur = is_near ? 0 : 4 * run->workspace.shards.matrix->precision * size;
+    double before = sqrt(2 * run->point.summary.penalty);
+    if (candidate->summary.excess <= 0)
+        return blur <= before || before == 0;
+    return sqrt(2 * candidate->summary.penalty) + blur < before;
+}
+
+static void consider(psc_run *run, const double *x) {
+    state *self = run->state;
+    psc_copy(run->space, run->trial.x, x);
+    if (!psc_evaluate(&run->evaluator, &run->trial, PSC_GRADIENT | PSC_ALL_ROWS) ||
+        !psc_is_finite(&run->trial) || !is_better(run, &run->trial))
+        return;
+    psc_swap_points(&run->point, &run->trial);
+    psc_descent_restart(&self->descent);
+    self->is_stuck = false;
+}
+
+/* The least penalty may be too small to prove anything with, given the tolerances. */
+static bool descent_can_help(const psc_run *run) {
+    const state *self = run->state;
+    const psc_summary *summary = &run->point.summary;
+    return !self->is_stuck &&
+           (run->evidence.is_proved || !psc_is_settled(&run->evidence, &run->point) ||
+            (summary->lead > 0 && summary->weighted_excess > 0));
+}
+
+/* It starts once descent has cost a good part of what it will. */
+static bool direct_is_due(psc_run *run) {
+    const double typical_steps = 15;
+    state *self = run->state;
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    bool for_penalty = run->evidence.is_proved, is_urgent = !descent_can_help(run);
+    if (self->direct_stage[for_penalty] == FINISHED ||
+        (run->iteration < FIRST_REVIEW && !is_urgent) ||
+        (for_penalty && run->evaluator.weights.type != &psc_linear_weights))
+        return false;
+    double cost = psc_direct_cost(&self->direct, run);
+    double iteration_cost =
+        4 * (double)matrix->nonzeros + 200 * (double)matrix->columns + 20 * (double)matrix->rows;
+    return isfinite(cost) && (is_urgent || self->direct_stage[0] || self->direct_stage[1] ||
+                              (double)run->iteration * iteration_cost >= typical_steps * cost);
+}
+
+static void direct_step(psc_run *run) {
+    state *self = run->state;
+    stage *progress = &self->direct_stage[run->evidence.is_proved];
+    if (*progress == NOT_STARTED)
+        psc_direct_start(&self->direct, run, run->evidence.is_proved);
+    *progress = psc_direct_step(&self->direct, run) ? RUNNING : FINISHED;
+    consider(run, self->direct.x);
+    if (run->point.summary.excess > 0 && !run->control->halt)
+        psc_observe_multipliers(&run->evidence, self->direct.y, &run->point);
+}
+
+/* False if none is left. */
+static bool start_next_probe(psc_run *run) {
+    state *self = run->state;
+    bool is_proved = run->evidence.is_proved;
+    bool proof_is_near = self->is_stuck && run->point.summary.lead > 0 && self->penalty_probes == 0;
+    if (is_proved ? self->penalty_probes < PENALTY_PROBES : proof_is_near) {
+        self->penalty_probes++;
+        return psc_probe_penalty(&run->probe, run->point.x);
+    }
+    if (is_proved || self->feasibility_probes == PSC_COUNT(widenings))
+        return false;
+    bool continues = self->feasibility_probes > 0 && !run->probe.is_user_penalty;
+    return psc_probe_feasibility(&run->probe, continues ? run->probe.x : run->point.x,
+                                 widenings[self->feasibility_probes++]);
+}
+
+static bool probe_step(psc_run *run) {
+    state *self = run->state;
+    if (run->evidence.is_proved && !run->probe.is_user_penalty)
+        self->is_probing = false;
+    if (!self->is_probing && !start_next_probe(run))
+        return false;
+    self->is_probing = psc_probe_step(&run->probe);
+    if (!self->is_probing || run->probe.point.summary.excess <= 0 ||
+        run->iteration % ADOPTION_INTERVAL == 0)
+        consider(run, run->probe.x);
+    return true;
+}
+
+/* Whether the violation, as distances, sits in rows that the penalty hardly feels. */
+static bool is_lopsided(const psc_run *run) {
+    double unit =
+        psc_norm(run->space, run->metric.scale) / psc_norm(run->space, run->probe.metric.scale);
+    return run->probe.point.summary.penalty * unit * unit > 30 * run->point.summary.penalty;
+}
+
+/* An undecided run gives up to half of its time to a probe on unit rows. */
+static void review(psc_run *run) {
+    state *self = run->state;
+    bool was_probing = self->is_probing;
+    self->next_review = 2 * run->iteration;
+    if (psc_is_operator(run->workspace.shards.matrix) || (!was_probing && !start_next_probe(run)))
+        return;
+    self->is_probing = was_probing || run->iteration >= LONG_RUN || is_lopsided(run);
+    if (self->is_probing)
+        self->probe_turn_end = run->iteration + run->iteration / 2;
+    else
+        self->feasibility_probes--;
+}
+
+/* Without a box, or with an inexact operator, no probe can see past rounding. A slope within the
+ * rounding error of the products then shows the least penalty as well as anything can. */
+static void settle_at_rounding(psc_run *run) {
+    const state *self = run->state;
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    double size = psc_size_of(run->space, run->metric, run->point.x, run->point.summary.work);
+    if (run->evidence.is_proved && (!psc_is_box(&run->domain) || matrix->precision > DBL_EPSILON) &&
+        self->descent.slope <= 64 * matrix->precision * size)
+        run->evidence.fixed_stamp = run->point.stamp;
+}
+
+static bool descend(psc_run *run) {
+    state *self = run->state;
+    self->is_stuck = !psc_descent_step(&self->descent);
+    return !self->is_stuck;
+}
+
+static bool step(psc_run *run) {
+    state *self = run->state;
+    if (run->was_perturbed) { /* the side stages would jump to a solution and ignore the objective
+                               */
+        psc_descent_forget_records(&self->descent);
+        return descend(run);
+    }
+    if (direct_is_due(run)) {
+        direct_step(run);
+        return !run->control->halt;
+    }
+    if (!run->evidence.is_proved && run->iteration >= self->next_review && descent_can_help(run))
+        review(run);
+    bool is_probe_turn =
+        !run->evidence.is_proved && self->is_probing && run->iteration < self->probe_turn_end;
+    if (!is_probe_turn && descent_can_help(run)) {
+        if (descend(run) || run->control->halt)
+            return !run->control->halt;
+        psc_build_ceiling(&run->evidence);
+        psc_observe(&run->evidence, &run->evaluator, &run->point, run->point.x, run->metric, true);
+        return !(run->evidence.is_proved && psc_is_settled(&run->evidence, &run->point)) &&
+               step(run);
+    }
+    if (probe_step(run))
+        return !run->control->halt;
+    settle_at_rounding(run);
+    return false;
+}
+
+const psc_method_type psc_auto = {"auto", PSC_SELF_SUFFICIENT, sizeof(state), init, NULL, step};

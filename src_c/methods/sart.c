@@ -1,0 +1,139 @@
+/* The step of SIRT on one block of rows after another, with each block's own column sums. These are
+ * summed anew each time, since keeping them would take blocks x n memory. */
+#include <inttypes.h>
+
+#include "methods/method.h"
+
+enum { DEFAULT_BLOCKS = 16 };
+
+typedef struct state {
+    int64_t blocks, *order;
+    double *row_sums, *ones;
+    double *pull, *column_sums; /* zero between blocks */
+} state;
+
+static bool check_blocks(const psc_run *run, int64_t rows) {
+    const int64_t *starts = run->options->block_starts;
+    int64_t blocks = run->options->blocks;
+    if (blocks < (starts ? 1 : 0) || (!starts && blocks > psc_max_count(rows, 1)))
+        return psc_fail(run->control, PSC_ERROR_ARGUMENT,
+                        "blocks: %" PRId64 " is not between 1 and the %" PRId64 " rows", blocks,
+                        rows);
+    if (starts && (starts[0] != 0 || starts[blocks] != rows))
+        return psc_fail(run->control, PSC_ERROR_ARGUMENT,
+                        "blocks: the offsets must run from 0 to the %" PRId64 " rows", rows);
+    for (int64_t b = 0; starts && b < blocks; b++)
+        if (starts[b + 1] < starts[b])
+            return psc_fail(run->control, PSC_ERROR_ARGUMENT,
+                            "blocks: the offsets decrease at blocks[%" PRId64 "]", b + 1);
+    return true;
+}
+
+static bool init(psc_run *run) {
+    state *self = run->state;
+    int64_t rows = run->workspace.shards.rows.length;
+    if (!check_blocks(run, rows))
+        return false;
+    self->blocks =
+        run->options->blocks ? run->options->blocks : psc_min_count(rows, DEFAULT_BLOCKS);
+    self->order = psc_take(&run->arena, self->blocks, sizeof *self->order);
+    self->row_sums = psc_take_doubles(&run->arena, rows);
+    self->ones = psc_take_doubles(&run->arena, rows);
+    self->pull = psc_take_doubles(&run->arena, run->space.length);
+    self->column_sums = psc_take_doubles(&run->arena, run->space.length);
+    return true;
+}
+
+static void start(psc_run *run) {
+    state *self = run->state;
+    psc_absolute_row_sums(&run->workspace.shards, self->row_sums);
+    psc_fill(run->workspace.shards.rows, self->ones, 1);
+    psc_fill(run->space, self->pull, 0);
+    psc_fill(run->space, self->column_sums, 0);
+}
+
+/* Equal blocks are cut as numpy.array_split cuts them: the longer ones first. */
+static int64_t block_start(const psc_run *run, int64_t block) {
+    int64_t rows = run->workspace.shards.rows.length, blocks = ((state *)run->state)->blocks;
+    if (run->options->block_starts)
+        return run->options->block_starts[block];
+    return rows / blocks * block + psc_min_count(block, rows % blocks);
+}
+
+static inline void update_column(const psc_run *run, int64_t j) {
+    const state *self = run->state;
+    double *x = run->trial.x;
+    if (self->column_sums[j] > 0)
+        x[j] = psc_clip(x[j] - run->options->relaxation * self->pull[j] / self->column_sums[j],
+                        psc_at(run->domain.lower, j), psc_at(run->domain.upper, j));
+    self->pull[j] = self->column_sums[j] = 0;
+}
+
+static void update_chunk(const void *run, int64_t begin, int64_t end, psc_totals *totals) {
+    (void)totals;
+    for (int64_t j = begin; j < end; j++)
+        update_column(run, j);
+}
+
+static void update_from_large_block(psc_run *run, psc_rows rows) {
+    const state *self = run->state;
+    psc_shards *shards = &run->workspace.shards;
+    psc_adjoint(shards, rows, PSC_PLAIN, run->workspace.w, self->pull);
+    psc_adjoint(shards, rows, PSC_ABSOLUTE, self->ones, self->column_sums);
+    psc_sweep(run->space.threads, run->space.length, update_chunk, run);
+}
+
+/* Touches the block's own columns only, so that many small blocks do not cost n each. */
+static void update_from_small_block(psc_run *run, psc_rows rows, int64_t begin, int64_t end) {
+    const state *self = run->state;
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    const psc_layout *layout = &matrix->fast;
+    psc_batch batch;
+    while (rows.first < rows.last) {
+        rows.first = psc_next_batch(matrix, rows.first, rows.last, (psc_row_filter){0}, &batch);
+        size_t bytes = (size_t)batch.count * sizeof(double);
+        memcpy(batch.value, run->workspace.w + batch.row[0], bytes);
+        layout->kernels->scatter[PSC_PLAIN](layout->entries, &batch, self->pull);
+        memcpy(batch.value, self->ones, bytes);
+        layout->kernels->scatter[PSC_ABSOLUTE](layout->entries, &batch, self->column_sums);
+    }
+    for (int64_t k = begin; k < end; k++)
+        update_column(run, psc_entry_column(layout, k));
+}
+
+static void update_from_block(psc_run *run, psc_rows rows) {
+    const state *self = run->state;
+    psc_shards *shards = &run->workspace.shards;
+    double *w = run->workspace.w;
+    psc_forward(shards, rows, run->trial.x, w);
+    for (int64_t i = rows.first; i < rows.last && !run->control->pending; i++)
+        w[i] = psc_violation_of(run, i, w[i]) * psc_inverse_or_zero(self->row_sums[i]);
+    int64_t begin = psc_row_start(shards->matrix, rows.first),
+            end = psc_row_start(shards->matrix, rows.last);
+    if (run->control->pending)
+        return;
+    if (end - begin >= run->space.length)
+        update_from_large_block(run, rows);
+    else
+        update_from_small_block(run, rows, begin, end);
+}
+
+static bool step(psc_run *run) {
+    const state *self = run->state;
+    psc_next_order(self->order, self->blocks, run->options->seed, run->iteration);
+    psc_copy(run->space, run->trial.x, run->point.x);
+    for (int64_t k = 0; k < self->blocks && !psc_poll(run->control); k++) {
+        psc_rows rows = {block_start(run, self->order[k]), block_start(run, self->order[k] + 1)};
+        if (rows.first < rows.last)
+            update_from_block(run, rows);
+    }
+    return psc_agree(run->control) && psc_accept_trial(run);
+}
+
+const psc_method_type psc_sart = {
+    "sart",
+    PSC_NEEDS_ROWS | PSC_SEQUENTIAL | PSC_NEEDS_BOX | PSC_OWN_WEIGHTS | PSC_NO_GRADIENT,
+    sizeof(state),
+    init,
+    start,
+    step};

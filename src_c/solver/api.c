@@ -1,0 +1,179 @@
+/* The life of a solver: create, solve, free. */
+#include "solver/solver.h"
+#include "solver/structs.h"
+
+#ifdef _MSC_VER
+#include <intrin.h>
+#define EXCHANGE(flag, value) _InterlockedExchange(flag, value)
+#else
+#define EXCHANGE(flag, value) __atomic_exchange_n(flag, value, __ATOMIC_ACQ_REL)
+#endif
+
+struct psc_solver {
+    psc_arena arena; /* holds the solver itself too */
+    psc_matrix matrix;
+    psc_ranks ranks;
+    psc_memo memo;
+    int threads;
+    volatile long is_busy;
+};
+
+static psc_error conclude(const psc_control *control, char *message) {
+    if (message)
+        memcpy(message, control->message, PSC_MESSAGE_SIZE);
+    return control->error;
+}
+
+static bool join_ranks(const psc_problem *problem, psc_control *control, psc_arena *arena) {
+    if (!problem->reduce)
+        return true;
+    control->ranks =
+        (psc_ranks){problem->reduce, problem->reduce_context, problem->rank, problem->ranks, NULL};
+    if (problem->rank < 0 || problem->rank >= problem->ranks)
+        return psc_fail(control, PSC_ERROR_ARGUMENT, "rank %d is not one of %d ranks",
+                        problem->rank, problem->ranks);
+    control->ranks.packet = psc_take_doubles(arena, psc_packet_length(problem->ranks));
+    return true;
+}
+
+static psc_solver *build(const psc_problem *problem, psc_control *control, psc_arena *arena) {
+    join_ranks(problem, control, arena);
+    psc_solver *solver = psc_take(arena, 1, sizeof *solver);
+    if (!psc_agree_on_memory(control, arena->failed))
+        return NULL;
+    *solver = (psc_solver){.ranks = control->ranks, .threads = problem->threads};
+    if (!psc_matrix_create(&solver->matrix, problem, arena, control))
+        return NULL;
+    solver->memo.norms = psc_take_doubles(arena, problem->columns);
+    solver->arena = *arena;
+    return psc_agree_on_memory(control, arena->failed) ? solver : NULL;
+}
+
+psc_error psc_create(const psc_problem *given, psc_solver **solver, char *message) {
+    psc_control control = {0};
+    psc_arena arena = {0};
+    psc_problem problem;
+    psc_solver *built = NULL;
+    if (!solver)
+        psc_fail(&control, PSC_ERROR_NULL, "solver is NULL");
+    if (psc_read_problem(&problem, given, &control))
+        built = build(&problem, &control, &arena);
+    if (!built)
+        psc_arena_free(&arena);
+    if (solver)
+        *solver = built;
+    return conclude(&control, message);
+}
+
+void psc_free(psc_solver *solver) {
+    if (solver) {
+        psc_arena arena = solver->arena;
+        psc_arena_free(&arena);
+    }
+}
+
+const char *psc_warning(const psc_solver *solver) {
+    return solver && solver->matrix.adjoint_is_wrong
+               ? "A: the adjoint does not match the forward product (the dot-product test failed). "
+                 "The iteration may not converge, and no certificate will be given."
+               : NULL;
+}
+
+static void check_call(const psc_solver *solver, const psc_result *result, psc_control *control) {
+    if (!result->x)
+        psc_fail(control, PSC_ERROR_NULL, "result->x is NULL");
+    if (psc_matrix_fingerprint(&solver->matrix) != solver->matrix.fingerprint)
+        psc_fail(control, PSC_ERROR_MATRIX,
+                 "A was edited in place after the solver was made; make a new solver, or one with "
+                 "its own copy");
+}
+
+/* Limits apply from the first iteration on, so that there is always a point to return. */
+static void run_session(psc_solver *solver, psc_options *options, psc_result *result,
+                        psc_control *control) {
+    double started = psc_seconds();
+    psc_session session = {.run = {options, control, .memo = &solver->memo}};
+    options->threads = options->threads ? options->threads : solver->threads;
+    check_call(solver, result, control);
+    if (!control->error)
+        psc_session_init(&session, &solver->matrix, result->violation);
+    if (psc_agree_on_memory(control, session.run.arena.failed) && psc_session_start(&session)) {
+        control->deadline = isfinite(options->time_limit) ? started + options->time_limit : 0;
+        control->cancel = options->cancel;
+        control->cancel_context = options->cancel_context;
+        psc_status status = psc_iterate(&session);
+        if (!control->error)
+            psc_write_result(&session, status, result);
+    }
+    psc_arena_free(&session.run.arena);
+    result->seconds = psc_seconds() - started;
+}
+
+static psc_error return_result(const psc_control *control, psc_result *result, psc_result *given) {
+    if (control->error) {
+        result->status = PSC_UNSOLVED;
+        result->has_certificate = 0;
+        conclude(control, result->message);
+    }
+    psc_return_result(result, given);
+    return control->error;
+}
+
+psc_error psc_solve(psc_solver *solver, const psc_options *given_options,
+                    psc_result *given_result) {
+    psc_control control = {0};
+    psc_options options;
+    psc_result result;
+    bool has_result = psc_read_result(&result, given_result, &control);
+    psc_read_options(&options, given_options, &control);
+    if (!solver) {
+        psc_fail(&control, PSC_ERROR_NULL, "solver is NULL");
+    } else if (EXCHANGE(&solver->is_busy, 1)) {
+        psc_fail(&control, PSC_ERROR_BUSY,
+                 "the solver is in another solve; give each thread its own solver");
+    } else {
+        control.ranks = solver->ranks;
+        run_session(solver, &options, &result, &control);
+        EXCHANGE(&solver->is_busy, 0);
+    }
+    return has_result ? return_result(&control, &result, given_result) : control.error;
+}
+
+psc_error psc_solve_once(const psc_problem *problem, const psc_options *options,
+                         psc_result *given_result) {
+    psc_control control = {0}, ignored = {0};
+    psc_solver *solver;
+    psc_result result;
+    double started = psc_seconds();
+    control.error = psc_create(problem, &solver, control.message);
+    if (control.error)
+        return psc_read_result(&result, given_result, &ignored)
+                   ? return_result(&control, &result, given_result)
+                   : control.error;
+    psc_error error = psc_solve(solver, options, given_result);
+    psc_free(solver);
+    if (!error)
+        given_result->seconds = psc_seconds() - started;
+    return error;
+}
+
+psc_error psc_project(const psc_options *given, int64_t columns, double *x, char *message) {
+    psc_control control = {0};
+    psc_arena arena = {0};
+    psc_options options;
+    psc_domain domain;
+    psc_space space = {columns, 1};
+    if (!x)
+        psc_fail(&control, PSC_ERROR_NULL, "x is NULL");
+    else if (columns < 0)
+        psc_fail(&control, PSC_ERROR_ARGUMENT, "columns is negative");
+    else if (psc_find_nonfinite(space, x) >= 0)
+        psc_fail(&control, PSC_ERROR_ARGUMENT, "x[%lld] is NaN or infinite",
+                 (long long)psc_find_nonfinite(space, x));
+    else if (psc_read_options(&options, given, &control) &&
+             psc_domain_init(&domain, &options, space, &control, &arena) &&
+             psc_agree_on_memory(&control, arena.failed))
+        psc_domain_project(&domain, x);
+    psc_arena_free(&arena);
+    return conclude(&control, message);
+}

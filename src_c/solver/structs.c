@@ -1,0 +1,101 @@
+#include "solver/structs.h"
+
+/* The end of each struct in the first release. These never change. */
+#define END_OF(type, field) (offsetof(type, field) + sizeof(((type *)0)->field))
+#define FIRST_PROBLEM_SIZE END_OF(psc_problem, reserved)
+#define FIRST_OPTIONS_SIZE END_OF(psc_options, cancel_context)
+#define FIRST_RESULT_SIZE END_OF(psc_result, message)
+
+static const psc_problem default_problem = {.size = sizeof(psc_problem), .ranks = 1};
+static const psc_result default_result = {.size = sizeof(psc_result)};
+static const psc_options default_options = {
+    .size = sizeof(psc_options),
+    .lower = {NULL, -INFINITY},
+    .upper = {NULL, INFINITY},
+    .box_lower = {NULL, -INFINITY},
+    .box_upper = {NULL, INFINITY},
+    .ball_radius = 1,
+    .simplex_total = 1,
+    .weight_scale = {NULL, 1},
+    .weight_shape = {NULL, 1},
+    .relaxation = 1,
+    .seed = -1,
+    .atol = -1,
+    .rtol = 1e-6,
+    .penalty_rtol = 1e-4,
+    .max_iter = 100000,
+    .time_limit = INFINITY,
+    .grid = {1, 1, 1},
+    .perturbation_decay = 0.99,
+    .perturbation_steps = 5,
+    .exact_progress = 1,
+    .screen = 1,
+};
+
+static size_t smaller(size_t a, size_t b) {
+    return a < b ? a : b;
+}
+
+static void set_defaults(void *out, size_t size, const void *defaults, size_t known_size) {
+    if (!out || size < sizeof size)
+        return;
+    memset(out, 0, size);
+    memcpy(out, defaults, smaller(size, known_size));
+    memcpy(out, &size, sizeof size);
+}
+
+void psc_problem_defaults(psc_problem *problem, size_t size) {
+    set_defaults(problem, size, &default_problem, sizeof default_problem);
+}
+
+void psc_options_defaults(psc_options *options, size_t size) {
+    set_defaults(options, size, &default_options, sizeof default_options);
+}
+
+void psc_result_defaults(psc_result *result, size_t size) {
+    set_defaults(result, size, &default_result, sizeof default_result);
+}
+
+/* A newer program's extra fields are fine while it leaves them as the defaults function did. */
+static bool read_struct(void *known, size_t known_size, const void *given, size_t first_size,
+                        const char *name, psc_control *control) {
+    enum { ABSURD_SIZE = 1 << 14 };
+    size_t size;
+    if (!given)
+        return psc_fail(control, PSC_ERROR_NULL, "%s is NULL", name);
+    memcpy(&size, given, sizeof size);
+    if (size < first_size || size > ABSURD_SIZE)
+        return psc_fail(control, PSC_ERROR_ARGUMENT,
+                        "%s has a wrong size; start from psc_%s_defaults", name, name);
+    for (size_t k = known_size; k < size; k++)
+        if (((const unsigned char *)given)[k])
+            return psc_fail(control, PSC_ERROR_UNSUPPORTED,
+                            "%s sets a field that libpsc " PSC_VERSION " does not have", name);
+    memcpy(known, given, smaller(size, known_size));
+    return true;
+}
+
+bool psc_read_problem(psc_problem *known, const psc_problem *given, psc_control *control) {
+    *known = default_problem;
+    return read_struct(known, sizeof *known, given, FIRST_PROBLEM_SIZE, "problem", control);
+}
+
+bool psc_read_options(psc_options *known, const psc_options *given, psc_control *control) {
+    *known = default_options;
+    return read_struct(known, sizeof *known, given, FIRST_OPTIONS_SIZE, "options", control);
+}
+
+bool psc_read_result(psc_result *known, const psc_result *given, psc_control *control) {
+    psc_result before = *known = default_result;
+    if (!read_struct(&before, sizeof before, given, FIRST_RESULT_SIZE, "result", control))
+        return false;
+    known->size = before.size;
+    known->x = before.x;
+    known->violation = before.violation;
+    known->certificate = before.certificate;
+    return true;
+}
+
+void psc_return_result(const psc_result *known, psc_result *given) {
+    memcpy(given, known, smaller(known->size, sizeof *known));
+}

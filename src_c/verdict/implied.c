@@ -1,0 +1,88 @@
+/* Bounds on the variables that follow from single rows and the box. They can make a proof exact
+ * whose slopes are zero only to rounding. */
+#include "verdict/evidence.h"
+
+enum { ROUNDS = 4 };
+
+typedef struct sides {
+    double *side[2]; /* lower, upper */
+} sides;
+
+/* From sign * a . x <= limit: each variable has the room that the least values of the others leave.
+ */
+static void tighten(const psc_matrix *matrix, int64_t row, double sign, double limit, sides known,
+                    sides next) {
+    int64_t begin = psc_row_start(matrix, row), end = psc_row_start(matrix, row + 1), unbounded = 0;
+    double least = 0, magnitude = fabs(limit);
+    for (int64_t k = begin; k < end && unbounded < 2; k++) {
+        double a = sign * psc_entry_value(&matrix->given, k);
+        double term = a != 0 ? a * known.side[a < 0][psc_entry_column(&matrix->given, k)] : 0;
+        unbounded += isinf(term) != 0;
+        least += isinf(term) ? 0 : term;
+        magnitude += isinf(term) ? 0 : fabs(term);
+    }
+    double room = limit - least + 4 * DBL_EPSILON * (double)(end - begin + 4) * magnitude;
+    for (int64_t k = begin; k < end && unbounded < 2; k++) {
+        double a = sign * psc_entry_value(&matrix->given, k);
+        int64_t j = psc_entry_column(&matrix->given, k);
+        double term = a * known.side[a < 0][j];
+        if (a == 0 || (unbounded && !isinf(term)))
+            continue;
+        double bound = (room + (unbounded ? 0 : term)) / a;
+        next.side[a > 0][j] = a > 0 ? fmin(next.side[1][j], bound) : fmax(next.side[0][j], bound);
+    }
+}
+
+static int64_t count_finite(psc_space space, sides box) {
+    int64_t count = 0;
+    for (int64_t j = 0; j < space.length; j++)
+        count += (isfinite(box.side[0][j]) != 0) + (isfinite(box.side[1][j]) != 0);
+    return count;
+}
+
+static void tighten_by_all_rows(const psc_evidence *evidence, sides known, sides next,
+                                bool is_free) {
+    const psc_matrix *matrix = psc_shards_of(evidence->user)->matrix;
+    const psc_tolerance *tolerance = evidence->user->tolerance;
+    for (int64_t i = 0; i < matrix->rows; i++) {
+        if (is_free && psc_row_start(matrix, i + 1) - psc_row_start(matrix, i) > 1)
+            continue;
+        double limits[] = {-psc_at(tolerance->lower, i), psc_at(tolerance->upper, i)};
+        for (int side = 0; side < 2; side++)
+            if (isfinite(limits[side]))
+                tighten(matrix, i, side ? 1 : -1,
+                        limits[side] +
+                            psc_tolerance_for(tolerance, matrix->row_norms[i], limits[side]),
+                        known, next);
+    }
+}
+
+bool psc_imply_box(psc_evidence *evidence, const double *x, psc_domain *box) {
+    psc_shards *shards = psc_shards_of(evidence->user);
+    psc_space space = evidence->space;
+    if (!psc_is_box(evidence->domain) || psc_is_operator(shards->matrix) ||
+        shards->control->ranks.reduce)
+        return false;
+    sides known = {{evidence->scratch[0], evidence->scratch[3]}};
+    sides next = {{evidence->scratch[1], evidence->scratch[2]}};
+    for (int64_t j = 0; j < space.length; j++) {
+        next.side[0][j] = psc_at(evidence->domain->lower, j);
+        next.side[1][j] = psc_at(evidence->domain->upper, j);
+    }
+    int64_t before = -1, finite = count_finite(space, next);
+    for (int round = 0; round < ROUNDS && finite > before && finite < 2 * space.length; round++) {
+        psc_copy(space, known.side[0], next.side[0]);
+        psc_copy(space, known.side[1], next.side[1]);
+        tighten_by_all_rows(evidence, known, next, finite == 0);
+        before = finite;
+        finite = count_finite(space, next);
+    }
+    for (int64_t j = 0; j < space.length; j++) {
+        next.side[0][j] = fmin(next.side[0][j], x[j]);
+        next.side[1][j] = fmax(next.side[1][j], x[j]);
+    }
+    *box = *evidence->domain;
+    box->lower.each = next.side[0];
+    box->upper.each = next.side[1];
+    return true;
+}

@@ -1,0 +1,80 @@
+/* A lower bound on the least penalty. By convexity every evaluation gives a linear minorant, also
+ * one that skipped rows, and its least value over the domain is such a bound. */
+#include "verdict/evidence.h"
+
+/* Where the domain is open, the minimiser is taken to lie within the horizon. */
+static double total_rise(psc_evidence *evidence, const psc_view *view) {
+    double allowance = evidence->penalty_rtol * view->work / 16;
+    double horizon = PSC_HORIZON / psc_leeway(evidence->domain) * view->size;
+    psc_rise rise = psc_find_rise(evidence, evidence->domain, view, NULL, allowance);
+    return rise.near + fmin(rise.far, horizon * rise.open);
+}
+
+/* The minimiser exceeds the ceiling by no more than its violation allows. Unweighted, that is at
+ * most this point's; the factor 2 is for other weights. */
+static double rise_under_ceiling(psc_evidence *evidence, const psc_view *view) {
+    const psc_ceiling *ceiling = &evidence->ceiling;
+    psc_view lifted;
+    double amount = psc_lift(evidence, view, &lifted);
+    double room = ceiling->cap + 2 * ceiling->p_norm * sqrt(view->squares) -
+                  psc_dot(evidence->space, ceiling->c, view->x);
+    return amount * room + total_rise(evidence, &lifted);
+}
+
+double psc_raise_least(psc_evidence *evidence, const psc_view *view, double value) {
+    double rise = total_rise(evidence, view);
+    if (evidence->ceiling.exists)
+        rise = fmin(rise, rise_under_ceiling(evidence, view));
+    if (!psc_control_of(evidence->user)->halt)
+        evidence->least = fmax(evidence->least, value - fmax(rise, 0));
+    return rise;
+}
+
+typedef struct blend {
+    const double *x, *g, *mean, *inverse;
+    psc_values lower, upper;
+} blend;
+
+/* Sums for the share that makes the average shortest. Slopes that a side holds cost nothing. */
+static void blend_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const blend b = *(const blend *)context;
+    double along = 0, squares = 0;
+    for (int64_t j = begin; j < end; j++) {
+        double top = b.x[j] <= psc_at(b.lower, j) ? 0 : INFINITY;
+        double bottom = b.x[j] >= psc_at(b.upper, j) ? 0 : -INFINITY;
+        double mean = psc_clip(b.mean[j], bottom, top) * b.inverse[j];
+        double change = psc_clip(b.g[j], bottom, top) * b.inverse[j] - mean;
+        along -= mean * change;
+        squares += change * change;
+    }
+    *totals = (psc_totals){.sum = {along, squares}};
+}
+
+/* Quasi-Newton gradients zigzag, so their running average is much flatter than the last one. Each
+ * gets some share, so that the past fades. */
+void psc_average_minorant(psc_evidence *evidence, psc_view *view, double *value) {
+    psc_space space = evidence->space;
+    double at_zero = *value - psc_dot(space, view->g, view->x);
+    if (evidence->has_mean) {
+        blend b = {view->x,
+                   view->g,
+                   evidence->mean_g,
+                   view->metric.inverse,
+                   evidence->domain->lower,
+                   evidence->domain->upper};
+        psc_totals sums = psc_sweep(space.threads, space.length, blend_chunk, &b);
+        double share = sums.sum[1] > 0 ? psc_clip(sums.sum[0] / sums.sum[1], 0.02, 1) : 1;
+        psc_combine(space, evidence->mean_g, 1 - share, evidence->mean_g, share, view->g);
+        evidence->mean_at_zero = (1 - share) * evidence->mean_at_zero + share * at_zero;
+        double mean_value = evidence->mean_at_zero + psc_dot(space, evidence->mean_g, view->x);
+        /* An average that far below the penalty cannot close the gap, however flat it is. */
+        if (mean_value >= *value * (1 - fmax(evidence->penalty_rtol / 2, 1e-14))) {
+            view->g = evidence->mean_g;
+            *value = mean_value;
+            return;
+        }
+    }
+    psc_copy(space, evidence->mean_g, view->g);
+    evidence->mean_at_zero = at_zero;
+    evidence->has_mean = true;
+}

@@ -1,0 +1,103 @@
+#include "verdict/probe.h"
+
+void psc_probe_init(psc_probe *probe, psc_evidence *evidence, psc_arena *arena) {
+    const psc_matrix *matrix = psc_shards_of(evidence->user)->matrix;
+    *probe = (psc_probe){evidence, .evaluator = *evidence->user};
+    psc_metric_init(&probe->metric, matrix->columns, arena);
+    psc_point_init(&probe->point, matrix->columns, arena);
+    psc_point_init(&probe->trial, matrix->columns, arena);
+    psc_descent_init(&probe->descent, &probe->evaluator, &probe->domain, probe->metric,
+                     &probe->point, &probe->trial, arena);
+    double **vectors[] = {&probe->x, &probe->origin, &probe->box_lower, &probe->box_upper};
+    for (int k = 0; k < PSC_COUNT(vectors); k++)
+        *vectors[k] = psc_take_doubles(arena, matrix->columns);
+    probe->lower = psc_take_doubles(arena, matrix->rows);
+    probe->upper = psc_take_doubles(arena, matrix->rows);
+}
+
+/* Other domains cannot be shifted without rounding, so their origin stays at zero. */
+static void move_origin(psc_probe *probe, const double *x) {
+    const psc_domain *domain = probe->evidence->domain;
+    psc_space space = domain->space;
+    probe->domain = *domain;
+    psc_copy(space, probe->x, x);
+    psc_copy(space, psc_is_box(domain) ? probe->origin : probe->point.x, x);
+    psc_fill(space, psc_is_box(domain) ? probe->point.x : probe->origin, 0);
+    if (!psc_is_box(domain))
+        return;
+    for (int64_t j = 0; j < space.length; j++) {
+        probe->box_lower[j] = psc_at(domain->lower, j) - x[j];
+        probe->box_upper[j] = psc_at(domain->upper, j) - x[j];
+    }
+    probe->domain.lower.each = probe->box_lower;
+    probe->domain.upper.each = probe->box_upper;
+}
+
+static double widen(const psc_tolerance *tolerance, double norm, double bound, double share) {
+    return isfinite(bound) ? share * psc_tolerance_for(tolerance, norm, bound) : 0;
+}
+
+static bool shift_bounds(psc_probe *probe, double widening) {
+    psc_shards *shards = psc_shards_of(&probe->evaluator);
+    const psc_tolerance *tolerance = probe->evaluator.tolerance;
+    double *products = probe->evaluator.workspace->products;
+    psc_forward(shards, psc_all_rows(shards), probe->origin, products);
+    if (!psc_agree(shards->control))
+        return false;
+    for (int64_t i = 0; i < shards->rows.length; i++) {
+        double lower = psc_at(tolerance->lower, i), upper = psc_at(tolerance->upper, i);
+        double norm = psc_row_norm(shards->matrix, i);
+        probe->lower[i] = (lower - products[i]) - widen(tolerance, norm, lower, widening);
+        probe->upper[i] = (upper - products[i]) + widen(tolerance, norm, upper, widening);
+    }
+    return true;
+}
+
+static void observe(psc_probe *probe) {
+    psc_observe(probe->evidence, &probe->evaluator, &probe->point, probe->x, probe->metric,
+                probe->is_user_penalty);
+}
+
+static bool start(psc_probe *probe, const double *x, psc_weights weights, bool normalize,
+                  double widening) {
+    const psc_evaluator *user = probe->evidence->user;
+    probe->evaluator =
+        (psc_evaluator){user->workspace, {probe->lower, 0}, {probe->upper, 0},     user->tolerance,
+                        1 - widening,    weights,           .normalize = normalize};
+    psc_build_ceiling(probe->evidence);
+    move_origin(probe, x);
+    psc_descent_restart(&probe->descent);
+    psc_find_metric(probe->metric, &probe->evaluator, &probe->domain, NULL);
+    probe->evidence->gate = INFINITY;
+    probe->evidence->failed_attempts = 0;
+    if (!shift_bounds(probe, widening) ||
+        !psc_evaluate(&probe->evaluator, &probe->point, PSC_GRADIENT))
+        return false;
+    observe(probe);
+    return true;
+}
+
+bool psc_probe_penalty(psc_probe *probe, const double *x) {
+    const psc_evaluator *user = probe->evidence->user;
+    probe->is_user_penalty = user->weights.type->has_penalty;
+    return start(probe, x, probe->is_user_penalty ? user->weights : psc_plain_weights(),
+                 user->normalize, 0);
+}
+
+bool psc_probe_feasibility(psc_probe *probe, const double *x, double widening) {
+    probe->is_user_penalty = false;
+    bool has_norms = !psc_is_operator(psc_shards_of(probe->evidence->user)->matrix);
+    return start(probe, x, psc_plain_weights(), has_norms, widening);
+}
+
+bool psc_probe_step(psc_probe *probe) {
+    const psc_domain *domain = probe->evidence->domain;
+    psc_poll(domain->control);
+    if (probe->point.summary.excess <= 0 || !psc_descent_step(&probe->descent))
+        return false;
+    psc_combine(domain->space, probe->x, 1, probe->origin, 1, probe->point.x);
+    if (psc_is_box(domain))
+        psc_domain_project(domain, probe->x);
+    observe(probe);
+    return true;
+}
