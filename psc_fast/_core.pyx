@@ -1,0 +1,273 @@
+# cython: language_level=3, auto_pickle=False
+"""The one bridge to the C core: buffers in, GIL released, signals and callbacks out.
+
+Arguments arrive checked and converted, under the names of the fields of psc.h. User code only
+ever sees copies of the core's vectors, so it can keep or change them.
+"""
+
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.memoryview cimport PyMemoryView_FromMemory, PyMemoryView_GET_BUFFER
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, realloc
+
+from psc_fast cimport _psc as c
+
+import numpy as np
+
+cdef extern from "psc.h" nogil:
+    void psc_problem_defaults(c.psc_problem *, size_t)
+    void psc_options_defaults(c.psc_options *, size_t)
+    void psc_result_defaults(c.psc_result *, size_t)
+    c.psc_error psc_create(const c.psc_problem *, c.psc_solver **, char *)
+    c.psc_error psc_solve(c.psc_solver *, const c.psc_options *, c.psc_result *)
+    void psc_free(c.psc_solver *)
+    c.psc_error psc_project(const c.psc_options *, int64_t, double *, char *)
+    const char *psc_warning(const c.psc_solver *)
+    const char *psc_status_name(c.psc_status)
+    const char *psc_version()
+    const char *psc_kernels_name()
+    int psc_has_openmp()
+    int psc_default_threads()
+
+cdef extern from * nogil:
+    """
+    #include <time.h>
+    static long long twentieths_of_a_second(void) {
+        struct timespec now;
+        timespec_get(&now, TIME_UTC);
+        return (long long)now.tv_sec * 20 + now.tv_nsec / 50000000;
+    }
+    """
+    long long twentieths_of_a_second()
+
+METHODS = {
+    "auto": c.PSC_METHOD_AUTO,
+    "surrogate": c.PSC_METHOD_SURROGATE,
+    "cq": c.PSC_METHOD_CQ,
+    "cimmino": c.PSC_METHOD_CIMMINO,
+    "residual_selection": c.PSC_METHOD_RESIDUAL_SELECTION,
+    "sirt": c.PSC_METHOD_SIRT,
+    "sart": c.PSC_METHOD_SART,
+    "kaczmarz": c.PSC_METHOD_KACZMARZ,
+}
+cdef dict DOMAINS = {
+    "box": c.PSC_DOMAIN_BOX,
+    "ball": c.PSC_DOMAIN_BALL,
+    "simplex": c.PSC_DOMAIN_SIMPLEX,
+    "custom": c.PSC_DOMAIN_CUSTOM,
+}
+cdef dict WEIGHTS = {
+    "linear": c.PSC_WEIGHTS_LINEAR,
+    "log": c.PSC_WEIGHTS_LOG,
+    "huber": c.PSC_WEIGHTS_HUBER,
+    "uniform": c.PSC_WEIGHTS_UNIFORM,
+    "custom": c.PSC_WEIGHTS_CUSTOM,
+}
+cdef dict ERRORS = {
+    c.PSC_ERROR_MEMORY: MemoryError,
+    c.PSC_ERROR_BUSY: RuntimeError,
+    c.PSC_ERROR_PEER: RuntimeError,
+}
+
+include "_callbacks.pxi"
+
+
+cdef void *address(array, list held) except? NULL:
+    """The data of a contiguous array, which cannot be resized or closed while `held` lives."""
+    view = memoryview(array)
+    held.append(view)
+    return PyMemoryView_GET_BUFFER(view).buf
+
+
+cdef int set_values(c.psc_values *values, given, list held) except -1:
+    if isinstance(given, float):
+        values.all = given
+    elif given is not None:
+        values.each = <const double *>address(given, held)
+    return 0
+
+
+cdef int raise_error(c.psc_error error, const char *message) except -1:
+    raise ERRORS.get(error, ValueError)(message.decode("ascii", "replace"))
+
+
+cdef int set_domain(c.psc_options *options, dict fields, list held) except -1:
+    options.domain = DOMAINS[fields.get("domain", "box")]
+    set_values(&options.box_lower, fields.get("box_lower"), held)
+    set_values(&options.box_upper, fields.get("box_upper"), held)
+    set_values(&options.ball_center, fields.get("ball_center"), held)
+    options.ball_radius = fields.get("ball_radius", options.ball_radius)
+    options.simplex_total = fields.get("simplex_total", options.simplex_total)
+    return 0
+
+
+cdef int set_problem_data(c.psc_options *options, dict fields, list held) except -1:
+    set_values(&options.lower, fields.get("lower"), held)
+    set_values(&options.upper, fields.get("upper"), held)
+    if "x0" in fields:
+        options.x0 = <const double *>address(fields["x0"], held)
+    options.weights = WEIGHTS[fields.get("weights", "linear")]
+    set_values(&options.weight_scale, fields.get("weight_scale"), held)
+    set_values(&options.weight_shape, fields.get("weight_shape"), held)
+    options.normalize = fields.get("normalize", options.normalize)
+    return set_domain(options, fields, held)
+
+
+cdef int set_method(c.psc_options *options, dict fields, list held) except -1:
+    options.method = METHODS[fields.get("method", "auto")]
+    options.relaxation = fields.get("relaxation", options.relaxation)
+    options.step = fields.get("step", options.step)
+    options.blocks = fields.get("blocks", options.blocks)
+    if "block_starts" in fields:
+        options.block_starts = <const int64_t *>address(fields["block_starts"], held)
+    options.seed = fields.get("seed", options.seed)
+    options.screen = fields.get("screen", options.screen)
+    options.threads = fields.get("threads", options.threads)
+    return 0
+
+
+cdef int set_limits(c.psc_options *options, dict fields) except -1:
+    options.atol = fields.get("atol", options.atol)
+    options.rtol = fields.get("rtol", options.rtol)
+    options.penalty_rtol = fields.get("penalty_rtol", options.penalty_rtol)
+    options.noise_level = fields.get("noise_level", options.noise_level)
+    options.max_iter = fields.get("max_iter", options.max_iter)
+    options.time_limit = fields.get("time_limit", options.time_limit)
+    return 0
+
+
+cdef int set_objective(c.psc_options *options, dict fields) except -1:
+    if "grid" in fields:
+        options.objective = c.PSC_OBJECTIVE_TOTAL_VARIATION
+        options.grid[0], options.grid[1], options.grid[2] = fields["grid"]
+    elif "evaluate" in fields:
+        options.objective = c.PSC_OBJECTIVE_CUSTOM
+    options.perturbation = fields.get("perturbation", options.perturbation)
+    options.perturbation_decay = fields.get("perturbation_decay", options.perturbation_decay)
+    options.perturbation_steps = fields.get("perturbation_steps", options.perturbation_steps)
+    return 0
+
+
+cdef c.psc_index_type index_type(array):
+    return c.PSC_INT32 if array.itemsize == 4 else c.PSC_INT64
+
+
+cdef int set_matrix(c.psc_problem *problem, dict fields, list held) except -1:
+    problem.rows, problem.columns = fields["shape"]
+    problem.value_type = c.PSC_FLOAT32 if fields["is_float32"] else c.PSC_FLOAT64
+    if "values" in fields:
+        problem.nonzeros = len(fields["values"])
+        problem.values = address(fields["values"], held)
+        problem.indices = address(fields["indices"], held)
+        problem.row_starts = address(fields["row_starts"], held)
+        problem.index_type = index_type(fields["indices"])
+        problem.row_start_type = index_type(fields["row_starts"])
+    return 0
+
+
+cdef class Handle:
+    """A psc_solver and what it borrows. The caller keeps solves from overlapping."""
+
+    cdef c.psc_solver *solver
+    cdef list held
+    cdef Callbacks callbacks
+
+    def __init__(self, dict fields):
+        cdef c.psc_problem problem
+        cdef char[320] message
+        cdef c.psc_error error
+        psc_problem_defaults(&problem, sizeof(problem))
+        self.held = []
+        set_matrix(&problem, fields, self.held)
+        problem.threads = fields.get("threads", 0)
+        problem.copy = fields["copy"]
+        problem.low_memory = fields["low_memory"]
+        self.callbacks = Callbacks()
+        self.callbacks.serve_problem(&problem, fields)
+        with nogil:
+            error = psc_create(&problem, &self.solver, message)
+        if problem.copy:
+            self.held = []
+        failure = self.callbacks.finish()
+        if failure is not None:
+            raise failure
+        if error:
+            raise_error(error, message)
+
+    def __dealloc__(self):
+        psc_free(self.solver)
+
+    @property
+    def warning(self):
+        cdef const char *text = psc_warning(self.solver)
+        return text.decode() if text else None
+
+    def solve(self, dict fields):
+        """The fields of the result, and the KeyboardInterrupt that ended the solve, or None."""
+        cdef c.psc_options options
+        cdef c.psc_result result
+        cdef c.psc_error error
+        cdef list held = []
+        psc_options_defaults(&options, sizeof(options))
+        set_problem_data(&options, fields, held)
+        set_method(&options, fields, held)
+        set_limits(&options, fields)
+        set_objective(&options, fields)
+        self.callbacks.serve_options(&options, fields)
+        x = np.empty(self.callbacks.columns)
+        violation, y = np.empty(self.callbacks.rows), np.empty(self.callbacks.rows)
+        psc_result_defaults(&result, sizeof(result))
+        result.x = <double *>address(x, held)
+        result.violation = <double *>address(violation, held)
+        result.certificate = <double *>address(y, held)
+        with nogil:
+            error = psc_solve(self.solver, &options, &result)
+        failure = self.callbacks.finish()
+        if failure is not None and (error or not isinstance(failure, KeyboardInterrupt)):
+            raise failure
+        if error:
+            raise_error(error, result.message)
+        figures = figures_of(&result)
+        figures.update(x=x, violation=violation, history=self.callbacks.history())
+        figures["certificate"] = (y, result.radius) if result.has_certificate else None
+        return figures, failure
+
+
+cdef dict figures_of(const c.psc_result *result):
+    return {
+        "status": psc_status_name(result.status).decode(),
+        "message": (<const char *>result.message).decode(),
+        "max_violation": result.max_violation,
+        "penalty": result.penalty,
+        "iterations": result.iterations,
+        "evaluations": result.evaluations,
+        "passes": result.passes,
+        "seconds": result.seconds,
+        "atol": result.atol,
+    }
+
+
+def project(dict fields, x):
+    """Project the contiguous float64 vector x onto a built-in domain, in place."""
+    cdef c.psc_options options
+    cdef char[320] message
+    cdef c.psc_error error
+    cdef list held = []
+    cdef int64_t length = len(x)
+    cdef double *data = <double *>address(x, held)
+    psc_options_defaults(&options, sizeof(options))
+    set_domain(&options, fields, held)
+    with nogil:
+        error = psc_project(&options, length, data, message)
+    if error:
+        raise_error(error, message)
+
+
+def config():
+    return {
+        "version": psc_version().decode(),
+        "kernels": psc_kernels_name().decode(),
+        "openmp": bool(psc_has_openmp()),
+        "threads": psc_default_threads(),
+    }

@@ -1,0 +1,139 @@
+"""The door for numbers and vectors: whatever users bring becomes what the core reads."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[np.float64]
+Values: TypeAlias = "float | Vector"  # one for all, or one each
+Fields: TypeAlias = dict[str, Any]  # by the names of the fields of psc.h
+
+_LARGEST_COUNT = 2**63 - 1
+
+
+def check_real(name: str, dtype: np.dtype[Any]) -> None:
+    if dtype.kind == "c":
+        raise TypeError(f"{name} is complex; only real data is supported")
+    if dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold numbers, not {dtype}")
+
+
+def real_array(name: str, value: Any, *, missing: float | None = None) -> NDArray[Any]:
+    """`value` as an array of real numbers, in which `missing` stands for each None."""
+    if isinstance(value, np.ma.MaskedArray):
+        raise TypeError(f"{name} is a masked array; say what masked entries mean with .filled()")
+    try:
+        array = value.toarray() if sp.issparse(value) else np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers") from error
+    if array.dtype == object:
+        array = _from_objects(name, array, missing)
+    check_real(name, array.dtype)
+    return np.asarray(array)
+
+
+def _from_objects(name: str, array: NDArray[Any], missing: float | None) -> Vector:
+    is_none = np.equal(array, np.array(None))
+    if missing is None and is_none.any():
+        raise TypeError(f"{name} must hold numbers, not None")
+    try:
+        return np.asarray(np.where(is_none, np.array(missing), array) + 0, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TypeError(f"{name} must hold real numbers: {error}") from error
+
+
+def contiguous(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
+    """The array itself if C can read it as `dtype`, and otherwise a copy."""
+    result = np.ascontiguousarray(array, dtype=dtype)
+    return result if result.flags.aligned else result.copy()
+
+
+def values(name: str, value: Any, *, missing: float | None = None) -> Values:
+    """A number, or a vector of any length; a row or a column will do."""
+    if isinstance(value, float):
+        return float(value)
+    array = real_array(name, value, missing=missing)
+    if array.ndim == 0:
+        return float(array)
+    if array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape):
+        raise ValueError(f"{name} must be a number or a vector, not of shape {array.shape}")
+    return contiguous(array.reshape(-1), np.float64)
+
+
+def own_values(name: str, value: Any, *, missing: float | None = None) -> Values:
+    """As `values`, but safe from later changes to `value`."""
+    result = values(name, value, missing=missing)
+    return result if isinstance(result, float) else result.copy()
+
+
+def check_length(name: str, vector: Vector, shape: tuple[int, int], axis: int) -> None:
+    if len(vector) == shape[axis]:
+        return
+    kind = ("rows", "columns")
+    message = f"{name} has length {len(vector)}, but A has {shape[axis]} {kind[axis]}"
+    if len(vector) == shape[1 - axis]:
+        message += f"; it has that many {kind[1 - axis]}, so is A transposed?"
+    raise ValueError(message)
+
+
+def fitted(name: str, given: Values, shape: tuple[int, int], axis: int) -> Values:
+    """`given`, checked against an axis of A. Equal entries become one number, which is faster."""
+    if isinstance(given, float):
+        return given
+    check_length(name, given, shape, axis)
+    if len(given) and given[0] == given[-1] and (given == given[0]).all():
+        return float(given[0])
+    return given
+
+
+def returned_vector(name: str, value: Any, length: int) -> NDArray[Any]:
+    """What a user's function gave back, which may have any shape of the right size."""
+    if value is None:
+        raise TypeError(f"{name} returned None instead of a vector")
+    array = real_array(f"what {name} returned", value)
+    if array.size != length:
+        raise ValueError(f"{name} returned {array.size} values instead of {length}")
+    return array.reshape(-1)
+
+
+def number(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {type(value).__name__}")
+    return float(value)
+
+
+def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+    result = number(name, value)
+    if not (math.isfinite(result) and (result > 0 or (or_zero and result == 0))):
+        rule = "not negative" if or_zero else "positive"
+        raise ValueError(f"{name} is {result:g}; it must be finite and {rule}")
+    return result
+
+
+def count(name: str, value: Any, least: int, most: int = _LARGEST_COUNT) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
+    if not least <= int(value) <= most:
+        limit = f"at least {least}" if int(value) < least else f"at most {most}"
+        raise ValueError(f"{name} is {value}; it must be {limit}")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_ | numbers.Integral) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise TypeError(f"{name} must be callable, not {type(value).__name__}")
+    return value

@@ -1,0 +1,151 @@
+"""The keywords of a solve, and the fields of the core that each one sets."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from psc_fast import _core, _inputs
+from psc_fast._domains import Domain, domain_fields
+from psc_fast._inputs import Fields, Vector
+from psc_fast._progress import Progress
+from psc_fast._superiorization import Superiorization, TotalVariation, superiorization_fields
+from psc_fast._weights import (
+    CustomWeights,
+    HuberWeights,
+    LogWeights,
+    UniformWeights,
+    weights_fields,
+)
+
+Shape: TypeAlias = tuple[int, int]
+Converter: TypeAlias = Callable[[Any, Shape], Fields]
+
+
+class Options(TypedDict, total=False):
+    """None stands for the default. `solve` describes each."""
+
+    lower: ArrayLike | None
+    upper: ArrayLike | None
+    domain: Domain | None
+    x0: ArrayLike | None
+    method: str | None
+    relaxation: float | None
+    step: float | None
+    weights: ArrayLike | LogWeights | HuberWeights | UniformWeights | CustomWeights | None
+    normalize: bool | None
+    atol: float | None
+    rtol: float | None
+    penalty_rtol: float | None
+    noise_level: float | None
+    max_iter: int | None
+    time_limit: float | None
+    blocks: int | ArrayLike | None
+    seed: int | None
+    superiorize: (
+        Superiorization | TotalVariation | Callable[[Vector], tuple[float, ArrayLike]] | None
+    )
+    threads: int | None
+    progress: bool | None
+    callback: Callable[[Progress], object] | None
+
+
+def _bound(name: str, missing: float) -> Converter:
+    def convert(value: Any, shape: Shape) -> Fields:
+        return {name: _inputs.fitted(name, _inputs.values(name, value, missing=missing), shape, 0)}
+
+    return convert
+
+
+def _start(value: Any, shape: Shape) -> Fields:
+    x0 = _inputs.values("x0", value)
+    if isinstance(x0, float):
+        return {"x0": np.full(shape[1], x0)}
+    _inputs.check_length("x0", x0, shape, 1)
+    return {"x0": x0}
+
+
+def _method(value: Any, _: Shape) -> Fields:
+    if not isinstance(value, str):
+        raise TypeError(f"method must be a string, not {type(value).__name__}")
+    if value not in _core.METHODS:
+        raise ValueError(f"method {value!r} is unknown; choose from {', '.join(_core.METHODS)}")
+    return {"method": value}
+
+
+def _blocks(value: Any, _: Shape) -> Fields:
+    starts = _inputs.real_array("blocks", value)
+    if starts.ndim == 0:
+        return {"blocks": _inputs.count("blocks", starts.item(), 1)}
+    if starts.ndim != 1 or starts.dtype.kind not in "iu" or len(starts) < 2:
+        raise ValueError("blocks must be a count, or the integer row offsets [0, ..., m]")
+    return {"blocks": len(starts) - 1, "block_starts": starts.astype(np.int64)}
+
+
+def _max_iter(value: Any, _: Shape) -> Fields:
+    if isinstance(value, float) and value.is_integer():  # as in 1e6
+        value = int(value)
+    return {"max_iter": _inputs.count("max_iter", value, 0)}
+
+
+def _plain(name: str, check: Callable[..., Any], *limits: int, **rules: bool) -> Converter:
+    return lambda value, _: {name: check(name, value, *limits, **rules)}
+
+
+_CONVERTERS: dict[str, Converter] = {
+    "lower": _bound("lower", -math.inf),
+    "upper": _bound("upper", math.inf),
+    "domain": domain_fields,
+    "x0": _start,
+    "method": _method,
+    "relaxation": _plain("relaxation", _inputs.number),
+    "step": _plain("step", _inputs.positive),
+    "weights": weights_fields,
+    "normalize": _plain("normalize", _inputs.flag),
+    "atol": _plain("atol", _inputs.positive, or_zero=True),
+    "rtol": _plain("rtol", _inputs.positive, or_zero=True),
+    "penalty_rtol": _plain("penalty_rtol", _inputs.positive, or_zero=True),
+    "noise_level": _plain("noise_level", _inputs.positive, or_zero=True),
+    "max_iter": _max_iter,
+    "time_limit": _plain("time_limit", _inputs.number),
+    "blocks": _blocks,
+    "seed": _plain("seed", _inputs.count, 0),
+    "superiorize": lambda value, _: superiorization_fields(value),
+    "threads": _plain("threads", _inputs.count, 1, 1024),
+    "progress": _plain("progress", _inputs.flag),
+    "callback": _plain("callback", _inputs.function),
+    "_screen": _plain("screen", _inputs.flag),  # for tests and benchmarks
+}
+_SOLVER_ONLY = ("comm", "copy", "low_memory")
+
+
+def _unknown(name: str) -> TypeError:
+    if name in _SOLVER_ONLY:
+        return TypeError(f"{name} belongs to the Solver: pass it to Solver(A, ...)")
+    names = [*Options.__annotations__, *_SOLVER_ONLY]
+    close = difflib.get_close_matches(name, names, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(names)}"
+    return TypeError(f"unknown option {name!r}; {hint}")
+
+
+def convert(options: Mapping[str, Any], shape: Shape) -> dict[str, Fields]:
+    """The fields that each option sets; none for an option that is None."""
+    for name in options:
+        if name not in _CONVERTERS:
+            raise _unknown(name)
+    return {
+        name: {} if value is None else _CONVERTERS[name](value, shape)
+        for name, value in options.items()
+    }
+
+
+def merge(converted: Mapping[str, Fields]) -> Fields:
+    fields = {key: value for part in converted.values() for key, value in part.items()}
+    if "lower" not in fields and "upper" not in fields:
+        raise ValueError("no bounds were given: pass lower, upper or both")
+    return fields

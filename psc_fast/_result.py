@@ -1,0 +1,107 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from psc_fast import _conflicts
+from psc_fast._inputs import Vector
+
+
+class Status(str, enum.Enum):
+    """How a solve ended. Only the first two are verdicts."""
+
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    MAX_ITER = "max_iter"
+    TIME_LIMIT = "time_limit"
+    STOPPED = "stopped"
+    STALLED = "stalled"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Row multipliers which show that no feasible point lies within `radius` of the result's x.
+
+    y is positive on upper bounds and negative on lower ones. An infinite radius is an exact proof.
+    """
+
+    y: Vector
+    radius: float
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Entry k describes the point after k iterations; entry 0 is the start."""
+
+    penalty: Vector
+    max_violation: Vector
+
+    def __len__(self) -> int:
+        return len(self.penalty)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A point and what is known about it. All figures describe `x`, in the caller's units."""
+
+    x: Vector
+    status: Status
+    message: str
+    violation: Vector  # A x - clip(A x, lower, upper)
+    max_violation: float
+    penalty: float
+    certificate: Certificate | None
+    iterations: int
+    evaluations: int  # of the penalty, each on all rows or on those that matter
+    passes: float  # work, in whole reads of the matrix
+    seconds: float
+    atol: float  # as given, or as chosen from the data
+    history: History
+
+    def conflicts(self, names: Sequence[str] | None = None, top: int = 10) -> _conflicts.Conflicts:
+        """The rows that conflict most, and how far their bounds must move."""
+        return _conflicts.conflicts(self, names=names, top=top)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.status}: penalty {self.penalty:.6g}, "
+            f"max_violation {self.max_violation:.3g}, {self.iterations} iterations>"
+        )
+
+    def __str__(self) -> str:
+        violated = f"{np.count_nonzero(self.violation):,} of {len(self.violation):,} rows outside"
+        lines = {
+            "worst violation": f"{self.max_violation:.3g} ({violated} their bounds)",
+            "penalty": f"{self.penalty:.6g}",
+            "certificate": _describe(self.certificate),
+            "work": f"{self.iterations:,} iterations, {self.passes:.1f} passes, {self.seconds:.3g} s",
+            "x": np.array2string(self.x, precision=4, threshold=6, max_line_width=200),
+        }
+        table = [f"  {name:<16} {text}" for name, text in lines.items() if text]
+        return "\n".join([f"{self.status}: {self.message}", *table])
+
+
+def _describe(certificate: Certificate | None) -> str:
+    if certificate is None:
+        return ""
+    return "exact" if math.isinf(certificate.radius) else f"radius {certificate.radius:.2g}"
+
+
+def result_from(figures: dict[str, Any]) -> Result:
+    proof = figures.pop("certificate")
+    return Result(
+        status=Status(figures.pop("status")),
+        certificate=Certificate(*proof) if proof else None,
+        history=History(*figures.pop("history")),
+        **figures,
+    )

@@ -1,0 +1,155 @@
+"""`Solver` and `solve`."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from psc_fast import _core, _inputs, _options
+from psc_fast._inputs import Fields
+from psc_fast._matrix import matrix_fields
+from psc_fast._options import Options
+from psc_fast._progress import Observer
+from psc_fast._ranks import OneProcess, Ranks
+from psc_fast._result import Result, result_from
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class Solver:
+    """Checks and prepares A once, for any number of solves.
+
+    The options are those of `solve`. Given here they are defaults, which `Solver.solve` overrides.
+
+    The solver borrows the arrays of a CSR matrix and keeps them alive, so A may be deleted or
+    given new arrays. They must not be edited in place; `copy=True` takes a private copy instead.
+    One solver runs one solve at a time, and refuses a second with RuntimeError.
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        *,
+        copy: bool = False,
+        low_memory: bool = False,
+        comm: Any = None,
+        **options: Unpack[Options],
+    ) -> None:
+        self._ranks = OneProcess() if comm is None else Ranks(comm)
+        self._lock = threading.Lock()
+        threads = self._ranks.default_threads()
+        with self._ranks.together():
+            fields = matrix_fields(A)
+            self._shape: tuple[int, int] = fields["shape"]
+            self._defaults = _options.convert(options, self._shape)
+            fields["copy"] = _inputs.flag("copy", copy)
+            fields["low_memory"] = _inputs.flag("low_memory", low_memory)
+            fields["threads"] = self._defaults.get("threads", {}).get("threads", threads or 0)
+        with self._ranks.together():
+            self._handle = _core.Handle(fields | self._ranks.fields())
+            if self._handle.warning:
+                warnings.warn(self._handle.warning, RuntimeWarning, stacklevel=2)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of A; with `comm`, of this rank's rows."""
+        return self._shape
+
+    def solve(self, **options: Unpack[Options]) -> Result:
+        """Solve with the prepared matrix. See `psc_fast.solve` for the options."""
+        if not self._lock.acquire(blocking=False):
+            raise RuntimeError("this Solver is in another solve; give each thread its own Solver")
+        try:
+            with self._ranks.together():
+                fields = _options.merge(self._defaults | _options.convert(options, self._shape))
+                observer = self._attach_observer(fields)
+            try:
+                with self._ranks.together():
+                    figures, interrupt = self._handle.solve(fields)
+            finally:
+                observer.close()
+        finally:
+            self._lock.release()
+        result = result_from(figures)
+        if interrupt is not None:
+            vars(interrupt)["result"] = result
+            raise interrupt
+        return result
+
+    def _attach_observer(self, fields: Fields) -> Observer:
+        callback = fields.get("callback")
+        show_bar = fields.get("progress", False) and self._ranks.is_first
+        observer = Observer(callback, show_bar, fields.get("max_iter"))
+        if callback is not None or show_bar:
+            fields.update(observer=observer, exact_progress=callback is not None)
+        fields["check_signals"] = threading.current_thread() is threading.main_thread()
+        return observer
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a Solver cannot be pickled or copied; make a new one from A")
+
+    def __repr__(self) -> str:
+        return f"<Solver for a {self._shape[0]} x {self._shape[1]} matrix>"
+
+
+def solve(
+    A: Any,
+    *,
+    copy: bool = False,
+    low_memory: bool = False,
+    comm: Any = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Find x in a domain with lower <= A x <= upper, or the least-violating x and a proof.
+
+    Parameters
+    ----------
+    A
+        A sparse or dense matrix, or an operator with `shape`, `matvec` and `rmatvec`.
+    lower, upper
+        A number or a value a row. None and infinities mean no bound.
+    domain
+        None (all of R^n), a Box, Ball or Simplex, or any object with `project(x)`.
+    x0
+        The start, which is projected onto the domain and never modified. Zero by default.
+    method
+        "auto" (default), "surrogate", "cq", "cimmino", "residual_selection", "sirt", "sart" or
+        "kaczmarz".
+    relaxation
+        The factor in (0, 2) on each step, 1 by default. "auto" searches for its own.
+    step
+        For "cq": the step, in place of the computed one.
+    weights
+        A value a row, or LogWeights, HuberWeights, UniformWeights or CustomWeights.
+    normalize
+        Weigh each violation as a distance, by dividing it by the row's norm.
+    atol, rtol
+        A row is met when its violation is at most atol + rtol * abs(bound). By default rtol is
+        1e-6, and atol follows the data.
+    penalty_rtol
+        How near the least penalty an "infeasible" x is; 1e-4 by default.
+    noise_level
+        Stop once the 2-norm of the violation is at most this.
+    max_iter, time_limit
+        Limits: 100,000 iterations by default, and seconds.
+    blocks, seed
+        For "sart": a count of blocks, or their row offsets. For it and "kaczmarz": a seed that
+        shuffles the order.
+    superiorize
+        A Superiorization, which lowers a second objective between iterations.
+    threads
+        By default as many as OpenMP, the CPU affinity and the container's quota allow.
+    progress, callback
+        Show a bar; call a function with a Progress after each iteration, and stop if it returns
+        true.
+    copy, low_memory
+        Work on a private copy of A; or on the caller's arrays alone, without a faster layout.
+    comm
+        An mpi4py communicator. Each rank passes its own rows, and all get the same x.
+
+    Bad arguments raise ValueError or TypeError; an outcome never raises. Ctrl-C raises a
+    KeyboardInterrupt whose `result` holds the point reached.
+    """
+    return Solver(A, copy=copy, low_memory=low_memory, comm=comm, **options).solve()
