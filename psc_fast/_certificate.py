@@ -165,7 +165,7 @@ def _rise_in_simplex(slope: _Slope, problem: Fields) -> float:
 
 
 def _rise_by_projection(slope: _Slope, problem: Fields) -> float:
-    """For p = P(x - t g) and z in the domain, g . (x - z) <= g . (x - p) + (x - p) . (p - z) / t."""
+    """For p = P(x - t g) and z in the set, g . (x - z) <= g . (x - p) + (x - p) . (p - z) / t."""
     steepness = float(np.linalg.norm(slope.g))
     if steepness == 0:
         return math.inf

@@ -1,5 +1,8 @@
 #include "descent/history.h"
 
+/* sy / yy leans to the stiffest directions, and a row that is overshot costs nothing. */
+#define BOLDNESS 1.4
+
 void psc_history_init(psc_history *history, psc_space space, int capacity, psc_arena *arena) {
     *history = (psc_history){space, .capacity = capacity};
     history->storage = psc_take_doubles(arena, 2 * capacity * space.length);
@@ -7,6 +10,10 @@ void psc_history_init(psc_history *history, psc_space space, int capacity, psc_a
 
 void psc_history_clear(psc_history *history) {
     history->count = 0;
+}
+
+static psc_pair with_products(psc_pair pair, psc_totals totals) {
+    return (psc_pair){pair.s, pair.y, totals.sum[0], totals.sum[1], totals.sum[2]};
 }
 
 typedef struct difference {
@@ -32,6 +39,50 @@ static void difference_chunk(const void *context, int64_t begin, int64_t end, ps
     *totals = (psc_totals){.sum = {sy, ss, yy}};
 }
 
+typedef struct conjugation {
+    psc_pair pair, last;
+    double of_s, of_y; /* multiples of the last pair to subtract */
+} conjugation;
+
+static void cross_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const conjugation c = *(const conjugation *)context;
+    double s_with_last = 0, y_with_last = 0;
+    PSC_SIMD_SUM(s_with_last, y_with_last)
+    for (int64_t j = begin; j < end; j++) {
+        s_with_last += c.pair.s[j] * c.last.y[j];
+        y_with_last += c.pair.y[j] * c.last.s[j];
+    }
+    *totals = (psc_totals){.sum = {s_with_last, y_with_last}};
+}
+
+static void subtract_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const conjugation c = *(const conjugation *)context;
+    double sy = 0, ss = 0, yy = 0;
+    PSC_SIMD_SUM(sy, ss, yy)
+    for (int64_t j = begin; j < end; j++) {
+        double s = c.pair.s[j] -= c.of_s * c.last.s[j];
+        double y = c.pair.y[j] -= c.of_y * c.last.y[j];
+        sy += s * y;
+        ss += s * s;
+        yy += y * y;
+    }
+    *totals = (psc_totals){.sum = {sy, ss, yy}};
+}
+
+/* On a quadratic, a pair made conjugate to the last is the pair that an exact line search would
+ * have given, and costs no evaluation. The two cross products agree where the penalty is one. */
+static psc_pair conjugate(psc_space space, psc_pair pair, psc_pair last) {
+    conjugation c = {pair, .last = last};
+    psc_totals cross = psc_sweep(space.threads, space.length, cross_chunk, &c);
+    c.of_s = cross.sum[0] / last.sy;
+    c.of_y = cross.sum[1] / last.sy;
+    bool is_quadratic =
+        c.of_s * c.of_y > 0 && fabs(c.of_s - c.of_y) < 0.1 * sqrt(pair.sy / last.sy);
+    if (!(last.sy > 0 && is_quadratic && c.of_s * cross.sum[1] < 0.9999 * pair.sy))
+        return pair;
+    return with_products(pair, psc_sweep(space.threads, space.length, subtract_chunk, &c));
+}
+
 /* A long memory repays its cost in long runs only, so it grows with the run. */
 static int pairs_allowed(const psc_history *history) {
     int64_t affordable = history->space.length <= 2048 ? PSC_MAX_PAIRS : 8 + history->added / 8;
@@ -48,8 +99,8 @@ void psc_history_add(psc_history *history, psc_metric metric, const double *x, c
     psc_pair pair = history->pairs[history->count - 1];
     memmove(history->pairs + 1, history->pairs, (size_t)(history->count - 1) * sizeof pair);
     difference d = {pair, metric, x, g, old_x, old_g};
-    psc_totals totals = psc_sweep(space.threads, space.length, difference_chunk, &d);
-    history->pairs[0] = (psc_pair){pair.s, pair.y, totals.sum[0], totals.sum[1], totals.sum[2]};
+    pair = with_products(pair, psc_sweep(space.threads, space.length, difference_chunk, &d));
+    history->pairs[0] = history->count > 1 ? conjugate(space, pair, history->pairs[1]) : pair;
     history->added++;
 }
 
@@ -105,7 +156,7 @@ bool psc_history_apply(const psc_history *history, const double *free, double *q
         s.factor = 0;
         if (!(sy > 1e-10 * sqrt(pair->ss) * sqrt(yy) && yy > 1e-30 * pair->ss))
             continue;
-        scale = count ? scale : sy / yy;
+        scale = count ? scale : BOLDNESS * sy / yy;
         used[count++] = (used_pair){pair, sy, t.sum[0] / sy};
         s.u = pair->y, s.factor = -t.sum[0] / sy;
     }

@@ -28,15 +28,14 @@ static double sampled_move(const psc_matrix *matrix, const double *move) {
     return largest;
 }
 
-/* The sample sees a move that is spread out, and the largest entry sees one that is not. Moves
- * partly undo each other, so their sum may count only a share of each. */
+/* The sample sees a move that is spread out, and the largest entry sees one that is not. */
 static double advance(psc_screen *screen, psc_shards *shards, const double *x) {
-    const double share = 0.5;
+
     if (!screen->guesses)
         return psc_distance(shards->columns, x, screen->last_x).euclidean * (1 + 1e-6);
     psc_combine(shards->columns, screen->move, 1, x, -1, screen->last_x);
-    return share * fmax(psc_largest_magnitude(shards->columns, screen->move),
-                        sampled_move(shards->matrix, screen->move));
+    return fmax(psc_largest_magnitude(shards->columns, screen->move),
+                sampled_move(shards->matrix, screen->move));
 }
 
 psc_row_filter psc_screen_advance(psc_screen *screen, psc_shards *shards, const double *x,

@@ -4,15 +4,11 @@
 
 #define LOOSE 1e6 /* a bound this many times the typical one caps nothing worth knowing */
 
-static bool has_floor_but_no_top(const psc_evidence *evidence) {
-    const psc_domain *box = evidence->domain;
-    bool is_open = false, has_floor = false;
-    int64_t length = box->lower.each || box->upper.each ? box->space.length : 1;
-    for (int64_t j = 0; j < length && psc_is_box(box); j++) {
-        has_floor |= isfinite(psc_at(box->lower, j));
-        is_open |= isinf(psc_at(box->upper, j));
-    }
-    return has_floor && is_open;
+static bool has_finite_side(psc_values side, int64_t length) {
+    bool found = false;
+    for (int64_t j = 0; j < (side.each ? length : 1); j++)
+        found |= isfinite(psc_at(side, j));
+    return found;
 }
 
 /* An operator's signs are unknown; those of c are checked column by column where it is used. */
@@ -30,8 +26,10 @@ void psc_build_ceiling(psc_evidence *evidence) {
     if (ceiling->is_decided)
         return;
     ceiling->is_decided = true;
-    if (!has_floor_but_no_top(evidence))
+    const psc_domain *box = evidence->domain;
+    if (!psc_is_box(box) || !has_finite_side(box->lower, box->space.length))
         return;
+    ceiling->box_has_top = has_finite_side(box->upper, box->space.length);
     for (int64_t i = 0; i < shards->rows.length; i++)
         ceiling->p[i] = multiplier_of(shards->matrix, evidence->user->tolerance, i) *
                         psc_row_norm(shards->matrix, i) *
@@ -44,24 +42,48 @@ void psc_build_ceiling(psc_evidence *evidence) {
 }
 
 typedef struct lift_work {
-    const double *g, *c;
+    const double *x, *g, *c;
     psc_values upper;
+    double steepest;
 } lift_work;
 
-static void lift_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+static void steepest_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const lift_work w = *(const lift_work *)context;
     double amount = 0;
     for (int64_t j = begin; j < end; j++)
-        if (w.g[j] + amount * w.c[j] < 0 && w.c[j] > 0 && isinf(psc_at(w.upper, j)))
+        if (w.g[j] + amount * w.c[j] < 0 && w.c[j] > 0 && w.x[j] < psc_at(w.upper, j))
             amount = -w.g[j] / w.c[j];
     totals->peak = amount;
 }
 
-double psc_lift(psc_evidence *evidence, const psc_view *view, psc_view *lifted) {
+/* How much of the ceiling the variables could fill that a half, a quarter... of the lift leaves. */
+static void filling_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const lift_work w = *(const lift_work *)context;
+    for (int64_t j = begin; j < end; j++) {
+        double amount = w.steepest / 2;
+        for (int k = 0; k < PSC_COUNT(totals->sum); k++, amount /= 2)
+            if (w.g[j] + amount * w.c[j] < 0 && w.c[j] > 0)
+                totals->sum[k] += w.c[j] * (psc_at(w.upper, j) - w.x[j]);
+    }
+}
+
+/* Variables that the box stops sooner than the ceiling would are left to the box. */
+static double best_amount(const psc_evidence *evidence, const psc_view *view) {
     psc_space space = evidence->space;
-    lift_work work = {view->g, evidence->ceiling.c, evidence->domain->upper};
-    double amount = psc_sweep(space.threads, space.length, lift_chunk, &work).peak * (1 + 1e-9);
-    psc_combine(space, evidence->scratch[1], 1, view->g, amount, evidence->ceiling.c);
+    lift_work work = {view->x, view->g, evidence->ceiling.c, evidence->domain->upper, 0};
+    double amount = work.steepest =
+        psc_sweep(space.threads, space.length, steepest_chunk, &work).peak;
+    if (evidence->ceiling.box_has_top) {
+        psc_totals filling = psc_sweep(space.threads, space.length, filling_chunk, &work);
+        for (int k = 0; k < PSC_COUNT(filling.sum) && filling.sum[k] < evidence->ceiling.cap; k++)
+            amount /= 2;
+    }
+    return amount * (1 + 1e-9);
+}
+
+double psc_lift(psc_evidence *evidence, const psc_view *view, psc_view *lifted) {
+    double amount = best_amount(evidence, view);
+    psc_combine(evidence->space, evidence->scratch[1], 1, view->g, amount, evidence->ceiling.c);
     *lifted = *view;
     lifted->g = evidence->scratch[1];
     return amount;

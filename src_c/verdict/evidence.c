@@ -55,10 +55,12 @@ static double plan_proof(psc_evidence *evidence, const psc_view *view, double le
     double slope = rise.open / sqrt(view->work);
     bool is_flat = slope <= 4 * PSC_ZERO_SLOPE * psc_leeway(evidence->domain);
     bool is_stopped = lead > rise.near + rise.far;
-    if (is_flat || is_stopped) /* a slope of zero is not safely signed without a lift */
+    /* Towards an open side, a slope of zero is not safely signed without a lift. */
+    bool needs_no_lift = is_stopped && evidence->failed_attempts == 0;
+    if ((is_flat || is_stopped) && !needs_no_lift)
         psc_build_ceiling(evidence);
     bool is_due = ++evidence->offers >= (int64_t)1 << psc_min_count(evidence->failed_attempts, 8);
-    double lift = is_due ? plan_lift(evidence, view, lead) : -1;
+    double lift = is_due && !needs_no_lift ? plan_lift(evidence, view, lead) : -1;
     if (lift < 0 && ((is_stopped && is_due) || (is_flat && (is_due || slope < evidence->gate)))) {
         evidence->gate = slope / 3;
         lift = 0;

@@ -9,7 +9,7 @@
 /* One surrogate of the rows that cap x from above: c . z <= cap for every feasible z, with
  * c = A^T p >= 0. Adding a multiple of p to y removes the slopes towards infinite sides. */
 typedef struct psc_ceiling {
-    bool is_decided, exists;
+    bool is_decided, exists, box_has_top;
     double *p, *c;
     double cap, tolerance, p_norm; /* `tolerance` is what the rows' tolerances add to the cap */
 } psc_ceiling;
@@ -80,7 +80,7 @@ typedef struct psc_rise {
 psc_rise psc_find_rise(psc_evidence *evidence, const psc_domain *domain, const psc_view *view,
                        const double *error, double allowance);
 
-/* The least multiple of the ceiling that closes the open slopes; `lifted` gets that slope. */
+/* The multiple of the ceiling that closes the upward slopes best; `lifted` gets the sum. */
 double psc_lift(psc_evidence *evidence, const psc_view *view, psc_view *lifted);
 
 /* Raises the lower bound from the minorant value + g . (z - x). Returns the rise that it allowed.
