@@ -114,14 +114,32 @@ static bool is_halted(const search *s) {
     return psc_control_of(s->d->evaluator)->halt != PSC_GO;
 }
 
+static double short_step(const psc_descent *d) {
+    return d->safe_step > 0 ? fmin(d->safe_step, 1) : 1;
+}
+
+/* The reaction of the constraints is normal to the face. Along it the direction presses outwards as
+ * the paper's step does, so that the projection lands on the same face. */
+static void align_with_face(const search *s) {
+    psc_descent *d = s->d;
+    double *normal = d->trial->g;
+    psc_combine(s->space, normal, 1, d->point->g, -1, d->reduced);
+    psc_multiply(s->space, normal, 1, normal, d->free);
+    double along = psc_dot(s->space, normal, d->direction) *
+                   psc_inverse_or_zero(psc_dot(s->space, normal, normal));
+    psc_combine(s->space, d->direction, 1, d->direction, -along, normal);
+    psc_add_scaled(s->space, normal, d->point->g, -1, d->free, d->reduced);
+    psc_add_scaled(s->space, d->direction, d->direction, short_step(d), d->metric.inverse, normal);
+}
+
 /* Accepts only a fall in proportion to what the paper's step promises. */
 static bool quasi_newton_step(const search *s) {
     psc_descent *d = s->d;
     if (d->safe_step == 0 ||
         !psc_history_apply(&d->history, s->has_pinned ? d->free : NULL, d->direction))
         return false;
-    if (d->domain->type->align)
-        d->domain->type->align(d->domain, d->free, d->direction);
+    if (!psc_is_box(d->domain))
+        align_with_face(s);
     double promised = place_paper_step(s, d->safe_step).squares / d->safe_step;
     double length = d->stretch;
     for (int trial = 0; trial < QUASI_NEWTON_TRIALS && !is_halted(s); trial++) {
@@ -165,9 +183,9 @@ static search look_around(psc_descent *d) {
     const psc_point *p = d->point;
     search s = {d, .space = shards->columns};
     double unit = s.space.length ? d->metric.inverse[0] : 0; /* a box does not use the step */
-    double short_step = fmin(d->safe_step > 0 ? d->safe_step : 1, 1) * unit * unit;
-    s.has_pinned =
-        d->domain->type->find_face(d->domain, p->x, p->g, short_step, d->reduced, d->free) > 0;
+
+    s.has_pinned = d->domain->type->find_face(d->domain, p->x, p->g, short_step(d) * unit * unit,
+                                              d->reduced, d->free) > 0;
     if (d->has_old) {
         psc_history_add(&d->history, d->metric, p->x, d->reduced, d->old_x, d->old_reduced);
     } else {

@@ -77,4 +77,4 @@ static psc_descent_bound bound_descent(const psc_domain *ball, const psc_descent
     return (psc_descent_bound){0, rise};
 }
 
-const psc_domain_type psc_ball = {check, project, find_face, NULL, bound_descent};
+const psc_domain_type psc_ball = {check, project, find_face, bound_descent};

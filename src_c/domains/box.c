@@ -81,4 +81,4 @@ static psc_descent_bound bound_descent(const psc_domain *box, const psc_descent_
     return (psc_descent_bound){totals.sum[0], totals.sum[1]};
 }
 
-const psc_domain_type psc_box = {check, project, find_face, NULL, bound_descent};
+const psc_domain_type psc_box = {check, project, find_face, bound_descent};

@@ -25,16 +25,17 @@ static const double *push(const psc_domain *domain, const double *x, const doubl
     return domain->scratch;
 }
 
-/* A variable that a push does not move is pinned. Its own gradient is kept, as in a box. */
+/* A variable that a push does not move is pinned. */
 static double find_face(const psc_domain *domain, const double *x, const double *g, double step,
                         double *reduced, double *free) {
     const double *pushed = push(domain, x, g, step);
+    double dust = 64 * DBL_EPSILON * psc_largest_magnitude(domain->space, x);
     int64_t pinned_count = 0;
     for (int64_t j = 0; j < domain->space.length; j++) {
         double unprojected = x[j] - step * g[j];
-        bool pinned = pushed[j] == x[j] && unprojected != x[j];
+        bool pinned = fabs(pushed[j] - x[j]) <= dust && fabs(unprojected - x[j]) > 1e3 * dust;
         free[j] = !pinned;
-        reduced[j] = pinned || pushed[j] == unprojected ? g[j] : (x[j] - pushed[j]) / step;
+        reduced[j] = pushed[j] == unprojected ? g[j] : (x[j] - pushed[j]) / step;
         pinned_count += pinned;
     }
     return (double)pinned_count;
@@ -66,4 +67,4 @@ static psc_descent_bound bound_descent(const psc_domain *domain, const psc_desce
     return (psc_descent_bound){rise, psc_norm(space, query->open) > 0 ? INFINITY : 0};
 }
 
-const psc_domain_type psc_custom_domain = {check, project, find_face, NULL, bound_descent};
+const psc_domain_type psc_custom_domain = {check, project, find_face, bound_descent};

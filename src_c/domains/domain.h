@@ -41,9 +41,6 @@ typedef struct psc_domain_type {
     double (*find_face)(const psc_domain *domain, const double *x, const double *g, double step,
                         double *reduced, double *free);
 
-    /* Makes a direction among the free variables parallel to the face; NULL if they all are. */
-    void (*align)(const psc_domain *domain, const double *free, double *direction);
-
     psc_descent_bound (*bound_descent)(const psc_domain *domain, const psc_descent_query *query);
 } psc_domain_type;
 

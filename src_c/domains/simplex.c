@@ -73,10 +73,10 @@ static void project(const psc_domain *simplex, double *x) {
 
 static void face_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const psc_face_work w = *(const psc_face_work *)context;
-    double count = 0, sum = 0;
+    double count = 0, sum = 0, dust = 4 * DBL_EPSILON * w.domain->total; /* left by a projection */
     PSC_SIMD_SUM(count, sum)
     for (int64_t j = begin; j < end; j++) {
-        double free = (w.x[j] > 0) | (w.g[j] < w.multiplier) ? 1 : 0;
+        double free = (w.x[j] > dust) | (w.g[j] < w.multiplier) ? 1 : 0;
         w.free[j] = free;
         w.reduced[j] = w.g[j] - w.multiplier;
         count += free;
@@ -103,11 +103,6 @@ static double find_face(const psc_domain *simplex, const double *x, const double
     return (double)simplex->space.length - count;
 }
 
-static void align(const psc_domain *simplex, const double *free, double *direction) {
-    double mean = psc_dot(simplex->space, free, direction) / psc_dot(simplex->space, free, free);
-    psc_combine(simplex->space, direction, 1, direction, -mean, free);
-}
-
 static psc_descent_bound bound_descent(const psc_domain *simplex, const psc_descent_query *query) {
     double least = INFINITY;
     for (int64_t j = 0; j < simplex->space.length; j++)
@@ -119,4 +114,4 @@ static psc_descent_bound bound_descent(const psc_domain *simplex, const psc_desc
     return (psc_descent_bound){rise, 0};
 }
 
-const psc_domain_type psc_simplex = {check, project, find_face, align, bound_descent};
+const psc_domain_type psc_simplex = {check, project, find_face, bound_descent};

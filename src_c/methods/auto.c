@@ -83,6 +83,7 @@ static void direct_step(psc_run *run) {
     if (*progress == NOT_STARTED)
         psc_direct_start(&self->direct, run, run->evidence.is_proved);
     *progress = psc_direct_step(&self->direct, run) ? RUNNING : FINISHED;
+    run->evidence.is_polishing = run->evidence.is_proved && *progress == RUNNING;
     consider(run, self->direct.x);
     if (run->point.summary.excess > 0 && !run->control->halt)
         psc_observe_multipliers(&run->evidence, self->direct.y, &run->point);

@@ -120,5 +120,6 @@ psc_status psc_iterate(psc_session *session) {
     if (status == PSC_STALLED && !psc_has_trait(run, PSC_SELF_SUFFICIENT))
         psc_watch_probe(run, run->point.x, psc_max_count(run->iteration, 256));
     psc_control_finish(run->control);
+    run->evidence.is_polishing = false;
     return read_all_rows(run, 0) && claim(run) ? claim(run) : status;
 }

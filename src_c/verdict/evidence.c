@@ -146,5 +146,7 @@ void psc_observe_multipliers(psc_evidence *evidence, double *y, const psc_point 
 bool psc_is_settled(const psc_evidence *evidence, const psc_point *point) {
     if (point->summary.weighted_excess <= 0 || point->stamp == evidence->fixed_stamp)
         return true;
-    return point->summary.penalty <= evidence->least * (1 + evidence->penalty_rtol);
+    double rtol =
+        evidence->is_polishing ? fmin(evidence->penalty_rtol, 1e-10) : evidence->penalty_rtol;
+    return point->summary.penalty <= evidence->least * (1 + rtol);
 }

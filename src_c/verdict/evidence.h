@@ -30,6 +30,7 @@ typedef struct psc_evidence {
     psc_space space;
     psc_metric metric; /* of the user's penalty */
     double penalty_rtol;
+    bool is_polishing; /* a few cheap steps are about to give many more digits: wait for them */
 
     bool is_proved, by_empty_row;
     psc_proof proof;
