@@ -1,0 +1,1 @@
+"""Turn the recorded figures into a page and a plot."""

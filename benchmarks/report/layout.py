@@ -1,0 +1,91 @@
+"""The pieces of the results page, and how numbers are written on it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from benchmarks.records import Record
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A speed-up. It is only a lower bound when the other side never got there."""
+
+    value: float
+    bound: bool = False
+
+    def __str__(self) -> str:
+        digits = 0 if self.value >= 100 else 1 if self.value >= 10 else 2
+        return f"{'> ' * self.bound}{self.value:.{digits}f}x"
+
+
+def speedup(ours: Record, theirs: Record) -> Ratio:
+    """Missing the target ourselves counts as zero, never as a quick run."""
+    if ours["miss"]:
+        return Ratio(0.0)
+    return Ratio(theirs["seconds"] / ours["seconds"], bound=bool(theirs["miss"]))
+
+
+@dataclass(frozen=True)
+class Target:
+    what: str
+    goal: str
+    figure: str = "not measured"
+    met: bool | None = None
+
+    def row(self) -> list[str]:
+        outcome = {True: "met", False: "**missed**", None: "open"}[self.met]
+        return [self.what, self.goal, self.figure, outcome]
+
+
+def each_at_least(what: str, goal: float, ratios: Mapping[str, Ratio], cases: int) -> Target:
+    """Show the worst case. A target stays open, unless missed, until all cases are measured."""
+    if not ratios:
+        return Target(what, f"{goal:g}x")
+    worst = min(ratios, key=lambda case: ratios[case].value)
+    short = [ratio for ratio in ratios.values() if ratio.value < goal]
+    figure = str(ratios[worst])
+    if cases > 1:
+        figure = f"worst {figure} ({worst}); {len(ratios) - len(short)} of {cases} reach it"
+    if any(not ratio.bound for ratio in short):
+        return Target(what, f"{goal:g}x", figure, False)
+    return Target(what, f"{goal:g}x", figure, None if short or len(ratios) < cases else True)
+
+
+@dataclass
+class Section:
+    title: str
+    text: str
+    header: Sequence[str]
+    rows: list[list[str]] = field(default_factory=list)
+    targets: list[Target] = field(default_factory=list)
+
+    def markdown(self) -> str:
+        body = f"{self.text}\n\n{table(self.header, self.rows)}" if self.rows else "Not measured."
+        return f"## {self.title}\n\n{body}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6)):
+        if seconds >= 0.9995 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds * 1e9:.3g} ns"
+
+
+def time_of(figures: Record) -> str:
+    return str(figures["miss"]) or duration(figures["seconds"])
+
+
+def megabytes(count: float) -> str:
+    return f"{count / 1e6:,.0f} MB"
+
+
+def measured(records: Iterable[Record], part: str) -> dict[str, Record]:
+    """The figures of one part of the suite, by case."""
+    return {r["case"]: r for r in records if r["part"] == part and "absent" not in r}

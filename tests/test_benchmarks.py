@@ -1,0 +1,163 @@
+"""The benchmark harness on tiny problems, without peers. Nothing here depends on speed."""
+
+import os
+import time
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import psc_fast as psc
+from benchmarks import generators, netlib, ours, passes, records, timing, workloads
+from benchmarks.isolation import isolated
+from benchmarks.peers import lbfgsb
+from benchmarks.problem import Problem
+from benchmarks.report import page
+from benchmarks.requirements import UnavailableError, require
+from benchmarks.timing import Run
+
+
+@pytest.fixture(params=["feasible", "infeasible"])
+def problem(request):
+    if request.param == "feasible":
+        return generators.random_halfspaces(0.0, m=600, n=40)
+    return workloads.infeasible(generators.random_halfspaces(0.5, m=600, n=40))
+
+
+def test_target_of_a_feasible_problem_is_the_worst_row_and_the_box():
+    A = sp.csr_array([[1.0, 1.0]])
+    problem = Problem(A, np.array([10.0]), np.array([np.inf]), 0.0, 6.0)
+    assert problem.solved_by(np.array([5.0, 5.0 - 0.9e-5]))
+    assert not problem.solved_by(np.array([5.0, 5.0 - 1.1e-5]))
+    assert not problem.solved_by(np.array([7.0, 3.0]))
+    assert not problem.solved_by(np.array([np.nan, 5.0]))
+
+
+def test_target_of_an_infeasible_problem_is_the_least_penalty():
+    b = np.array([-1.0, 1.0])  # the penalty is 1 + x^2
+    problem = workloads.infeasible(Problem(sp.csr_array([[1.0], [1.0]]), b, b))
+    assert problem.least_penalty == pytest.approx(1)
+    assert problem.solved_by(np.array([0.009]))
+    assert not problem.solved_by(np.array([0.011]))
+
+
+def test_a_workload_is_built_once(problem, tmp_path, monkeypatch):
+    unbuilt = [problem]
+    monkeypatch.setattr(workloads, "build", lambda name, scan: unbuilt.pop())
+    for _ in range(2):
+        loaded = workloads.load(workloads.cached_file("tiny", tmp_path))
+        assert (loaded.A != problem.A).nnz == 0
+        assert np.array_equal(loaded.upper, problem.upper)
+        assert loaded.least_penalty == problem.least_penalty
+
+
+def test_what_is_missing_is_named(tmp_path):
+    with pytest.raises(UnavailableError, match="--scan"):
+        workloads.cached_file("ct_measured", tmp_path)
+    with pytest.raises(UnavailableError, match=r"^no_such_peer not installed"):
+        require("numpy", "no_such_peer")
+
+
+def test_baseline_reaches_the_target_or_reports_its_cap(problem):
+    run, x = lbfgsb.solve(problem, cap=60)
+    assert not run.miss
+    assert problem.solved_by(x)
+    assert lbfgsb.run(problem, cap=0, threads=1).miss == "over 0 s"
+
+
+def test_ours_is_stopped_at_the_first_passing_iteration(problem):
+    first = ours.first_passing_iteration(problem, cap=60, threads=1)
+    assert not ours.to_target(problem, first, threads=1).miss
+    assert "short of the target" in ours.to_target(problem, first - 1, threads=1).miss
+    assert not ours.to_verdict(problem, cap=60, threads=1).miss
+
+
+@pytest.mark.parametrize("share", [0.1, 1.0])
+def test_timed_passes_keep_their_share_of_violated_rows(share):
+    A = generators.stratified_rows(2000, 100, 20, np.random.default_rng(0))
+    problem, x = passes.violated_at(A, share)
+    solver = passes.prepared(problem, x, threads=1)
+    passes.ours(solver, repeats=10)()  # raises unless each iteration was one pass
+    violation = problem.violation_of(A @ solver.solve(max_iter=30).x)
+    assert np.mean(violation != 0) == pytest.approx(share, abs=0.02)
+
+
+def test_contestants_take_turns_and_retire():
+    turns = []
+
+    def contestant(name, *runs):
+        remaining = iter(runs)
+        return lambda: turns.append(name) or next(remaining)
+
+    field = {"a": contestant("a", Run(3), Run(1), Run(8)), "b": contestant("b", timing.over(9))}
+    figures = timing.race(field, rounds=3, patience=np.inf)
+    assert turns == ["a", "b", "a", "a"]
+    assert (figures["a"]["seconds"], figures["b"]["miss"]) == (3, "over 9 s")
+    assert timing.race({"a": lambda: Run(1)}, rounds=3, patience=0)["a"]["samples"] == [1]
+
+
+def test_stopwatch_leaves_out_pauses(monkeypatch):
+    ticks = iter([0.0, 1.0, 11.0, 13.0])
+    monkeypatch.setattr(timing, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
+    watch = timing.Stopwatch()
+    with watch.paused():
+        pass
+    assert watch.seconds == 3
+
+
+def overrun(start_clock):
+    start_clock()
+    time.sleep(60)
+
+
+def crash(start_clock):
+    os._exit(3)
+
+
+def test_a_separate_process_that_overruns_or_dies_is_reported():
+    with pytest.raises(TimeoutError):
+        isolated(overrun, limit=0.01)
+    with pytest.raises(ChildProcessError, match="exit code 3"):
+        isolated(crash)
+
+
+def test_false_verdicts_are_caught():
+    A, box = sp.csr_array([[1.0, 1.0]]), psc.Box(0, 1)
+    wide, narrow = (
+        SimpleNamespace(A=A, lower=np.array([low]), upper=np.array([9.0]), domain=box)
+        for low in (1.0, 3.0)
+    )
+    point, proof = (psc.solve(A, lower=p.lower, upper=p.upper, domain=box) for p in (wide, narrow))
+    assert netlib.judge(wide, point, "feasible") == "feasible"
+    assert netlib.judge(narrow, proof, "infeasible") == "infeasible"
+    assert netlib.judge(narrow, point, "infeasible") == "false"
+    assert netlib.judge(wide, proof, "unknown") == "false"
+    assert netlib.judge(narrow, proof, "feasible") == "false"
+    assert netlib.judge(narrow, replace(proof, certificate=None), "infeasible") == "false"
+
+
+def test_report_merges_runs_and_shows_losses(tmp_path):
+    def side(seconds, miss=""):
+        return timing.summarise([Run(seconds, miss, {"evaluations": 9, "passes": 9, "status": ""})])
+
+    def baseline(name, seconds):
+        sides = {"target": side(1), "verdict": side(2, "ended stalled"), "scipy": side(seconds)}
+        records.write(tmp_path, "baseline", name, nonzeros=1, **sides)
+
+    baseline("ct_phantom", 100)
+    baseline("ct_phantom", 2)
+    baseline("imrt_feasible", 32)
+    records.write_skip(tmp_path, "baseline", "imrt_feasible", "must not replace a figure")
+    records.write_skip(tmp_path, "baseline", "ct_measured", "needs a scan")
+    records.write(tmp_path, "peer", "ct_phantom-mkl", target=side(1), peer=side(0.5))
+    records.write(tmp_path, "peer", "ct_phantom-highs", target=side(1), peer=side(5, "over 5 s"))
+
+    text = page.render(records.read_all(tmp_path))
+    assert "| 10x | 8.00x on 2 of 6 workloads | open |" in text
+    assert "| worst 2.00x (ct_phantom); 1 of 6 reach it | **missed** |" in text
+    assert "| ended stalled | 0.00x |" in text
+    assert "| 500 ms (0.50x, **loss**) | not run | not run | over 5 s (> 5.00x) |" in text
+    assert "skipped: needs a scan" in text
+    assert "must not replace" not in text
