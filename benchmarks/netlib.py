@@ -21,10 +21,8 @@ HIGHS_SECONDS = 60.0
 
 
 def variable_bounds(problem: Any) -> tuple[Vector, Vector]:
-    unbounded = np.full(problem.A.shape[1], np.inf)
-    if problem.domain is None:
-        return -unbounded, unbounded
-    return problem.domain.project(-unbounded), problem.domain.project(unbounded)
+    box, ones = problem.domain or psc.Box(), np.ones(problem.A.shape[1])
+    return box.lower * ones, box.upper * ones
 
 
 def truth(problem: Any) -> str:
