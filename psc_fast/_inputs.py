@@ -17,6 +17,10 @@ Fields: TypeAlias = dict[str, Any]  # by the names of the fields of psc.h
 _LARGEST_COUNT = 2**63 - 1
 
 
+def is_sparse(value: Any) -> bool:
+    return bool(sp.issparse(value))
+
+
 def check_real(name: str, dtype: np.dtype[Any]) -> None:
     if dtype.kind == "c":
         raise TypeError(f"{name} is complex; only real data is supported")
@@ -29,7 +33,7 @@ def real_array(name: str, value: Any, *, missing: float | None = None) -> NDArra
     if isinstance(value, np.ma.MaskedArray):
         raise TypeError(f"{name} is a masked array; say what masked entries mean with .filled()")
     try:
-        array = value.toarray() if sp.issparse(value) else np.asarray(value)
+        array = value.toarray() if is_sparse(value) else np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
     if array.dtype == object:

@@ -24,7 +24,7 @@ def is_operator(A: Any) -> bool:
 def matrix_fields(A: Any) -> Fields:
     if is_operator(A):
         return _operator_fields(A)
-    if not sp.issparse(A):
+    if not _inputs.is_sparse(A):
         return _dense_fields(_inputs.real_array("A", A))
     _check_dimensions(A.shape)
     _inputs.check_real("A", A.dtype)

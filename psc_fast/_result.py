@@ -80,11 +80,12 @@ class Result:
 
     def __str__(self) -> str:
         violated = f"{np.count_nonzero(self.violation):,} of {len(self.violation):,} rows outside"
+        work = f"{self.iterations:,} iterations, {self.passes:.1f} passes, {self.seconds:.3g} s"
         lines = {
             "worst violation": f"{self.max_violation:.3g} ({violated} their bounds)",
             "penalty": f"{self.penalty:.6g}",
             "certificate": _describe(self.certificate),
-            "work": f"{self.iterations:,} iterations, {self.passes:.1f} passes, {self.seconds:.3g} s",
+            "work": work,
             "x": np.array2string(self.x, precision=4, threshold=6, max_line_width=200),
         }
         table = [f"  {name:<16} {text}" for name, text in lines.items() if text]
