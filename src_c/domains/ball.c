@@ -42,9 +42,19 @@ static double offset_from_center(const psc_domain *ball, const double *x) {
     return unit * sqrt(squares);
 }
 
+/* Brings the offset to a length near one, so that radius / length cannot vanish. Returns it. */
+static double rescale_offset(const psc_domain *ball) {
+    double unit = psc_largest_magnitude(ball->space, ball->scratch);
+    for (int64_t j = 0; j < ball->space.length; j++)
+        ball->scratch[j] /= unit;
+    return psc_norm(ball->space, ball->scratch);
+}
+
 static void project(const psc_domain *ball, double *x) {
     double length = offset_from_center(ball, x);
     if (length > ball->radius) {
+        if (ball->radius / length < DBL_MIN)
+            length = rescale_offset(ball);
         psc_combine(ball->space, x, ball->radius / length, ball->scratch, 0, ball->scratch);
         shift(ball, x, x, 1);
     }

@@ -1,15 +1,21 @@
 /* The step of SIRT on one block of rows after another, with each block's own column sums. These are
- * summed anew each time, since keeping them would take blocks x n memory. */
+ * summed anew each time, since keeping them would take blocks x n memory.
+ *
+ * Each block then steps in a metric of its own, which is fast at first but can cycle or diverge on
+ * a feasible problem. A run that lasts or grows therefore changes to each column's largest sum over
+ * the blocks. In that one metric every block's step is averaged, and the sweeps converge. */
 #include <inttypes.h>
 
 #include "methods/method.h"
 
-enum { DEFAULT_BLOCKS = 16 };
+enum { DEFAULT_BLOCKS = 16, SWEEPS_WITH_OWN_SUMS = 100, GROWTH_WITH_OWN_SUMS = 100 };
 
 typedef struct state {
     int64_t blocks, *order;
     double *row_sums, *ones;
     double *pull, *column_sums; /* zero between blocks */
+    double *largest_sums, first_penalty;
+    bool shares_sums;
 } state;
 
 static bool check_blocks(const psc_run *run, int64_t rows) {
@@ -41,6 +47,7 @@ static bool init(psc_run *run) {
     self->ones = psc_take_doubles(&run->arena, rows);
     self->pull = psc_take_doubles(&run->arena, run->space.length);
     self->column_sums = psc_take_doubles(&run->arena, run->space.length);
+    self->largest_sums = psc_take_doubles(&run->arena, run->space.length);
     return true;
 }
 
@@ -50,6 +57,7 @@ static void start(psc_run *run) {
     psc_fill(run->workspace.shards.rows, self->ones, 1);
     psc_fill(run->space, self->pull, 0);
     psc_fill(run->space, self->column_sums, 0);
+    psc_fill(run->space, self->largest_sums, 0);
 }
 
 /* Equal blocks are cut as numpy.array_split cuts them: the longer ones first. */
@@ -62,9 +70,11 @@ static int64_t block_start(const psc_run *run, int64_t block) {
 
 static inline void update_column(const psc_run *run, int64_t j) {
     const state *self = run->state;
-    double *x = run->trial.x;
-    if (self->column_sums[j] > 0)
-        x[j] = psc_clip(x[j] - run->options->relaxation * self->pull[j] / self->column_sums[j],
+    double *x = run->trial.x, sum = self->column_sums[j];
+    self->largest_sums[j] = psc_max(sum, self->largest_sums[j]);
+    sum = self->shares_sums ? self->largest_sums[j] : sum;
+    if (sum > 0)
+        x[j] = psc_clip(x[j] - run->options->relaxation * self->pull[j] / sum,
                         psc_at(run->domain.lower, j), psc_at(run->domain.upper, j));
     self->pull[j] = self->column_sums[j] = 0;
 }
@@ -119,7 +129,11 @@ static void update_from_block(psc_run *run, psc_rows rows) {
 }
 
 static bool step(psc_run *run) {
-    const state *self = run->state;
+    state *self = run->state;
+    if (run->iteration == 0)
+        self->first_penalty = run->point.summary.penalty;
+    self->shares_sums |= run->iteration >= SWEEPS_WITH_OWN_SUMS ||
+                         run->point.summary.penalty > GROWTH_WITH_OWN_SUMS * self->first_penalty;
     psc_next_order(self->order, self->blocks, run->options->seed, run->iteration);
     psc_copy(run->space, run->trial.x, run->point.x);
     for (int64_t k = 0; k < self->blocks && !psc_poll(run->control); k++) {
