@@ -111,8 +111,10 @@ def test_domains_and_negative_values(run, options, expected):
     ],
 )
 def test_options_reach_the_solver(run, words, options):
-    assert run(f"solve A.mtx --equal b.txt --max-iter 2 -o x.npy {words}")[0] == NO_VERDICT
-    expected = psc.solve(A, lower=B, upper=B, max_iter=2, **options)
+    b = [5, 5, 4]  # no sweep can land on a solution
+    np.save("b.npy", b)
+    assert run(f"solve A.mtx --equal b.npy --max-iter 2e0 -o x.npy {words}")[0] == NO_VERDICT
+    expected = psc.solve(A, lower=b, upper=b, max_iter=2, **options)
     np.testing.assert_allclose(np.load("x.npy"), expected.x, rtol=1e-12)
 
 
@@ -124,6 +126,36 @@ def test_named_columns_and_decimal_commas(run):
     assert run("solve A.mtx --equal limits.csv:cap --box 0 9")[0] == INFEASIBLE
     assert "--decimal" in run("solve A.mtx --equal commas.txt")[2]
     assert run("solve --json A.mtx --equal commas.txt --decimal ,")[0] == FEASIBLE
+    Path("points.csv").write_text("1.0,2.0\n3.0,1.0\n1.0,1.0\n")
+    Path("start.txt").write_text("1.0\n2.0\n")
+    out = run("solve points.csv --equal commas.txt --x0 start.txt --decimal , --json")[1]
+    assert (json.loads(out)["status"], json.loads(out)["iterations"]) == ("feasible", 0)
+
+
+def test_labels_of_a_table_name_the_rows(run):
+    Path("low.csv").write_text("organ,lower\ncore,0\ntarget,6\nskin,0\n")
+    Path("sorted.csv").write_text("organ,upper\ncore,9\nskin,9\ntarget,9\n")
+    code, out, _ = run("solve A.mtx --lower low.csv --box 0 1")
+    assert (code, out.splitlines()[-1].split()) == (INFEASIBLE, ["1", "target", "lower", "-2"])
+    code, _, err = run("solve A.mtx --lower low.csv --upper sorted.csv")
+    assert (code, "row 1 (from 0) is 'skin' here, but 'target'" in err) == (BAD_INPUT, True)
+
+
+def test_missing_bounds_point_to_the_other_variables(run):
+    np.savez("p.npz", A=A, rhs=B)
+    assert "also holds: rhs" in run("solve p.npz")[2]
+    assert run("solve p.npz --equal p.npz:rhs")[0] == FEASIBLE
+
+
+@pytest.mark.parametrize("name", ["x.npz", "x.mat"])
+def test_a_saved_certificate_can_be_checked(run, name):
+    assert run(f"solve A.mtx --lower 4 --box 0 1 -o {name}")[0] == INFEASIBLE
+    saved = dict(np.load(name)) if name == "x.npz" else scipy.io.loadmat(name, squeeze_me=True)
+    certificate = psc.Certificate(saved["certificate_y"], float(saved["certificate_radius"]))
+    problem = {"x": saved["x"], "domain": psc.Box(0, 1)}
+    assert saved["status"] == "infeasible"
+    assert psc.check_certificate(A, certificate, lower=4, **problem)
+    assert not psc.check_certificate(A, certificate, lower=2, **problem)
 
 
 @pytest.mark.parametrize(
@@ -146,6 +178,7 @@ def test_named_columns_and_decimal_commas(run):
         ("solve A.mtx --upper 1 --center 1", "--ball"),
         ("solve A.mtx --upper 1 --method best", "sirt"),
         ("solve A.mtx --upper 1 --max-iter -1", "max_iter"),
+        ("solve A.mtx --upper 1 --max-iter 1.5", "max_iter"),
         ("solve A.mtx --upper 1 --top -1", "--top"),
         ("solve A.mtx --upper 1 -o x.xlsx", "must end in"),
         ("solve A.mtx --upper 1 -o absent/x.npy", "does not exist"),

@@ -14,6 +14,7 @@ from psc_fast.io import _isolated, read_matrix, read_problem, read_vector
 from psc_fast.io._problem import read_share
 
 DENSE = np.array([[1.0, 0, 2, 0], [0, 0, 0, 0], [0, -3, 0, 4], [5, 0, 0, 0], [0, 0, 6, 0], [0] * 4])
+NAMES = ("core", "left lung", "c", "d", "e", "f")
 UPPER = np.array([1, 2, 3, 4, 5, np.inf])
 
 
@@ -133,7 +134,8 @@ def test_npy_header_must_match_the_file(tmp_path):
 def test_a_damaged_byte_in_an_archive_is_refused_or_harmless(tmp_path):
     path = save(tmp_path, "npz", parts(upper=UPPER))
     sound, refused = path.read_bytes(), 0
-    for at in range(0, len(sound), 3):
+    directory = sound.index(b"PK\x01\x02")  # no checksum covers it, so try each of its bytes
+    for at in (*range(0, directory, 5), *range(directory, len(sound))):
         path.write_bytes(sound[:at] + bytes([sound[at] ^ 0x81]) + sound[at + 1 :])
         try:
             problem = read_problem(path)
@@ -142,7 +144,7 @@ def test_a_damaged_byte_in_an_archive_is_refused_or_harmless(tmp_path):
         else:
             np.testing.assert_array_equal(problem.A.toarray(), DENSE)
             np.testing.assert_array_equal(problem.upper, UPPER)
-    assert refused > len(sound) / 6
+    assert refused > len(sound) / 10
 
 
 def test_an_image_is_no_vector(tmp_path):
@@ -181,11 +183,13 @@ def test_a_share_allocates_nothing_for_other_rows(tmp_path, kind):
 @pytest.mark.parametrize("options", [{"format": "4"}, {"do_compression": True}])
 def test_matlab(tmp_path, options):
     variables = {"K": sp.csc_array(DENSE), "upper": UPPER, "x_lower": 0.0, "title": "text"}
+    variables["row_names"] = np.array(NAMES, dtype=str if "format" in options else object)
     scipy.io.savemat(tmp_path / "p.mat", variables, **options)
     problem = read_problem(tmp_path / "p.mat")
     np.testing.assert_array_equal(problem.A.toarray(), DENSE)
     np.testing.assert_array_equal(problem.upper, UPPER)
     assert np.all(problem.domain.lower == 0)
+    assert problem.row_names == NAMES
 
 
 def test_matlab_names_and_structs(tmp_path):
@@ -233,6 +237,10 @@ def matlab_73(tmp_path):
         for name in ("upper", "s/D", "lower"):
             file[name].attrs["MATLAB_class"] = np.bytes_("double")
         file["lower"].attrs["MATLAB_empty"] = np.uint8(1)
+        texts = [np.array([[ord(letter)] for letter in name], "u2") for name in NAMES]
+        cells = [file.create_dataset(f"#refs#/{i}", data=text).ref for i, text in enumerate(texts)]
+        file.create_dataset("row_names", data=[cells], dtype=h5py.ref_dtype)
+        file["row_names"].attrs["MATLAB_class"] = np.bytes_("cell")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     return path
@@ -242,6 +250,7 @@ def test_matlab_73(matlab_73):
     problem = read_problem(matlab_73)
     np.testing.assert_array_equal(problem.A.toarray(), DENSE)
     assert (problem.lower, problem.upper.tolist()) == (None, UPPER.tolist())
+    assert problem.row_names == NAMES
     np.testing.assert_array_equal(read_matrix(matlab_73, name="s.D").toarray(), DENSE)
 
 

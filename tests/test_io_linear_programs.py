@@ -113,8 +113,14 @@ def test_mps_that_would_be_misread(tmp_path, old, new, cause):
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
-    [("need: x", "need: 2 + x", "constant"), ("1.5", "1,5", ",5"), (LP, "\n", "no variables")],
-    ids=["constant", "comma", "blank"],
+    [
+        ("need: x", "need: 2 + x", "constant"),
+        ("1.5", "1,5", ",5"),
+        (LP, "\n", "no variables"),
+        ("2 x + y", "2 (x + y)", r"'\(x' would be read as a variable"),
+        ("2 x + y", "x/2 + y", "'x/2' would be read as a variable"),
+    ],
+    ids=["constant", "comma", "blank", "brackets", "division"],
 )
 def test_lp_that_would_be_misread(tmp_path, old, new, cause):
     with pytest.raises(ValueError, match=cause):

@@ -59,6 +59,9 @@ def test_encodings_and_line_ends(saved, encoding, end):
         "Plan 7, 2024; final\n\nupper (Gy)\n" + COLUMN,
         "2024 dose limits\n" + COLUMN,
         "sep=;\nupper;1,5;-2;1000;Inf",
+        'Report\n""\nupper\n' + COLUMN,
+        '"upper\n(Gy)"\n' + COLUMN,
+        ",0\n0,1.5\n1,-2\n2,1000\n3,inf",
         ",upper\n0,1.5\n1,-2\n2,1000\n3,inf",
         'organ,limit,remark\n"core, left",1.5,\nb,-2,firm\nc,1000\nd,inf,\n,,',
     ],
@@ -81,6 +84,11 @@ def test_spellings_of_one_vector(saved, text):
         ("#N/A\n1\n", "line 1: '#N/A'"),
         ("1.5x\n1\n", "line 1: '1.5x'"),
         ("about 1.5\n1\n", "line 1: 'about 1.5'"),
+        ("1.#INF\n1\n", "line 1: '1.#INF'"),
+        ('2\n"1,234.5"\n', "line 2.*grouping of thousands"),
+        ("a;2\nb;1 234,5\n", "line 2.*grouping of thousands"),
+        ('"two\nlines",1\nb,nan\n', "line 3: 'nan'"),
+        ('"' + "a" * 200_000 + '",1', "field larger"),
         ("1\n2\nend\n", "line 3: 'end'"),
         ("1 2\n3\n", "line 1"),
         ("1_0\n2\n", "line 1"),
@@ -94,6 +102,7 @@ def test_spellings_of_one_vector(saved, text):
         ("", "empty"),
         ("1\n2\0\n", "line 2 has a zero byte"),
     ],
+    ids=lambda text: text[:30],
 )
 def test_ambiguous_or_spoilt_text_names_the_cause(saved, text, cause):
     with pytest.raises(ValueError, match=f"input.txt: .*{cause}"):
@@ -109,6 +118,27 @@ def test_decimal_settles_what_is_ambiguous(saved):
         read_vector(saved("1"), decimal=";")
 
 
+@pytest.mark.parametrize("comma", [",", ", ", " ,", " , "])
+def test_blanks_around_commas_make_no_fractions(saved, comma):
+    assert read_vector(saved(comma.join("123"))).tolist() == [1, 2, 3]
+    matrix = read_matrix(saved("1.5,2\n3,4\n".replace(",", comma)))
+    assert matrix.toarray().tolist() == [[1.5, 2], [3, 4]]
+
+
+def test_labels_name_the_rows(saved):
+    problem = read_problem(saved('organ,x,y\n"spinal\ncord",1,2\nskin,3,4'))
+    assert problem.A.toarray().tolist() == [[1, 2], [3, 4]]
+    assert (problem.row_names, problem.notes) == (("spinal cord", "skin"), ())
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"), [("0,1,2,3\n5,1,7,1", "row"), ("id,x\n1,5\n2,1\n3,7\n4,1", "column")]
+)
+def test_numbering_that_is_read_as_data_gets_a_note(saved, text, kind):
+    (note,) = read_problem(saved(text)).notes
+    assert f"the first {kind} counts" in note
+
+
 def test_column_by_heading(saved):
     path = saved("Limits\nrow;Lower;Upper\ncore;-Inf;2,5\nbody;1;3\n")
     assert read_vector(path, name="lower").tolist() == [-np.inf, 1]
@@ -121,7 +151,7 @@ def test_column_by_heading(saved):
 
 
 @pytest.mark.parametrize(
-    "text", ["1 2\n3 4", "Table 1\n1 2\n3 4", "1,2\n3,4", ",x,y\nr,1,2\ns,3,4", "1,0;2\n3;4"]
+    "text", ["1 2\n3 4", "Table 1\n1 2\n3 4", "1,2\n3,4", ",0,1\n0,1,2\n1,3,4", "1,0;2\n3;4"]
 )
 def test_table_as_matrix(saved, text):
     problem = read_problem(saved(text))

@@ -13,18 +13,19 @@ import psc_fast
 METHODS = ("auto", "surrogate", "cq", "cimmino", "residual_selection", "sirt", "sart", "kaczmarz")
 
 _SOLVE = """\
-Find x in a domain with lower <= A x <= upper. If there is none, prove it, and find the x that
-violates the rows least.
+Find x in a domain with lower <= A x <= upper. If there is none, prove it, and
+find the x that violates the rows least.
 
-FILE holds A, and perhaps bounds and a domain: .mtx, .npz, .npy, .mat, .mps, .lp, a text table, or
-a folder of CSR arrays; compressed or not. Options replace what the file says.
-V is a number, inf or -inf, or a file with a vector: .npy, .npz, .mtx, .mat or text.
+FILE holds A, and perhaps bounds and a domain: .mtx, .npz, .npy, .mat, .mps,
+.lp, a text table, or a folder of CSR arrays; compressed or not. Options
+replace what the file says.
+V is a number, inf or -inf, or a vector in .npy, .npz, .mtx, .mat or text.
 FILE:NAME chooses a variable of a .mat or .npz file, or a column of a table.
 """
 _EPILOGUE = """\
 examples:
   psc-fast solve A.mtx --lower low.csv --upper high.csv --box 0 inf -o x.npy
-  psc-fast solve scan.mat:A --equal scan.mat:b --method sirt --max-iter 40 -o x.mat
+  psc-fast solve scan.mat:A --equal scan.mat:b --method sirt --max-iter 40
   psc-fast solve model.mps.gz --json
   mpiexec -n 4 psc-fast solve large.npz -o x.npy
 
@@ -127,9 +128,9 @@ def _stopping(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--atol", type=float, metavar="X", help="default: from the data")
     add("--rtol", type=float, metavar="X", help="default: 1e-6")
-    add("--penalty-rtol", type=float, metavar="X", help="excess over the least penalty (1e-4)")
+    add("--penalty-rtol", type=float, metavar="X", help="excess over the least (default: 1e-4)")
     add("--noise-level", type=float, metavar="X", help="stop at this 2-norm of the violation")
-    add("--max-iter", type=int, metavar="N", help="default: 100000")
+    add("--max-iter", type=float, metavar="N", help="default: 100000")
     add("--time-limit", type=float, metavar="SECONDS", help="of the solve (default: none)")
 
 

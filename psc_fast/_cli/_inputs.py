@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -60,16 +61,18 @@ def check_arguments(arguments: Namespace) -> None:
         raise ValueError(f"--top must not be negative, not {arguments.top}")
 
 
-def read_problem_share(arguments: Namespace, team: Team) -> Share:
-    """Read the rows of FILE that fall to this rank."""
+def read(arguments: Namespace, team: Team) -> tuple[Share, dict[str, Any]]:
+    """Return the rows that fall to this rank, and the keywords for `solve`."""
     if not arguments.file:
         raise ValueError("FILE is an empty word")
-    return read_share(*split_name(arguments.file), arguments.decimal, team.rank, team.size)
-
-
-def solver_options(arguments: Namespace, share: Share) -> dict[str, Any]:
-    """Return the keywords for `solve`. What the user left out keeps the solver's default."""
+    share = read_share(*split_name(arguments.file), arguments.decimal, team.rank, team.size)
     vectors = _Vectors(share, arguments.decimal)
+    options = _solver_options(arguments, share, vectors)
+    return share._replace(problem=replace(share.problem, row_names=vectors.row_names)), options
+
+
+def _solver_options(arguments: Namespace, share: Share, vectors: _Vectors) -> dict[str, Any]:
+    """What the user left out keeps the solver's default."""
     options = {key: getattr(arguments, key) for key in _PASSED_ON}
     options["lower"], options["upper"] = _bounds(arguments, share, vectors)
     options["domain"] = _domain(arguments, share, vectors)
@@ -88,6 +91,7 @@ class _Vectors:
 
     def __init__(self, share: Share, decimal: Any) -> None:
         self._share, self._decimal = share, decimal
+        self.row_names = share.problem.row_names
 
     def by_row(self, word: str, option: str, usual: str) -> _Values:
         return self._read(word, option, usual, self._share.shape[0], self._share.rows, "row")
@@ -105,14 +109,30 @@ class _Vectors:
         if not word or not path.exists():
             raise ValueError(f"{option}: {word!r} is neither a number nor a file")
         with naming(path):
-            vector = open_vector(path, name, self._decimal, mapped=len(part) < length, usual=usual)
+            mapped = len(part) < length
+            vector, labels = open_vector(path, name, self._decimal, mapped=mapped, usual=usual)
             if vector.size != length and vector.size in self._share.shape:
                 m, n = self._share.shape
                 raise ValueError(
                     f"{option} has {vector.size} values, but needs one for each {unit} of the "
                     f"{m} x {n} matrix; is the matrix transposed?"
                 )
-            return take(vector, option, length, part, unit)
+            values = take(vector, option, length, part, unit)
+            if labels is not None and unit == "row":
+                self._name_rows(labels.tolist(), part)
+            return values
+
+    def _name_rows(self, labels: list[str], part: range) -> None:
+        """The first names win. The same ones in another order betray a sorted sheet."""
+        names, known = tuple(labels[part.start : part.stop]), set(labels)
+        if self.row_names is None:
+            self.row_names = names
+        for row, name, label in zip(part, self.row_names, names, strict=True):
+            if name != label and name in known:
+                raise ValueError(
+                    f"row {row} (from 0) is {label!r} here, but {name!r} in another input; "
+                    "rows are matched by position, so give them in the same order"
+                )
 
 
 def _bounds(
@@ -126,7 +146,8 @@ def _bounds(
         for side, word in (("lower", arguments.lower), ("upper", arguments.upper))
     )
     if lower is None and upper is None:
-        raise ValueError(f"{arguments.file} has no bounds: give --lower, --upper or --equal")
+        notes = "".join(f"; {note}" for note in share.problem.notes)
+        raise ValueError(f"{arguments.file} has no bounds: give --lower, --upper or --equal{notes}")
     return lower, upper
 
 

@@ -61,10 +61,11 @@ def write_solution(path: Path, result: Result) -> None:
 
 
 def _arrays(result: Result) -> dict[str, Any]:
-    arrays = {"x": result.x, "violation": result.violation, "status": result.status.value}
+    arrays: dict[str, Any] = {"x": result.x, "violation": result.violation}
+    arrays["status"] = result.status.value
     if result.certificate is not None:
-        arrays |= {"certificate_y": result.certificate.y}
-        arrays |= {"certificate_radius": result.certificate.radius}
+        arrays["certificate_y"] = result.certificate.y
+        arrays["certificate_radius"] = result.certificate.radius
     return arrays
 
 

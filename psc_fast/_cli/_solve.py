@@ -40,8 +40,7 @@ def _read(arguments: Namespace, team: Team) -> tuple[Share, dict[str, Any]]:
         if team.rank == 0:
             _outputs.check_outputs(arguments, _inputs.input_paths(arguments))
     with team.together(f" (on rank {team.rank})"):
-        share = _inputs.read_problem_share(arguments, team)
-        options = _inputs.solver_options(arguments, share)
+        share, options = _inputs.read(arguments, team)
         if team.signalled:
             raise KeyboardInterrupt
     if not team.all_equal((share.shape, share.nonzeros)):

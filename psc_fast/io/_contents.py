@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import errno
 import lzma
 import re
@@ -43,7 +44,7 @@ def naming(path: Path) -> Iterator[None]:
     """Make each complaint about a file's contents a ValueError that begins with its path."""
     try:
         yield
-    except ValueError as error:
+    except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from error
     except (OSError, *_DAMAGE) as error:
         # EINVAL is a seek to the negative offset that a damaged zip directory gives.

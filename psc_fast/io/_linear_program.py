@@ -61,6 +61,8 @@ def read(text: str, kind: str) -> tuple[dict[str, Any], list[str]]:
         _check_lines(text, dict.fromkeys(_LINES, _FIXED_LINE), complaint)
     notes = [*_log_notes(log, failed=bool(model["failed"])), *_relax(model)]
     _check_variables(model, text if kind == "mps" else None)
+    if kind == "lp":
+        _check_no_arithmetic(model["column_names"].tolist())
     variables = {key: model[key] for key in ("lower", "upper", "x_lower", "x_upper")}
     if model["row_names"].size == model["lower"].size:
         variables["row_names"] = model["row_names"]
@@ -123,6 +125,19 @@ def _relax(model: dict[str, Array]) -> Iterator[str]:
         model["x_lower"][semi] = np.minimum(model["x_lower"][semi], 0)
         model["x_upper"][semi] = np.maximum(model["x_upper"][semi], 0)
         yield f"semi-continuous variables ({semi.sum()}) may lie between 0 and their bounds"
+
+
+def _check_no_arithmetic(names: list[str]) -> None:
+    """Brackets and slashes may be part of an LP name, so `2 (x + y)` has a variable `(x`."""
+    known = set(names)
+    for name in names:
+        stem, _, divisor = name.rpartition("/")
+        divided = stem in known and re.fullmatch(_NUMBER, divisor)
+        if divided or name.count("(") != name.count(")"):
+            raise ValueError(
+                f"{quoted(name)} would be read as a variable's name: LP files have no brackets "
+                "or division, so write each term as a coefficient and a variable"
+            )
 
 
 def _check_variables(model: dict[str, Array], mps: str | None) -> None:

@@ -11,14 +11,18 @@ from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.lib import format as npy
 
 from psc_fast.io._checks import Array, check_memory
+
+# Only some releases of NumPy have types for this module.
+npy: Any = np.lib.format
 
 MAGIC = b"\x93NUMPY"
 _PIECE_BYTES = 1 << 23
 # A zip member's own header: 26 fixed bytes, then the lengths of its name and its extra field.
 _LOCAL_HEADER = struct.Struct("<26xHH")
+# No checksum covers the directory, and zipfile would skip a swallowed entry without a word.
+_DIRECTORY_ENTRY = b"PK\x01\x02"
 
 
 class _Layout(NamedTuple):
@@ -47,6 +51,8 @@ def read_npz(path: Path, *, mapped: bool) -> dict[str, Array]:
     arrays = {}
     with path.open("rb") as file, zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
+            if _DIRECTORY_ENTRY in member.extra + member.comment:
+                raise ValueError("its directory is damaged: one entry runs over the next")
             name = member.filename.removesuffix(".npy")
             with archive.open(member) as stream:  # this checks the name, before it is trusted
                 if name == member.filename or "__MACOSX" in name:
@@ -110,7 +116,8 @@ def _read(file: IO[bytes], size: int, name: str) -> Array:
     _layout(file, size, name)
     check_memory(size, name)
     file.seek(0)
-    return npy.read_array(file, allow_pickle=False)
+    array: Array = npy.read_array(file, allow_pickle=False)
+    return array
 
 
 def _map(file: IO[bytes], size: int, name: str) -> Array:

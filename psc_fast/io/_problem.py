@@ -17,6 +17,7 @@ from psc_fast.io._checks import Array, Matrix, check_finite, real
 from psc_fast.io._contents import Contents, load, naming
 from psc_fast.io._numpy import is_mapped
 from psc_fast.io._sparse import stored_rows
+from psc_fast.io._table import Table
 
 Decimal = Literal[".", ","] | None
 _BESIDE_MATRIX = ("lower", "upper", "x_lower", "x_upper", "row_names")
@@ -78,7 +79,8 @@ def read_vector(
     `decimal` states the decimal mark of text; it is needed only when the file is ambiguous.
     """
     with naming(Path(path)):
-        return _values(open_vector(Path(path), name, decimal, mapped=False), "the vector", None)
+        vector = open_vector(Path(path), name, decimal, mapped=False)
+        return _values(vector.values, "the vector", None)
 
 
 def read_share(path: Path, name: str | None, decimal: Decimal, part: int, parts: int) -> Share:
@@ -104,7 +106,7 @@ def read_share(path: Path, name: str | None, decimal: Decimal, part: int, parts:
 
 def open_vector(
     path: Path, name: str | None, decimal: Decimal, *, mapped: bool, usual: str | None = None
-) -> Array:
+) -> Table:
     """Return a file's vector, its values unchecked. Without a `name`, `usual` is tried first."""
     _check_decimal(decimal)
     contents = load(path, name, mapped=mapped)
@@ -116,7 +118,7 @@ def open_vector(
     vectors = [key for key, value in variables.items() if _is_vector(value.shape)]
     longer = [key for key in vectors if math.prod(variables[key].shape) > 1]
     name = _choose(variables, name, "vector", longer, vectors)
-    return _flat(variables[name], name if len(variables) > 1 else "it")
+    return Table(_flat(variables[name], name if len(variables) > 1 else "it"))
 
 
 def take(vector: Array, what: str, length: int, part: range, unit: str) -> NDArray[np.float64]:
@@ -147,7 +149,14 @@ def _load_with_matrix(path: Path, name: str | None, decimal: Decimal, *, mapped:
     contents = load(path, name if name and "." in name else None, mapped=mapped)
     if contents.table is None:
         return contents
-    return Contents({"A": _table.parse_matrix(contents.table, decimal)})
+    A, labels = _table.parse_matrix(contents.table, decimal)
+    notes = [
+        f"the first {kind} counts {line[0]:g}, {line[1]:g}, {line[2]:g}, ...; "
+        "it is read as part of the matrix"
+        for kind, line in (("row", A[0]), ("column", A[:, 0]))
+        if line.size > 3 and line[0] in (0, 1) and np.array_equal(line[:-1] + 1, line[1:])
+    ]
+    return Contents({"A": A} if labels is None else {"A": A, "row_names": labels}, notes)
 
 
 def _matrix_name(variables: dict[str, Any], name: str | None) -> str:

@@ -17,7 +17,8 @@ _UNSIGNED = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?|inf(?:inity)?|∞)
 _NUMBER = re.compile(rf"[-+]?{_UNSIGNED}", re.IGNORECASE | re.ASCII)
 # A spoilt number or a missing one. It must be refused, not skipped as a header or a label.
 _SPOILT = re.compile(
-    r"[\W_]*\d(?!.*[^\W\d]{3}).*|[-+]?nan|#?n/?a|null|none|missing|true|false|#\S+[!?]|[-?.]",
+    r"[\W_]*\d(?!.*[^\W\d]{3}).*|[-+]?\d+\.[#\d]\S*"
+    r"|[-+]?nan|#?n/?a|null|none|missing|true|false|#\S+[!?]|[-?.]",
     re.IGNORECASE,
 )
 _COMMENT = re.compile(r"(?:^|[ \t])[ \t]*(?:#(?!N/A|\S+[!?])|//).*|^[ \t]*(?:%|```).*")
@@ -26,7 +27,16 @@ _TOTAL = re.compile(r"(?:grand )?(?:total|sum)\w{0,2}:?", re.IGNORECASE)
 # A lone "" is no blank line, but how a CSV writer marks an empty cell in a single column.
 _BLANK = re.compile(r'(?!""$)[ \t,;|"]*')
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:[., '\u2019]\d{3})+(?:[.,]\d+)?")
+_QUOTED_CELL = re.compile(r'(?m)(?:^|(?<=[,;\t]))"(?:[^"]|"")*"(?=[,;\t]|$)')
 _NOT_PLAIN = re.compile(r"[^-+.\deEinfINF \t\n]")
+
+
+class Table(NamedTuple):
+    """Numbers, and the words in front of each of their lines if all have some."""
+
+    values: Array
+    labels: Array | None = None
 
 
 class _Row(NamedTuple):
@@ -34,22 +44,23 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def parse_matrix(text: str, decimal: str | None) -> Array:
+def parse_matrix(text: str, decimal: str | None) -> Table:
     """Return the table of numbers, without its title, header and leading label columns."""
     return _parse(text, decimal, None, None, vector=False)
 
 
-def parse_vector(text: str, decimal: str | None, name: str | None, usual: str | None) -> Array:
+def parse_vector(text: str, decimal: str | None, name: str | None, usual: str | None) -> Table:
     """Return the column `name`; without one, the column `usual` or the only row or column."""
-    return _parse(text, decimal, name, usual, vector=True).ravel()
+    values, labels = _parse(text, decimal, name, usual, vector=True)
+    return Table(values.ravel(), labels if len(values) == values.size else None)
 
 
 def _parse(
     text: str, decimal: str | None, name: str | None, usual: str | None, *, vector: bool
-) -> Array:
+) -> Table:
     plain = _plain(text) if name is None and decimal != "," else None
     if plain is not None and (not vector or 1 in plain.shape):
-        return plain
+        return Table(plain)
     lines = _content_lines(text)
     delimiter = _delimiter(lines, decimal, name or usual)
     rows = _split(lines, delimiter)
@@ -62,7 +73,9 @@ def _parse(
         raise ValueError(_not_a_vector(header, rows, columns, delimiter))
     values = _numbers(rows, columns, delimiter, decimal)
     _check_no_total(rows[-1], values)
-    return values
+    labels = [row.cells[0] for row in rows]
+    labelled = columns[0] > 0 and any(labels) and not all(map(_NUMBER.fullmatch, labels))
+    return Table(values, np.array(labels) if labelled else None)
 
 
 def _plain(text: str) -> Array | None:
@@ -77,8 +90,14 @@ def _plain(text: str) -> Array | None:
 def _content_lines(text: str) -> dict[int, str]:
     """Return the lines that hold something, by their number."""
     text = re.sub(r"\A(\s*)\[([^][]*)\][;\s]*\Z", r"\1\2", text)
-    bare = (_COMMENT.sub("", line) for line in text.split("\n"))
-    lines = {number: line for number, line in enumerate(bare, 1) if not _BLANK.fullmatch(line)}
+    # A cell that a spreadsheet wrapped stays in its line. Decoding has left no other "\r".
+    if '"' in text:
+        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\r"), text)
+    lines, number = {}, 1
+    for line in text.split("\n"):
+        if not _BLANK.fullmatch(bare := _COMMENT.sub("", line.replace("\r", " "))):
+            lines[number] = bare
+        number += 1 + line.count("\r")
     if not lines:
         raise ValueError("there are no numbers in it")
     return lines
@@ -91,8 +110,9 @@ def _delimiter(lines: dict[int, str], decimal: str | None, heading: str | None) 
     for delimiter in ";|\t":
         if delimiter in last.strip() and not (delimiter == "\t" and re.search(r",\s", last)):
             return delimiter
-    if "," in last and decimal != ",":
-        if re.fullmatch(rf"(?i)\s*[-+]?{_UNSIGNED}(?: +[-+]?{_UNSIGNED})+\s*", last):
+    if "," in last and (decimal != "," or re.search(r"\d\.\d\S*,|,\s*[-+]?\d+\.\d", last)):
+        spaced = re.fullmatch(rf"(?i)\s*[-+]?{_UNSIGNED}(?: +[-+]?{_UNSIGNED})+\s*", last)
+        if spaced and not re.search(r" ,|, ", last.strip()):
             return " "
         numbers = [bare for line in lines.values() if _NUMBER.fullmatch(bare := line.strip())]
         # "1,5" next to a bare "2", or under the one expected heading, is not two columns.
@@ -125,16 +145,30 @@ def _is_value(cell: str) -> bool:
 
 def _first_data_row(rows: list[_Row], delimiter: str) -> int:
     """Return how many rows of title and header there are."""
+    if _is_bare_data_frame(rows):
+        return 1
     last = rows[-1].cells
-    start = next((i for i, row in enumerate(rows) if _is_data(row.cells, last, delimiter)), None)
+    filled = ((i, row.cells) for i, row in enumerate(rows) if any(row.cells))
+    start = next((i for i, cells in filled if _is_data(cells, last, delimiter)), None)
     if start is None:
         raise ValueError(
             "it is in no supported format, and has no numbers: "
             f"line {rows[-1].line} is {quoted(' '.join(last))}"
         )
+    while start and not any(rows[start - 1].cells):  # an empty cell under the header is data
+        start -= 1
     # "about 1.5" on top of a column is more likely a spoilt value than a heading.
     above = rows[start - 1].cells if start and not delimiter else []
     return start - 1 if above and _ENDS_IN_FRACTION.fullmatch(above[0]) else start
+
+
+def _is_bare_data_frame(rows: list[_Row]) -> bool:
+    """Tell whether rows and columns are numbered from 0, as pandas does when they have no names."""
+    corner, *headings = rows[0].cells
+    if corner or not headings or len(rows) < 2:
+        return False
+    index = [row.cells[0] for row in rows[1:]]
+    return all(cell == str(i) for cells in (headings, index) for i, cell in enumerate(cells))
 
 
 def _is_data(cells: list[str], last: list[str], delimiter: str) -> bool:
@@ -216,7 +250,8 @@ def _numbers(rows: list[_Row], columns: list[int], delimiter: str, decimal: str 
         if not cell:
             raise ValueError(f"line {line} has an empty cell; write 0, or inf or -inf for no bound")
         if not _NUMBER.fullmatch(cell):
-            raise ValueError(f"line {line}: {quoted(cell)} is not a number")
+            hint = "; remove the grouping of thousands" if _THOUSANDS.fullmatch(cell) else ""
+            raise ValueError(f"line {line}: {quoted(cell)} is not a number{hint}")
     _check_decimal_mark(cells, "," if delimiter == ";" else ".", decimal)
     text = " ".join(cell for _, cell in cells).lower()
     words = text.replace(",", ".").replace("d", "e").replace("∞", "inf").split()
@@ -224,14 +259,16 @@ def _numbers(rows: list[_Row], columns: list[int], delimiter: str, decimal: str 
 
 
 def _check_decimal_mark(cells: list[tuple[int, str]], expected: str, decimal: str | None) -> None:
-    """Refuse two marks in a file, and an unexpected one that might as well group thousands."""
+    """Refuse two marks in a file, and an unexpected one that might as well group thousands.
+
+    `decimal` only settles doubt, since one command may read files with either mark.
+    """
     marked = {mark: [(line, cell) for line, cell in cells if mark in cell] for mark in ".,"}
-    other = "," if (decimal or expected) == "." else "."
+    expected = decimal or expected
+    other = "," if expected == "." else "."
     if not marked[other]:
         return
     line, cell = marked[other][0]
-    if decimal:
-        raise ValueError(f"line {line}: {cell!r} does not use the decimal mark {decimal!r}")
     if marked[expected]:
         first_line, first = marked[expected][0]
         raise ValueError(
@@ -239,6 +276,8 @@ def _check_decimal_mark(cells: list[tuple[int, str]], expected: str, decimal: st
             "marks, or one groups thousands; use one mark and no grouping"
         )
     if all(_GROUPED.fullmatch(cell) for _, cell in marked[other]):
+        if decimal:
+            raise ValueError(f"line {line}: {cell!r} does not use the decimal mark {decimal!r}")
         raise ValueError(
             f"line {line}: the {other!r} in {cell!r} may be a decimal mark or group thousands; "
             "remove the grouping, or name the mark with --decimal (in Python, decimal=)"

@@ -55,12 +55,25 @@ def _classic_variable(name: str, value: Any) -> _Named:
             yield from _classic_variable(f"{name}.{field}", value[field].item())
     elif value.dtype.kind in "biufc":
         yield f"{name}/dense", value
+    elif _is_row_names(name):  # a cell array, or a char matrix padded with blanks
+        texts = ["".join(map(str, np.ravel(cell))).rstrip() for cell in value.flat]
+        yield f"{name}/dense", _column(texts)
+
+
+def _is_row_names(name: str) -> bool:
+    return name.rpartition(".")[2] == "row_names"
+
+
+def _column(texts: list[str]) -> NDArray[Any]:
+    return np.array(texts, dtype=str) if texts else np.zeros((0, 0))
 
 
 def _hdf5(path: str, only: str, memory: int) -> _Named:
     import h5py
 
     def array(dataset: Any) -> NDArray[Any]:
+        if dataset.attrs.get("MATLAB_empty", 0):  # its data are its dimensions
+            return np.zeros((0, 0))
         if dataset.size * dataset.dtype.itemsize > memory:
             raise ValueError(f"{dataset.name} claims the size {dataset.shape[::-1]}")
         values = np.asarray(dataset[()]).T  # MATLAB stores by columns
@@ -80,9 +93,10 @@ def _hdf5(path: str, only: str, memory: int) -> _Named:
             for field in node:
                 yield from variable(f"{name}.{field}", node[field])
         elif kind in _NUMERIC:
-            # The data of an empty array are its dimensions.
-            empty = node.attrs.get("MATLAB_empty", 0)
-            yield f"{name}/dense", np.zeros((0, 0)) if empty else array(node)
+            yield f"{name}/dense", array(node)
+        elif kind == "cell" and _is_row_names(name):
+            codes = (array(node.file[cell]).astype("<u2") for cell in array(node).flat)
+            yield f"{name}/dense", _column([text.tobytes().decode("utf-16-le") for text in codes])
 
     with h5py.File(path, "r") as file:
         for name in [only] if only and only in file else file:
