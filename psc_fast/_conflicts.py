@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from psc_fast._result import Result
 
 Side = Literal["lower", "upper"]
+# By default a row with a small norm is held to less than atol, so atol alone could hide a conflict.
+_NEGLIGIBLE = 1e-3  # of the worst violation
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def conflicts(
         raise ValueError(f"top must not be negative, not {top}")
     violation = result.violation
     labels = row_labels(names, violation.size)
-    rows = np.flatnonzero(np.abs(violation) > result.atol)
+    rows = np.flatnonzero(np.abs(violation) > min(result.atol, _NEGLIGIBLE * result.max_violation))
     if result.status == "feasible":  # rtol accepts rows that atol alone does not
         rows = rows[:0]
     rows = rows[np.argsort(-np.abs(violation[rows]), kind="stable")]

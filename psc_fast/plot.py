@@ -60,7 +60,7 @@ def violations(
             heights = worst(worst.reduceat(result.violation, edges[:-1]), 0)
             # The outline keeps a bar visible when it is narrower than a pixel.
             bars = ax.stairs(heights, edges - 0.5, fill=True, color=color, label=label)
-            bars.set_linewidth(0.6)
+            bars.set(linewidth=0.6, edgecolor=color)
             bars.sticky_edges.y.clear()
         ax.legend(loc="best", ncols=2)
     ax.axhline(0, color="black", linewidth=0.8)
@@ -69,7 +69,8 @@ def violations(
         side = "bottom" if conflict.shift > 0 else "top"
         ax.text(conflict.row, conflict.shift, name, ha="center", va=side, parse_math=False)
     ax.margins(y=0.2)
-    ax.set(xlabel="row", ylabel="violation", title=f"{report.violated:,} of {rows:,} rows violated")
+    title = f"{report.violated:,} of {rows:,} rows violated beyond the tolerance"
+    ax.set(xlabel="row", ylabel="violation", title=title)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1, nbins=6)
     return ax
 

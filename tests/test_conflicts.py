@@ -44,6 +44,14 @@ def test_shared_names_are_grouped(result):
     assert "By name" in str(report)
 
 
+def test_a_conflict_between_small_rows_is_not_hidden_by_atol():
+    A = np.vstack([np.tile([1.0, 0], (50, 1)), [[0, 1e-9], [0, 1e-9]]])
+    lower, upper = [*[1] * 50, 3e-9, -np.inf], [*[2] * 50, np.inf, 1e-9]
+    result = psc.solve(A, lower=lower, upper=upper, domain=psc.Box(0, 9))
+    assert (result.status, result.max_violation < result.atol) == ("infeasible", True)
+    assert {(c.row, c.side) for c in result.conflicts().rows} == {(50, "lower"), (51, "upper")}
+
+
 def test_bad_arguments(result):
     for names in (["a"], "abcde"):
         with pytest.raises(ValueError, match="names"):
