@@ -5,12 +5,18 @@ BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip --quiet
 export PATH := $(BIN):$(PATH)
 
-C_FILES := $(wildcard src_c/*/*.[ch] src_c/tests/*.cpp examples/c/*.[ch])
+C_FILES := $(wildcard src_c/*/*.[ch] src_c/*/*.cpp examples/c/*.[ch] tests/*/*.c)
 CYTHON_FILES := $(wildcard psc_fast/*.pyx psc_fast/*.pxi psc_fast/*.pxd)
 EXTENSION_FILES := setup.py $(CYTHON_FILES) $(filter-out src_c/tests/%,$(wildcard src_c/*/*.[ch]))
 TYPED_SOURCE := psc_fast benchmarks $(wildcard examples/*.py)
 
-.PHONY: demo test lint format bench run-bench clean
+# $(call c_build,NAME,OPTIONS) builds libpsc and its tests in build/NAME, with warnings as errors.
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
+c_build = cmake -S src_c -B build/$1 --log-level=WARNING -DCMAKE_RULE_MESSAGES=OFF \
+    -DPSC_STRICT=ON $2 && cmake --build build/$1 --parallel $(JOBS) -- --no-print-directory
+c_test = $(c_build) && ctest --test-dir build/$1 --parallel $(JOBS) --output-on-failure
+
+.PHONY: demo test test-c lint format bench run-bench portability check-packages clean
 .NOTPARALLEL:
 
 demo: $(VENV)/has-package
@@ -18,6 +24,10 @@ demo: $(VENV)/has-package
 
 test: $(VENV)/has-package $(VENV)/has-extra-test
 	$(BIN)/python -m pytest $(ARGS)
+
+test-c: $(VENV)/has-extra-test
+	$(call c_test,release,-DBUILD_SHARED_LIBS=ON)
+	$(call c_test,sanitized,-DPSC_SANITIZE=ON -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS=-O1)
 
 lint: $(VENV)/has-extra-lint
 	$(BIN)/ruff check .
@@ -37,6 +47,16 @@ bench:
 run-bench: $(VENV)/has-package $(VENV)/has-extra-bench
 	$(BIN)/python -m pytest benchmarks -rs $(ARGS)
 	$(BIN)/python -m benchmarks.report
+
+# On Debian: apt-get install clang libomp-dev gcc-aarch64-linux-gnu g++-aarch64-linux-gnu qemu-user
+portability: $(VENV)/has-extra-test
+	$(call c_test,clang,-DCMAKE_C_COMPILER=clang -DCMAKE_CXX_COMPILER=clang++ \
+	    -DCMAKE_REQUIRE_FIND_PACKAGE_OpenMP=ON)
+	$(call c_test,serial,-DPSC_OPENMP=OFF)
+	$(call c_test,aarch64,--toolchain cmake/aarch64-linux.cmake)
+
+check-packages:
+	PYTHON=$(PYTHON) .ci/check-packages
 
 clean:
 	rm -rf $(VENV) $(VENV)-bench build dist *.egg-info psc_fast/*.so

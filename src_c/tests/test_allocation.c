@@ -1,0 +1,160 @@
+/* Fails each allocation in turn. The linker sends the library's calls to the wrappers here. */
+#include "team.h"
+
+static _Thread_local int64_t until_failure, live_blocks;
+
+void *__real_malloc(size_t size);
+void *__real_calloc(size_t count, size_t size);
+void __real_free(void *block);
+
+static void *counted(void *block) {
+    live_blocks += block != NULL;
+    return block;
+}
+
+void *__wrap_malloc(size_t size) {
+    return --until_failure == 0 ? NULL : counted(__real_malloc(size));
+}
+
+void *__wrap_calloc(size_t count, size_t size) {
+    return --until_failure == 0 ? NULL : counted(__real_calloc(count, size));
+}
+
+void __wrap_free(void *block) {
+    live_blocks -= block != NULL;
+    __real_free(block);
+}
+
+/* Returns how many allocations the call makes. */
+static int64_t fail_each(fixture *f) {
+    const int64_t live_before = live_blocks;
+    f->options.max_iter = 3;
+    until_failure = 0;
+    psc_error usual = solve(f);
+    const int64_t allocations = -until_failure;
+    CHECK(usual == PSC_OK || usual == PSC_ERROR_UNSUPPORTED);
+    for (int64_t k = 1; k <= allocations; k++) {
+        until_failure = k;
+        psc_error error = solve(f);
+        CHECK(error == PSC_ERROR_MEMORY || (usual && error == usual));
+        CHECK(f->result.status == PSC_UNSOLVED && live_blocks == live_before);
+    }
+    until_failure = 0;
+    return allocations;
+}
+
+static void every_method_with_every_part(void) {
+    for (int method = 0; method < METHODS; method++)
+        for (int part = 0; part < DOMAINS + WEIGHTS + 3; part++) {
+            fixture *f = fixture_new(SMALL, false);
+            f->options.method = (psc_method)method;
+            if (part < DOMAINS)
+                use_domain(f, (psc_domain_kind)part);
+            else if (part < DOMAINS + WEIGHTS)
+                use_weights(f, (psc_weights_kind)(part - DOMAINS));
+            else if (part == DOMAINS + WEIGHTS)
+                use_operator(f);
+            else
+                use_objective(f, (psc_objective_kind)(part - DOMAINS - WEIGHTS));
+            CHECK(fail_each(f) > 0);
+            fixture_free(f);
+        }
+}
+
+static void every_layout(void) {
+    fixture *f = fixture_new(SMALL, false), *large = fixture_new(LARGE, false);
+    int64_t borrowed = fail_each(f);
+    f->problem.copy = 1;
+    int64_t copied = fail_each(f);
+    reverse_rows(f);
+    CHECK(borrowed < copied && copied < fail_each(f));
+    f->options.method = PSC_METHOD_SART;
+    f->options.seed = 1;
+    f->options.normalize = 1;
+    free(f->result.violation);
+    f->result.violation = NULL;
+    fail_each(f);
+    large->problem.threads = 2;
+    fail_each(large);
+    fixture_free(f), fixture_free(large);
+}
+
+/* So the failures above cover the late stages too. */
+static int count_from_the_start(void *context, const psc_progress *progress) {
+    (void)context;
+    if (progress->iteration == 0)
+        until_failure = 0;
+    return 0;
+}
+
+static void iterations_allocate_nothing(void) {
+    for (int method = 0; method < METHODS; method++) {
+        fixture *f = fixture_new(SMALL, false);
+        f->options.method = (psc_method)method;
+        f->options.penalty_rtol = 0;
+        f->options.max_iter = 2000;
+        f->options.progress = count_from_the_start;
+        CHECK(solve(f) == PSC_OK && until_failure == 0);
+        fixture_free(f);
+    }
+}
+
+static void the_solver_outlives_failures(void) {
+    fixture *fresh = fixture_new(SMALL, false), *f = fixture_new(SMALL, false);
+    psc_solver *solver;
+    psc_error error = PSC_ERROR_MEMORY;
+    CHECK(solve(fresh) == PSC_OK && psc_create(&f->problem, &solver, NULL) == PSC_OK);
+    for (int64_t k = 1; error == PSC_ERROR_MEMORY; k++) {
+        until_failure = k;
+        error = psc_solve(solver, &f->options, &f->result);
+    }
+    until_failure = 0;
+    CHECK(error == PSC_OK && same_answer(f, fresh));
+    psc_free(solver);
+    fixture_free(fresh), fixture_free(f);
+}
+
+static void projection(void) {
+    for (int domain = 0; domain < DOMAINS; domain++) {
+        fixture *f = fixture_new(SMALL, true);
+        use_domain(f, (psc_domain_kind)domain);
+        for (int64_t k = 1; until_failure <= 0; k++) {
+            until_failure = k;
+            psc_error error = psc_project(&f->options, f->shape.columns, f->result.x, NULL);
+            CHECK(error == (until_failure > 0 ? PSC_OK : PSC_ERROR_MEMORY));
+        }
+        until_failure = 0;
+        fixture_free(f);
+    }
+}
+
+/* All ranks must return, together. One that waited for the failed rank would hang the test. */
+static void fail_on_one_rank(member *self) {
+    fixture *f = fixture_new(SMALL, false);
+    bool fails = self->rank == 1;
+    int64_t k = 0;
+    psc_error error;
+    use_ranks(f, self);
+    f->options.method = *(psc_method *)self->context;
+    f->options.max_iter = 3;
+    do {
+        until_failure = fails ? ++k : 0;
+        error = solve(f);
+    } while (error == (fails ? PSC_ERROR_MEMORY : PSC_ERROR_PEER));
+    CHECK(error == PSC_OK && (!fails || until_failure > 0));
+    fixture_free(f);
+    CHECK(live_blocks == 0);
+}
+
+int main(void) {
+    psc_method distributed[] = {PSC_METHOD_AUTO, PSC_METHOD_SURROGATE, PSC_METHOD_CQ,
+                                PSC_METHOD_CIMMINO, PSC_METHOD_SIRT};
+    every_method_with_every_part();
+    every_layout();
+    iterations_allocate_nothing();
+    the_solver_outlives_failures();
+    projection();
+    for (int k = 0; k < COUNT(distributed); k++)
+        run_team(fail_on_one_rank, &distributed[k]);
+    CHECK(live_blocks == 0);
+}
