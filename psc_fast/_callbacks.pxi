@@ -4,7 +4,7 @@
 
 cdef struct Watcher:  # the part that is used without the GIL
     void *callbacks
-    bint has_observer
+    bint has_observer, checks_signals, is_interrupted
     long long last_signal_check
     double *history  # penalty and worst violation, in turn
     size_t length, capacity
@@ -42,10 +42,11 @@ cdef class Callbacks:
         self.watcher.length = 0
         self.watcher.last_signal_check = twentieths_of_a_second()
         options.progress = record_progress
-        options.exact_progress = fields.get("exact_progress", False)
+        options.exact_progress = "callback" in fields
         options.progress_context = options.cancel_context = &self.watcher
-        if fields["check_signals"]:
-            options.cancel = check_signals
+        self.watcher.checks_signals = fields["check_signals"]
+        self.watcher.is_interrupted = False
+        options.cancel = should_cancel
         return 0
 
     cdef int fail(self, exception) noexcept:
@@ -53,12 +54,24 @@ cdef class Callbacks:
             self.failure = exception
         return 1
 
+    cdef object call(self, function, const double *source, int64_t length):
+        """Ctrl-C mostly strikes in the user's code. The call is then repeated, so that the solve
+        can stop in order and keep its result; a second Ctrl-C ends it at once."""
+        try:
+            return function(wrap(source, length).copy())
+        except KeyboardInterrupt as interrupt:
+            if self.of_solve is None or self.failure is not None:
+                raise
+            self.watcher.is_interrupted = self.fail(interrupt)
+        return function(wrap(source, length).copy())
+
     cdef object finish(self):
         failure, self.failure, self.of_solve = self.failure, None, None
         return failure
 
     cdef object history(self):
-        return wrap(self.watcher.history, self.watcher.length).reshape(-1, 2).T.copy()
+        both = wrap(self.watcher.history, self.watcher.length)
+        return both[::2].copy(), both[1::2].copy()
 
 
 cdef object wrap(const double *data, int64_t length):
@@ -71,8 +84,7 @@ cdef int call_map(
     Callbacks self, function, const double *source, int64_t sources, double *out, int64_t outs
 ) noexcept:
     try:
-        answer = function(wrap(source, sources).copy())
-        wrap(out, outs)[:] = answer
+        wrap(out, outs)[:] = self.call(function, source, sources)
     except BaseException as exception:
         return self.fail(exception)
     return 0
@@ -103,7 +115,7 @@ cdef int call_evaluate(
 ) noexcept with gil:
     cdef Callbacks self = <Callbacks>context
     try:
-        value[0], answer = self.of_solve["evaluate"](wrap(x, self.columns).copy())
+        value[0], answer = self.call(self.of_solve["evaluate"], x, self.columns)
         wrap(gradient, self.columns)[:] = answer
     except BaseException as exception:
         return self.fail(exception)
@@ -122,7 +134,7 @@ cdef int call_reduce(void *context, double *values, int64_t count) noexcept with
 cdef int call_observer(void *context, const c.psc_progress *progress) noexcept with gil:
     cdef Callbacks self = <Callbacks>context
     try:
-        x = wrap(progress.x, self.columns).copy()
+        x = wrap(progress.x, self.columns if "callback" in self.of_solve else 0).copy()
         observer = self.of_solve["observer"]
         return bool(observer(progress.iteration, x, progress.penalty, progress.max_violation))
     except BaseException as exception:
@@ -158,9 +170,11 @@ cdef int run_signal_handlers(void *context) noexcept with gil:
     return 0
 
 
-cdef int check_signals(void *context) noexcept nogil:
+cdef int should_cancel(void *context) noexcept nogil:
     """Takes the GIL twenty times a second at most, since a busy thread can make that slow."""
     cdef Watcher *watcher = <Watcher *>context
+    if watcher.is_interrupted or not watcher.checks_signals:
+        return watcher.is_interrupted
     cdef long long now = twentieths_of_a_second()
     if now == watcher.last_signal_check:
         return 0

@@ -4,6 +4,8 @@ from psc_fast._inputs import Fields, Vector
 
 METHODS: dict[str, int]
 
+class PeerError(RuntimeError): ...
+
 class Handle:
     def __init__(self, fields: Fields) -> None: ...
     @property

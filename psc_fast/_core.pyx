@@ -64,10 +64,16 @@ cdef dict WEIGHTS = {
     "uniform": c.PSC_WEIGHTS_UNIFORM,
     "custom": c.PSC_WEIGHTS_CUSTOM,
 }
+
+
+class PeerError(RuntimeError):
+    """Another rank failed."""
+
+
 cdef dict ERRORS = {
     c.PSC_ERROR_MEMORY: MemoryError,
     c.PSC_ERROR_BUSY: RuntimeError,
-    c.PSC_ERROR_PEER: RuntimeError,
+    c.PSC_ERROR_PEER: PeerError,
 }
 
 include "_callbacks.pxi"
@@ -223,6 +229,7 @@ cdef class Handle:
         result.certificate = <double *>address(y, held)
         with nogil:
             error = psc_solve(self.solver, &options, &result)
+        run_signal_handlers(<void *>self.callbacks)  # so that a late Ctrl-C keeps the result too
         failure = self.callbacks.finish()
         if failure is not None and (error or not isinstance(failure, KeyboardInterrupt)):
             raise failure

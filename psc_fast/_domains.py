@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,7 +23,7 @@ class ByValue:
     """Equality for dataclasses whose fields may be arrays."""
 
     def _values(self: Any) -> list[Any]:
-        return [getattr(self, field.name) for field in fields(self)]
+        return [getattr(self, name) for name in self.__dataclass_fields__]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ByValue) or type(other) is not type(self):
@@ -34,8 +34,7 @@ class ByValue:
         return hash((type(self), *(np.size(value) for value in self._values())))
 
     def _set(self, **values: Any) -> None:
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(values)
 
 
 class _BuiltIn(ByValue):

@@ -21,31 +21,50 @@ def is_sparse(value: Any) -> bool:
     return bool(sp.issparse(value))
 
 
-def check_real(name: str, dtype: np.dtype[Any]) -> None:
+def check_real(name: str, dtype: np.dtype[Any], place: str = "") -> None:
     if dtype.kind == "c":
-        raise TypeError(f"{name} is complex; only real data is supported")
+        raise TypeError(f"{name} is complex{place}; only real data is supported")
     if dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold numbers, not {dtype}")
 
 
+def _first(is_bad: Any) -> str:
+    """Where the first true entry is, in words; nothing if there is none, or no index."""
+    if not np.ndim(is_bad) or not np.any(is_bad):
+        return ""
+    index = np.unravel_index(np.argmax(is_bad), np.shape(is_bad))
+    return f", first at [{', '.join(map(str, index))}]"
+
+
+def _refuse_masks(name: str, value: Any) -> None:
+    """NumPy silently drops the masks of arrays in a list, too."""
+    kinds = set(map(type, value)) if isinstance(value, list | tuple) else {type(value)}
+    if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):
+        mask = np.ma.getmask(value) if isinstance(value, np.ndarray) else False
+        raise TypeError(
+            f"{name} is masked{_first(mask)}; say what masked entries mean with .filled()"
+        )
+
+
 def real_array(name: str, value: Any, *, missing: float | None = None) -> NDArray[Any]:
     """`value` as an array of real numbers, in which `missing` stands for each None."""
-    if isinstance(value, np.ma.MaskedArray):
-        raise TypeError(f"{name} is a masked array; say what masked entries mean with .filled()")
+    if type(value) is np.ndarray and value.dtype.kind in "biuf":
+        return value
+    _refuse_masks(name, value)
     try:
         array = value.toarray() if is_sparse(value) else np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
     if array.dtype == object:
         array = _from_objects(name, array, missing)
-    check_real(name, array.dtype)
+    check_real(name, array.dtype, _first(array.imag != 0) if array.dtype.kind == "c" else "")
     return np.asarray(array)
 
 
 def _from_objects(name: str, array: NDArray[Any], missing: float | None) -> Vector:
     is_none = np.equal(array, np.array(None))
     if missing is None and is_none.any():
-        raise TypeError(f"{name} must hold numbers, not None")
+        raise TypeError(f"{name} must hold numbers, not None{_first(is_none)}")
     try:
         return np.asarray(np.where(is_none, np.array(missing), array) + 0, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
@@ -60,8 +79,10 @@ def contiguous(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
 
 def values(name: str, value: Any, *, missing: float | None = None) -> Values:
     """A number, or a vector of any length; a row or a column will do."""
-    if isinstance(value, float):
-        return float(value)
+    if isinstance(value, float) or type(value) is int:
+        return number(name, value)
+    if value is None and missing is not None:
+        return missing
     array = real_array(name, value, missing=missing)
     if array.ndim == 0:
         return float(array)
@@ -107,11 +128,14 @@ def returned_vector(name: str, value: Any, length: int) -> NDArray[Any]:
 
 
 def number(name: str, value: Any) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if type(value) is np.ndarray and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{name} must be a number, not {type(value).__name__}")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for a float") from None
 
 
 def positive(name: str, value: Any, *, or_zero: bool = False) -> float:

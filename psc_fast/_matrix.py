@@ -18,7 +18,7 @@ from psc_fast._inputs import Fields, Vector
 
 
 def is_operator(A: Any) -> bool:
-    return hasattr(A, "matvec") and hasattr(A, "shape")
+    return hasattr(A, "matvec")
 
 
 def matrix_fields(A: Any) -> Fields:
@@ -27,7 +27,6 @@ def matrix_fields(A: Any) -> Fields:
     if not _inputs.is_sparse(A):
         return _dense_fields(_inputs.real_array("A", A))
     _check_dimensions(A.shape)
-    _inputs.check_real("A", A.dtype)
     csr = A if A.format == "csr" else _to_csr(A)
     return _csr_fields(csr.shape, *_compressed_arrays(csr, csr.shape[0]))
 
@@ -37,9 +36,12 @@ def _check_dimensions(shape: tuple[int, ...]) -> None:
         raise ValueError(f"A must be a matrix with two dimensions, not of shape {shape}")
 
 
+def _float_type(data: NDArray[Any]) -> Any:
+    return np.float32 if data.dtype.kind == "f" and data.itemsize <= 4 else np.float64
+
+
 def _floats(data: NDArray[Any]) -> NDArray[Any]:
-    is_narrow = data.dtype.kind == "f" and data.itemsize <= 4
-    return _inputs.contiguous(data, np.float32 if is_narrow else np.float64)
+    return _inputs.contiguous(data, _float_type(data))
 
 
 def _indices(name: str, given: Any) -> NDArray[Any]:
@@ -63,17 +65,22 @@ def _csr_fields(
 
 def _dense_fields(array: NDArray[Any]) -> Fields:
     _check_dimensions(array.shape)
+    rows, width = array.shape
+    columns = np.arange(width, dtype=np.int32 if width < 2**31 else np.int64)
     stored = array != 0
-    indptr = np.zeros(len(array) + 1, dtype=np.int64)
+    if np.count_nonzero(stored) == array.size:  # several times faster, which small solves feel
+        data = array.astype(_float_type(array), order="C").reshape(-1)
+        indices = columns[None].repeat(rows, axis=0).reshape(-1)
+        return _csr_fields(array.shape, data, indices, np.arange(rows + 1, dtype=np.int64) * width)
+    indptr = np.zeros(rows + 1, dtype=np.int64)
     np.cumsum(stored.sum(axis=1), out=indptr[1:])
-    columns = np.arange(array.shape[1], dtype=np.int32 if array.shape[1] < 2**31 else np.int64)
     indices = np.broadcast_to(columns, array.shape)[stored]
     return _csr_fields(array.shape, _floats(array[stored]), indices, indptr)
 
 
 def _compressed_arrays(A: Any, lines: int) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """data, indices and indptr, without the spare room that SciPy allows after the last entry."""
-    data = _floats(_inputs.real_array("A", A.data))
+    data = _floats(_inputs.real_array("A.data", A.data))
     indices, indptr = _indices("indices", A.indices), _indices("indptr", A.indptr)
     if len(indptr) != lines + 1:
         raise ValueError(f"A: indptr has length {len(indptr)} instead of {lines + 1}")
@@ -106,12 +113,20 @@ def _checked_compressed(A: Any, lines: int, extent: int) -> tuple[NDArray[Any], 
 def _checked_coordinates(A: Any) -> tuple[NDArray[Any], tuple[NDArray[Any], NDArray[Any]]]:
     """In float64, so that repeated entries of a small type do not overflow when summed."""
     row, col = _indices("row", A.row), _indices("col", A.col)
-    data = _inputs.contiguous(_inputs.real_array("A", A.data), np.float64)
+    data = _inputs.contiguous(_inputs.real_array("A.data", A.data), np.float64)
     if not data.shape == row.shape == col.shape:
         raise ValueError("A: data, row and col differ in length")
     _check_range("row", row, A.shape[0])
     _check_range("col", col, A.shape[1])
     return data, (row, col)
+
+
+def _check_lists(A: Any) -> None:
+    if not len(A.rows) == len(A.data) == A.shape[0]:
+        raise ValueError(f"A: rows and data must each hold {A.shape[0]} lists")
+    indices, entries = (np.fromiter(map(len, lists), np.int64) for lists in (A.rows, A.data))
+    for row in np.flatnonzero(indices != entries)[:1]:
+        raise ValueError(f"A: row {row} has {indices[row]} indices, but {entries[row]} entries")
 
 
 def _to_csr(A: Any) -> Any:
@@ -123,17 +138,23 @@ def _to_csr(A: Any) -> Any:
         parts = _checked_compressed(A, rows // A.blocksize[0], columns // A.blocksize[1])
     elif A.format == "coo":
         parts = _checked_coordinates(A)
+    elif A.format == "dia":
+        parts = _floats(_inputs.real_array("A.data", A.data)), A.offsets
     else:
+        if A.format == "lil":
+            _check_lists(A)
         return A.tocsr()
     return getattr(sp, f"{A.format}_array")(parts, shape=A.shape).tocsr()
 
 
 def _operator_fields(A: Any) -> Fields:
+    if not hasattr(getattr(A, "shape", None), "__len__"):
+        raise TypeError("A: an operator needs shape, its numbers of rows and columns")
     _check_dimensions(tuple(A.shape))
     rows, columns = (_inputs.count("A.shape", extent, 0) for extent in A.shape)
-    if not callable(getattr(A, "rmatvec", None)):
-        raise TypeError("A: an operator needs rmatvec, the adjoint product, beside matvec")
-    dtype = np.dtype(getattr(A, "dtype", None))
+    if not callable(A.matvec) or not callable(getattr(A, "rmatvec", None)):
+        raise TypeError("A: an operator needs the functions matvec and rmatvec, its adjoint")
+    dtype = _declared_type(A)
     _inputs.check_real("A", dtype)
     return {
         "shape": (rows, columns),
@@ -141,6 +162,14 @@ def _operator_fields(A: Any) -> Fields:
         "forward": _product(A, "matvec", rows),
         "adjoint": _product(A, "rmatvec", columns),
     }
+
+
+def _declared_type(A: Any) -> np.dtype[Any]:
+    """Another library's dtype is ignored: the core's adjoint test finds the precision as well."""
+    try:
+        return np.dtype(getattr(A, "dtype", None))
+    except TypeError:
+        return np.dtype(np.float64)
 
 
 def _product(A: Any, name: str, length: int) -> Callable[[Vector], NDArray[Any]]:

@@ -88,8 +88,8 @@ def _blocks(value: Any, _: Shape) -> Fields:
 
 
 def _max_iter(value: Any, _: Shape) -> Fields:
-    if isinstance(value, float) and value.is_integer():  # as in 1e6
-        value = int(value)
+    if isinstance(value, float) and (value.is_integer() or value == math.inf):  # as in 1e6
+        value = int(min(value, 2**62))
     return {"max_iter": _inputs.count("max_iter", value, 0)}
 
 
@@ -144,8 +144,18 @@ def convert(options: Mapping[str, Any], shape: Shape) -> dict[str, Fields]:
     }
 
 
+def owned(fields: Fields) -> Fields:
+    """Safe from later changes to the caller's arrays."""
+    return {
+        key: value.copy() if isinstance(value, np.ndarray) else value
+        for key, value in fields.items()
+    }
+
+
 def merge(converted: Mapping[str, Fields]) -> Fields:
-    fields = {key: value for part in converted.values() for key, value in part.items()}
+    fields: Fields = {}
+    for part in converted.values():
+        fields.update(part)
     if "lower" not in fields and "upper" not in fields:
         raise ValueError("no bounds were given: pass lower, upper or both")
     return fields

@@ -27,6 +27,7 @@ class Observer:
         self._bar = _new_bar(total) if show_bar else None
 
     def __call__(self, iteration: int, x: Vector, penalty: float, max_violation: float) -> object:
+        """`x` is empty unless there is a callback."""
         if self._bar is not None:
             figures = f"penalty {penalty:.4g}, worst violation {max_violation:.3g}"
             self._bar.set_postfix_str(figures, refresh=False)
@@ -43,4 +44,4 @@ class Observer:
 def _new_bar(total: int | None) -> Any:
     from tqdm.auto import tqdm  # slow to import, and rarely wanted
 
-    return tqdm(total=total, desc="psc_fast")
+    return tqdm(total=total if total is not None and total < 2**62 else None, desc="psc_fast")

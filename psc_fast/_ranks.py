@@ -14,6 +14,7 @@ from psc_fast._inputs import Fields
 
 class OneProcess:
     is_first = True
+    _alone = nullcontext()
 
     def fields(self) -> Fields:
         return {}
@@ -22,7 +23,7 @@ class OneProcess:
         return None
 
     def together(self) -> AbstractContextManager[None]:
-        return nullcontext()
+        return self._alone
 
 
 class Ranks(OneProcess):
@@ -31,6 +32,8 @@ class Ranks(OneProcess):
             raise TypeError(f"comm must be an mpi4py communicator, not {type(comm).__name__}")
         from mpi4py import MPI
 
+        if comm == MPI.COMM_NULL or comm.Is_inter():
+            raise ValueError("comm must be an intracommunicator that this process belongs to")
         self._mpi, self._comm = MPI, comm
         self.is_first = comm.Get_rank() == 0
 
@@ -40,22 +43,30 @@ class Ranks(OneProcess):
         return {"reduce": reduce, "rank": self._comm.Get_rank(), "ranks": self._comm.Get_size()}
 
     def default_threads(self) -> int | None:
-        """Collective. The ranks of one machine share its cores."""
+        """Collective. Ranks that may run on the same cores share them, and the quota."""
+        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
         machine = self._comm.Split_type(self._mpi.COMM_TYPE_SHARED)
-        neighbours = machine.Get_size()
+        sharers = sum(not cores.isdisjoint(theirs) for theirs in machine.allgather(cores))
         machine.Free()
-        if "OMP_NUM_THREADS" in os.environ:
+        if os.environ.get("OMP_NUM_THREADS"):
             return None
-        return max(1, min(int(_core.config()["threads"]), (os.cpu_count() or 1) // int(neighbours)))
+        return max(1, int(_core.config()["threads"]) // sharers)
 
     @contextmanager
     def together(self) -> Iterator[None]:
         """Collective. If the block fails on any rank, it fails on all."""
         try:
             yield
+        except _core.PeerError as error:
+            raise RuntimeError(self._first_failure(None) or str(error)) from None
         except BaseException as error:
-            self._comm.allgather(f"{type(error).__name__}: {error}")
+            self._first_failure(f"{type(error).__name__}: {error}")
             raise
-        for rank, failure in enumerate(self._comm.allgather(None)):
+        if failure := self._first_failure(None):
+            raise RuntimeError(failure)
+
+    def _first_failure(self, own: str | None) -> str | None:
+        for rank, failure in enumerate(self._comm.allgather(own)):
             if failure is not None:
-                raise RuntimeError(f"rank {rank} failed with {failure}")
+                return f"rank {rank} failed with {failure}"
+        return None

@@ -75,21 +75,32 @@ class Result:
     def __repr__(self) -> str:
         return (
             f"<Result {self.status}: penalty {self.penalty:.6g}, "
-            f"max_violation {self.max_violation:.3g}, {self.iterations} iterations>"
+            f"max_violation {self.max_violation:.3g}, {_counted(self.iterations, 'iteration')}>"
         )
 
     def __str__(self) -> str:
-        violated = f"{np.count_nonzero(self.violation):,} of {len(self.violation):,} rows outside"
-        work = f"{self.iterations:,} iterations, {self.passes:.1f} passes, {self.seconds:.3g} s"
+        outside = np.count_nonzero(self.violation)
+        rows = f"{outside:,} of {_counted(len(self.violation), 'row')} out of bounds"
+        if outside and self.status == Status.FEASIBLE:
+            rows = "within the tolerance"
+        work = f"{_counted(self.iterations, 'iteration')}, {self.passes:,.1f} passes"
         lines = {
-            "worst violation": f"{self.max_violation:.3g} ({violated} their bounds)",
+            "worst violation": f"{self.max_violation:.3g} ({rows})",
             "penalty": f"{self.penalty:.6g}",
             "certificate": _describe(self.certificate),
-            "work": work,
+            "work": f"{work}, {_duration(self.seconds)}",
             "x": np.array2string(self.x, precision=4, threshold=6, max_line_width=200),
         }
         table = [f"  {name:<16} {text}" for name, text in lines.items() if text]
         return "\n".join([f"{self.status}: {self.message}", *table])
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:,.2f} s" if seconds >= 0.1 else f"{1e3 * seconds:.3g} ms"
 
 
 def _describe(certificate: Certificate | None) -> str:

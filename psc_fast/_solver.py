@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 import warnings
 from typing import TYPE_CHECKING, Any
@@ -43,14 +44,15 @@ class Solver:
         with self._ranks.together():
             fields = matrix_fields(A)
             self._shape: tuple[int, int] = fields["shape"]
-            self._defaults = _options.convert(options, self._shape)
+            converted = _options.convert(options, self._shape)
+            self._defaults = {name: _options.owned(part) for name, part in converted.items()}
             fields["copy"] = _inputs.flag("copy", copy)
             fields["low_memory"] = _inputs.flag("low_memory", low_memory)
             fields["threads"] = self._defaults.get("threads", {}).get("threads", threads or 0)
         with self._ranks.together():
             self._handle = _core.Handle(fields | self._ranks.fields())
             if self._handle.warning:
-                warnings.warn(self._handle.warning, RuntimeWarning, stacklevel=2)
+                warnings.warn(self._handle.warning, RuntimeWarning, stacklevel=_callers_level())
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -62,36 +64,50 @@ class Solver:
         if not self._lock.acquire(blocking=False):
             raise RuntimeError("this Solver is in another solve; give each thread its own Solver")
         try:
-            with self._ranks.together():
-                fields = _options.merge(self._defaults | _options.convert(options, self._shape))
-                observer = self._attach_observer(fields)
-            try:
-                with self._ranks.together():
-                    figures, interrupt = self._handle.solve(fields)
-            finally:
-                observer.close()
+            result, interrupt = self._run(options)
+        except KeyboardInterrupt as early:
+            vars(early)["result"] = None
+            raise
         finally:
             self._lock.release()
-        result = result_from(figures)
         if interrupt is not None:
             vars(interrupt)["result"] = result
             raise interrupt
         return result
 
-    def _attach_observer(self, fields: Fields) -> Observer:
+    def _run(self, options: Options) -> tuple[Result, KeyboardInterrupt | None]:
+        fields: Fields = {}
+        try:
+            with self._ranks.together():
+                fields = _options.merge(self._defaults | _options.convert(options, self._shape))
+                self._attach_observer(fields)
+            with self._ranks.together():
+                figures, interrupt = self._handle.solve(fields)
+        finally:
+            if "observer" in fields:
+                fields["observer"].close()
+        return result_from(figures), interrupt
+
+    def _attach_observer(self, fields: Fields) -> None:
         callback = fields.get("callback")
         show_bar = fields.get("progress", False) and self._ranks.is_first
-        observer = Observer(callback, show_bar, fields.get("max_iter"))
         if callback is not None or show_bar:
-            fields.update(observer=observer, exact_progress=callback is not None)
-        fields["check_signals"] = threading.current_thread() is threading.main_thread()
-        return observer
+            fields["observer"] = Observer(callback, show_bar, fields.get("max_iter"))
+        fields["check_signals"] = threading.get_ident() == threading.main_thread().ident
 
     def __reduce__(self) -> Any:
         raise TypeError("a Solver cannot be pickled or copied; make a new one from A")
 
     def __repr__(self) -> str:
         return f"<Solver for a {self._shape[0]} x {self._shape[1]} matrix>"
+
+
+def _callers_level() -> int:
+    """The stacklevel of the nearest code outside this package, where a warning belongs."""
+    level = 1
+    while sys._getframe(level).f_globals.get("__name__", "").startswith("psc_fast."):
+        level += 1
+    return level
 
 
 def solve(
@@ -150,6 +166,12 @@ def solve(
         An mpi4py communicator. Each rank passes its own rows, and all get the same x.
 
     Bad arguments raise ValueError or TypeError; an outcome never raises. Ctrl-C raises a
-    KeyboardInterrupt whose `result` holds the point reached.
+    KeyboardInterrupt whose `result` holds the point reached, or None if there is none yet.
     """
-    return Solver(A, copy=copy, low_memory=low_memory, comm=comm, **options).solve()
+    threads = options.get("threads")
+    try:
+        solver = Solver(A, copy=copy, low_memory=low_memory, comm=comm, threads=threads)
+    except KeyboardInterrupt as early:
+        vars(early)["result"] = None
+        raise
+    return solver.solve(**options)

@@ -16,8 +16,11 @@ from psc_fast._inputs import Fields, Values, Vector
 
 def _parameter(name: str, value: Any, *, or_zero: bool = False) -> Values:
     result = _inputs.own_values(f"weights: {name}", value)
-    for extreme in (np.min(result, initial=1.0), np.max(result, initial=1.0)):
-        _inputs.positive(f"weights: {name}", extreme, or_zero=or_zero)
+    if isinstance(result, float):
+        return _inputs.positive(f"weights: {name}", result, or_zero=or_zero)
+    is_valid = np.isfinite(result) & (result >= 0 if or_zero else result > 0)
+    for first in np.flatnonzero(~is_valid)[:1]:
+        _inputs.positive(f"weights: {name}[{first}]", result[first], or_zero=or_zero)
     return result
 
 

@@ -50,14 +50,14 @@ static double container_quota(void) {
     root = root ? root : "/sys/fs/cgroup";
     char line[256], version1[320];
     snprintf(version1, sizeof version1, "%s/cpu", root);
-    double quota = INFINITY;
+    double quota = group_quota(root);
     FILE *groups = fopen("/proc/self/cgroup", "r");
     while (groups && fgets(line, sizeof line, groups)) {
         line[strcspn(line, "\n")] = '\0';
         const char *group = strchr(line, '/');
         if (group && strncmp(line, "0::", 3) == 0)
             quota = fmin(quota, quota_along(root, group));
-        else if (group && (strstr(line, ":cpu:") || strstr(line, ":cpu,")))
+        else if (group && (strstr(line, ":cpu:") || strstr(line, ":cpu,") || strstr(line, ",cpu:")))
             quota = fmin(quota, quota_along(version1, group));
     }
     if (groups)
@@ -67,7 +67,8 @@ static double container_quota(void) {
 
 int psc_default_threads(void) {
     double threads = fmin(omp_get_max_threads(), PSC_MAX_THREADS);
-    if (threads > 1 && !getenv("OMP_NUM_THREADS"))
+    const char *chosen = getenv("OMP_NUM_THREADS");
+    if (threads > 1 && !(chosen && *chosen))
         threads = fmin(threads, fmin(omp_get_num_procs(), ceil(container_quota())));
     return (int)fmax(threads, 1);
 }
