@@ -42,7 +42,7 @@ cdef class Callbacks:
         self.watcher.length = 0
         self.watcher.last_signal_check = twentieths_of_a_second()
         options.progress = record_progress
-        options.exact_progress = "callback" in fields
+        options.exact_progress = fields.get("exact_progress", "callback" in fields)
         options.progress_context = options.cancel_context = &self.watcher
         self.watcher.checks_signals = fields["check_signals"]
         self.watcher.is_interrupted = False

@@ -120,6 +120,7 @@ _CONVERTERS: dict[str, Converter] = {
     "progress": _plain("progress", _inputs.flag),
     "callback": _plain("callback", _inputs.function),
     "_screen": _plain("screen", _inputs.flag),  # for tests and benchmarks
+    "_exact_progress": _plain("exact_progress", _inputs.flag),  # False: a callback that only stops
 }
 _SOLVER_ONLY = ("comm", "copy", "low_memory")
 
