@@ -2,6 +2,7 @@ from typing import Any
 
 from psc_fast._inputs import Fields, Vector
 
+C_FUNCTIONS: dict[str, object]
 METHODS: dict[str, int]
 
 class PeerError(RuntimeError): ...

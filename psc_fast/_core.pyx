@@ -77,6 +77,7 @@ cdef dict ERRORS = {
 }
 
 include "_callbacks.pxi"
+include "_capi.pxi"
 
 
 cdef void *address(array, list held) except? NULL:
