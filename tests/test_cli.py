@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -257,16 +258,31 @@ def test_demo_version_config_and_help(run):
     assert (code, "exit codes" in out) == (0, True)
 
 
-def start(line):
+def test_the_manual_names_every_option(run):
+    manual = (Path(__file__).parents[1] / "docs/command-line.md").read_text(encoding="utf-8")
+    option = re.compile(r"--[a-z][-\w]+")
+    in_help = option.findall(run("solve --help")[1] + run("demo --help")[1] + run("--help")[1])
+    assert set(option.findall(manual)) == set(in_help)
+
+
+def start(line, stdout=subprocess.PIPE):
     command = [sys.executable, "-m", "psc_fast", *line.split()]
     env = os.environ | {"PYTHONPATH": str(Path(psc.__file__).parents[1])}
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=env)
+    return subprocess.Popen(command, stdout=stdout, stderr=subprocess.PIPE, env=env)
 
 
 def test_closed_pipe_changes_nothing(run):
     with start("solve A.mtx --lower 9 --box 0 1") as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait(60)) == (b"", INFEASIBLE)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a full device")
+def test_a_report_that_cannot_be_printed_keeps_the_output(run):
+    with open("/dev/full", "w") as full, start("solve A.mtx --upper 1 -o x.txt", full) as process:
+        assert process.stderr.read().startswith(b"psc-fast: error: cannot print")
+        assert process.wait(60) == FAILED
+    assert Path("x.txt").read_text() == "0.0\n0.0\n"
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from enum import IntEnum
 from typing import TextIO
 
@@ -55,7 +56,9 @@ def say(text: str, stream: TextIO) -> None:
     """Print at once. A reader that has left, as `head` does, changes no exit code."""
     try:
         print(text, file=stream, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
         # Python flushes again when it exits, and would fail there.
         with open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
+        if not isinstance(error, BrokenPipeError) and stream is not sys.stderr:
+            raise Failure(Exit.FAILED, f"cannot print: {error.strerror}") from error
