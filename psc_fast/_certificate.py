@@ -56,7 +56,8 @@ def check_certificate(
     if isinstance(result, Result):
         if result.certificate is None:
             return False
-        result, x = result.certificate, result.x if x is None else x
+        x = result.x if x is None else x
+        result = result.certificate
     if not isinstance(result, Certificate):
         raise TypeError(f"result must be a Result or a Certificate, not {type(result).__name__}")
     if x is None and math.isfinite(result.radius):
