@@ -1,0 +1,180 @@
+"""What each rank of tests/test_mpi.py runs. It pickles the outcome of every case into a folder."""
+
+import pickle
+import signal
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+from sample_problems import endless, problem
+from scipy.sparse.linalg import aslinearoperator
+
+import psc_fast as psc
+
+ROWS, COLUMNS = 90, 17
+SCREENED = (14000, 101, 30)
+ORTHANT = SimpleNamespace(project=lambda x: x.clip(0))
+
+
+def case(feasible, size=(ROWS, COLUMNS, 6), cuts="uneven", wrap=None, **options):
+    return SimpleNamespace(feasible=feasible, size=size, cuts=cuts, wrap=wrap, options=options)
+
+
+CASES = {
+    **{f"{m}, feasible": case(True, method=m, rtol=1e-3) for m in ("auto", "surrogate", "cq")},
+    **{f"{m}, infeasible": case(False, method=m) for m in ("auto", "cq")},
+    **{f"{m}, steps": case(False, method=m, max_iter=5) for m in ("surrogate", "cimmino", "sirt")},
+    "cimmino, infeasible": case(False, method="cimmino", normalize=True, relaxation=1.9),
+    "sirt, feasible": case(True, method="sirt", rtol=1e-3),
+    "surrogate, diverging": case(False, method="surrogate"),
+    "first empty": case(False, cuts="first empty"),
+    "last empty": case(True, cuts="last empty"),
+    "no domain": case(False, domain=None),
+    "ball": case(False, domain=psc.Ball(1)),
+    "simplex": case(False, domain=psc.Simplex(8), cuts="first empty"),
+    "custom domain": case(False, domain=ORTHANT),
+    "weights": case(False, weights=np.r_[np.ones(30), np.linspace(1, 5, 60)], cuts="last empty"),
+    "huber": case(False, weights=psc.HuberWeights(0.3), normalize=True),
+    "custom weights": case(False, weights=psc.CustomWeights(np.tanh, 1), cuts="first empty"),
+    "superiorized": case(False, superiorize=psc.TotalVariation([COLUMNS]), max_iter=3),
+    "operator": case(False, wrap=aslinearoperator, cuts="first empty"),
+    "screened on one rank, feasible": case(True, size=SCREENED, threads=2),
+    "screened on one rank, infeasible": case(False, size=SCREENED, threads=2),
+}
+
+
+def whole(name):
+    given = CASES[name]
+    A, options = problem(*given.size, feasible=given.feasible)
+    return A, options | given.options
+
+
+def share(A, options, comm, cuts="uneven"):
+    """A rank's rows. Three ranks that cut unevenly get 1, 9 and 90% of them."""
+    inner = {
+        "uneven": [0.01, 0.1][3 - comm.size :],
+        "first empty": [0, 0.6][: comm.size - 1],
+        "last empty": [0.3, 1][3 - comm.size :],
+    }[cuts]
+    edges = np.ceil(np.array([0, *inner, 1]) * A.shape[0]).astype(int)
+    rows = slice(*edges[comm.rank : comm.rank + 2])
+    return A[rows], {k: v[rows] if isinstance(v, np.ndarray) else v for k, v in options.items()}
+
+
+def solve_case(name, comm):
+    A, options = share(*whole(name), comm, CASES[name].cuts)
+    wrap = CASES[name].wrap
+    return psc.solve(wrap(A) if wrap else A, comm=comm, **options)
+
+
+def count_reductions(comm, method):
+    """The evaluations of a warm solve, and the length of each of its reductions."""
+    lengths = []
+
+    class Counting(type(comm)):
+        def Allreduce(self, source, values):
+            lengths.append(len(values))
+            super().Allreduce(source, values)
+
+    A, options = share(*problem(600, 100, 8, feasible=True), comm)
+    solver = psc.Solver(A, comm=Counting(comm), method=method, **options)
+    solver.solve(max_iter=1)
+    lengths.clear()
+    return solver.solve(max_iter=10).evaluations, lengths
+
+
+def on_call(number, action, function):
+    calls = iter(range(1, 10**9))
+
+    def wrapper(value):
+        if next(calls) == number:
+            action()
+        return function(value)
+
+    return wrapper
+
+
+def fail():
+    raise ZeroDivisionError("mine")
+
+
+def ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+
+
+def operator(A, action, number):
+    return SimpleNamespace(shape=A.shape, matvec=on_call(number, action, A.dot), rmatvec=A.T.dot)
+
+
+def custom_domain(action):
+    return {"domain": SimpleNamespace(project=on_call(4, action, ORTHANT.project))}
+
+
+def nothing():
+    pass
+
+
+# Each maps the rank's matrix, and whether it is the odd one out, to the arguments that change.
+UPSETS = {
+    "NaN in A": lambda A, odd: {"A": A * np.nan} if odd else {},
+    "not a matrix": lambda A, odd: {"A": "A"} if odd else {},
+    "other columns": lambda A, odd: {"A": A[:, 1:]} if odd else {},
+    "an operator among matrices": lambda A, odd: {"A": aslinearoperator(A)} if odd else {},
+    "crossed bounds": lambda A, odd: {"lower": 1e9} if odd else {},
+    "wrong length": lambda A, odd: {"upper": [1, 2]} if odd else {},
+    "unknown option": lambda A, odd: {"maxiter": 1} if odd else {},
+    "other options": lambda A, odd: {"max_iter": 3} if odd else {},
+    "other start": lambda A, odd: {"x0": 0.5} if odd else {},
+    "overflow": lambda A, odd: {"lower": 1e300, "upper": None} if odd else {},
+    "error in the callback": lambda A, odd: {"callback": lambda _: fail()} if odd else {},
+    "error in the projection": lambda A, odd: custom_domain(fail if odd else nothing),
+    "error in the weights": lambda A, odd: {
+        "weights": psc.CustomWeights(on_call(3 * odd, fail, np.tanh), 1)
+    },
+    "error in the adjoint test": lambda A, odd: {"A": operator(A, fail, 1 * odd)},
+    "error in the operator": lambda A, odd: {"A": operator(A, fail, 6 * odd)},
+    "time limit": lambda A, odd: {"time_limit": 0.02} if odd else {},
+    "stop": lambda A, odd: {"callback": lambda p: p.iteration == 3} if odd else {},
+    "Ctrl-C": lambda A, odd: custom_domain(ctrl_c if odd else nothing),
+    **{m: lambda A, odd, m=m: {"method": m} for m in ("residual_selection", "sart", "kaczmarz")},
+}
+
+
+MISMATCHES = ["other columns", "an operator among matrices", "other options", "other start"]
+
+
+def upset(name, comm):
+    A, options = share(*endless(), comm)
+    arguments = {"A": A, "step": 1e-3} | options | UPSETS[name](A, comm.rank == comm.size - 1)
+    try:
+        return psc.solve(comm=comm, **arguments)
+    except (Exception, KeyboardInterrupt) as error:
+        return error
+
+
+def reuse_after_an_error(comm):
+    A, options = share(*whole("auto, infeasible"), comm)
+    solver = psc.Solver(A, comm=comm, **options)
+    try:
+        solver.solve(callback=lambda _: comm.rank == 0 and fail())
+    except (ZeroDivisionError, RuntimeError):
+        return solver.solve()
+
+
+def main(folder):
+    from mpi4py import MPI
+
+    comm = MPI.COMM_WORLD
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    outcomes = {
+        name: upset(name, comm) for name in UPSETS if comm.size > 1 or name not in MISMATCHES
+    }
+    outcomes |= {name: solve_case(name, comm) for name in CASES}
+    outcomes |= {("reductions", m): count_reductions(comm, m) for m in ("auto", "surrogate", "cq")}
+    outcomes["reuse"] = reuse_after_an_error(comm)
+    Path(folder, f"{comm.rank}.pickle").write_bytes(pickle.dumps(outcomes))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
