@@ -53,7 +53,9 @@ def _read(arguments: Namespace, team: Team) -> tuple[Share, dict[str, Any]]:
 
 def _solve(share: Share, options: dict[str, Any], team: Team, *, progress: bool) -> Result:
     if team.comm is not None:
-        options = {**options, "comm": team.comm, "callback": lambda _: team.signalled}
+        # Exact figures, which this callback does not read, would cost a full pass an iteration.
+        stop = {"callback": lambda _: team.signalled, "_exact_progress": False}
+        options = {**options, **stop, "comm": team.comm}
     try:
         return psc_fast.solve(share.problem.A, progress=progress, **options)
     except KeyboardInterrupt as interrupt:
