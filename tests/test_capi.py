@@ -3,7 +3,6 @@
 import importlib.util
 import os
 import re
-import shutil
 import subprocess
 import sys
 from importlib.metadata import PackageNotFoundError, version
@@ -16,24 +15,15 @@ import scipy.sparse as sp
 import psc_fast as psc
 from psc_fast import capi
 
-# As in docs/embedding.md.
-SETUP = """
-from pathlib import Path
-
-from Cython.Build import cythonize
-from setuptools import Extension, setup
-
-import psc_fast
-
-client = Extension("client", ["client.pyx"], include_dirs=[psc_fast.get_include()])
-setup(ext_modules=cythonize([client], include_path=[str(Path(psc_fast.__file__).parents[1])]))
-"""
+GUIDE = (Path(__file__).parents[1] / "docs" / "embedding.md").read_text()
+SETUP = re.search(r"```python\n(.*?)```", GUIDE, re.S)[1]
 
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     folder = tmp_path_factory.mktemp("client")
-    shutil.copy(Path(__file__).parent / "embedding" / "client.pyx", folder)
+    source = (Path(__file__).parent / "embedding" / "client.pyx").read_text()
+    (folder / "client.pyx").write_text(source + re.search(r"```cython(.*?)```", GUIDE, re.S)[1])
     command = [sys.executable, "-c", SETUP, "build_ext", "--inplace"]
     subprocess.run(command, cwd=folder, env=os.environ | {"CFLAGS": "-O0"}, check=True, timeout=300)
     (library,) = (path for path in folder.glob("client.*") if path.suffix in (".so", ".pyd"))
@@ -63,7 +53,7 @@ def test_an_error_comes_back_as_a_code_and_a_message(client):
 
 def test_projection_and_configuration(client):
     x = np.array([3.0, 4.0])
-    assert client.project_onto_unit_ball(x) == 0
+    assert client.project_onto_unit_ball(x)
     np.testing.assert_allclose(x, [0.6, 0.8])
     assert client.config() == psc.show_config()
 

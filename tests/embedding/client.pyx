@@ -1,5 +1,5 @@
 # cython: language_level=3
-"""Another package's module, which calls every function of psc_fast.capi."""
+"""Another package's module, which calls the solver through psc_fast.capi."""
 
 from libc.stdint cimport int32_t
 
@@ -45,13 +45,6 @@ def solve(
     if error:
         raise ValueError(capi.psc_error_message(error).decode(), result.message.decode())
     return capi.psc_status_name(result.status).decode(), reports
-
-
-def project_onto_unit_ball(double[::1] x):
-    cdef capi.psc_options options
-    capi.psc_options_defaults(&options, sizeof(options))
-    options.domain = capi.PSC_DOMAIN_BALL
-    return capi.psc_project(&options, x.shape[0], &x[0], NULL)
 
 
 def config():

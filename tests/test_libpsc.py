@@ -1,0 +1,182 @@
+"""libpsc as a C programmer gets it: built, installed, moved, found and linked."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import psc_fast as psc
+from psc_fast._core import METHODS
+
+ROOT = Path(__file__).parents[1]
+PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+STRICT = "-Wall -Wextra -Wpedantic -Wconversion -Werror"
+GUIDE = (ROOT / "docs" / "embedding.md").read_text()
+GUIDE_PROGRAM = re.search(r"```c\n(.*?)```", GUIDE, re.S)[1]
+GUIDE_OUTPUT = "infeasible: x = (0.50, 0.50), penalty 1.00\n"
+
+
+def needs(tool):
+    return pytest.mark.skipif(not shutil.which(tool, path=PATH), reason=f"needs {tool}")
+
+
+pytestmark = [needs("cmake"), pytest.mark.skipif(sys.platform != "linux", reason="reads ELF files")]
+
+
+def run(*command, cwd=None, text=True, **variables):
+    done = subprocess.run(
+        [str(word) for word in command],
+        cwd=cwd,
+        env=os.environ | {"PATH": PATH} | variables,
+        capture_output=True,
+        text=text,
+        timeout=600,
+    )
+    assert done.returncode == 0, (done.stdout, done.stderr)
+    return done.stdout
+
+
+def build(source, folder, *options):
+    run("cmake", "-S", source, "-B", folder, *options)
+    run("cmake", "--build", folder, "--parallel", os.cpu_count())
+    return folder
+
+
+def install(folder, *options):
+    """Install, then move the installation and delete the build, so that neither is relied on."""
+    build(
+        ROOT / "src_c", folder / "build", "-DPSC_TESTS=OFF", "-DCMAKE_INSTALL_LIBDIR=lib", *options
+    )
+    run("cmake", "--install", folder / "build", "--prefix", folder / "first")
+    shutil.rmtree(folder / "build")
+    return (folder / "first").rename(folder / "moved")
+
+
+@pytest.fixture(scope="module")
+def shared(tmp_path_factory):
+    return install(tmp_path_factory.mktemp("shared"), "-DBUILD_SHARED_LIBS=ON")
+
+
+@pytest.fixture(scope="module")
+def static(tmp_path_factory):
+    return install(tmp_path_factory.mktemp("static"), "-DCMAKE_BUILD_TYPE=Debug")
+
+
+@pytest.fixture(scope="module")
+def examples(shared, tmp_path_factory):
+    options = [f"-DCMAKE_PREFIX_PATH={shared}", f"-DCMAKE_C_FLAGS=-O2 {STRICT}"]
+    return build(ROOT / "examples" / "c", tmp_path_factory.mktemp("examples"), *options)
+
+
+def symbols(library, *options):
+    lines = run("nm", "--defined-only", "--extern-only", *options, library).splitlines()
+    return {words[2] for words in map(str.split, lines) if len(words) == 3}
+
+
+def test_the_shared_library_exports_the_header_and_no_more(shared):
+    library = shared / "lib" / "libpsc.so"
+    header = (shared / "include" / "psc.h").read_text()
+    assert symbols(library, "--dynamic") == set(re.findall(r"^PSC_API .*?(\w+)\(", header, re.M))
+    assert "[libpsc.so.0]" in run("readelf", "--dynamic", library)
+
+
+def test_the_static_library_has_only_prefixed_symbols(static):
+    names = symbols(static / "lib" / "libpsc.a")
+    assert "psc_solve" in names
+    assert [name for name in names if not name.startswith("psc_")] == []
+
+
+@needs("pkg-config")
+@pytest.mark.parametrize("kind", ["shared", "static"])
+def test_pkg_config(kind, request, tmp_path):
+    lib = request.getfixturevalue(kind) / "lib"
+    search = {"PKG_CONFIG_PATH": str(lib / "pkgconfig")}
+    assert run("pkg-config", "--modversion", "psc", **search).strip() == psc.__version__
+    flags = run("pkg-config", "--cflags", "--libs", "psc", **search).split()
+    (tmp_path / "main.c").write_text(GUIDE_PROGRAM)
+    run("cc", "-std=c11", *STRICT.split(), "main.c", *flags, "-o", "main", cwd=tmp_path)
+    assert run(tmp_path / "main", LD_LIBRARY_PATH=str(lib)) == GUIDE_OUTPUT
+
+
+@pytest.mark.parametrize(
+    ("language", "source", "command"),
+    [
+        ("C", "main.c", "find_package(psc REQUIRED)"),
+        ("CXX", "main.cpp", "find_package(psc REQUIRED)"),
+        ("CXX", "main.cpp", f'add_subdirectory("{ROOT / "src_c"}" psc)'),
+    ],
+    ids=["find_package", "find_package from C++", "add_subdirectory"],
+)
+def test_cmake_project(language, source, command, static, tmp_path):
+    (tmp_path / source).write_text(GUIDE_PROGRAM)
+    (tmp_path / "CMakeLists.txt").write_text(
+        f"""cmake_minimum_required(VERSION 3.20)
+        project(host LANGUAGES {language})
+        {command}
+        add_executable(main {source})
+        target_link_libraries(main PRIVATE psc::psc)
+        """
+    )
+    folder = build(tmp_path, tmp_path / "build", f"-DCMAKE_PREFIX_PATH={static}")
+    assert run(folder / "main") == GUIDE_OUTPUT
+
+
+@pytest.fixture(scope="module")
+def solve_files(shared, tmp_path_factory):
+    program, lib = tmp_path_factory.mktemp("program") / "solve_files", shared / "lib"
+    source = ROOT / "tests" / "embedding" / "solve_files.c"
+    run(
+        "cc", source, f"-I{shared}/include", f"-L{lib}", f"-Wl,-rpath,{lib}", "-lpsc", "-o", program
+    )
+    return program
+
+
+@pytest.mark.parametrize("kernels", ["", "portable"])
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("slack", [0.1, -0.1])
+def test_c_gives_the_same_bits_as_python(
+    solve_files, kernels, threads, slack, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PSC_KERNELS", kernels)
+    rng = np.random.default_rng(0)
+    A = sp.csr_array(rng.normal(size=(3000, 300)) * (rng.random((3000, 300)) < 0.3))
+    upper = A @ rng.dirichlet(np.full(300, 0.01)) + slack
+    for name in ("indptr", "indices", "data"):
+        getattr(A, name).tofile(tmp_path / name)
+    upper.tofile(tmp_path / "upper")
+    domains = [None, psc.Ball(1), psc.Simplex()]
+    for method, domain in [(method, 0) for method in METHODS] + [("auto", 1), ("auto", 2)]:
+        result = psc.solve(
+            A, upper=upper, method=method, domain=domains[domain], threads=threads, max_iter=25
+        )
+        arguments = (*A.shape, METHODS[method], domain, threads)
+        output = run(solve_files, *arguments, cwd=tmp_path, text=False)
+        assert result.iterations > 0
+        assert output == np.append(result.x, result.penalty).tobytes(), (method, domain)
+
+
+def test_the_imaging_example(examples, tmp_path):
+    output = run(examples / "reconstruct_stack", tmp_path / "stack.pgm")
+    slices = re.findall(r"feasible after (\d+) iterations, error ([\d.]+)%", output)
+    assert len(slices) == 6
+    assert max(float(error) for _, error in slices) < 10
+    *header, pixels = (tmp_path / "stack.pgm").read_bytes().split(b"\n", 3)
+    assert header == [b"P5", b"384 64", b"255"]
+    picture = np.frombuffer(pixels, np.uint8).reshape(64, 6, 64) / 255
+    np.testing.assert_allclose(picture[46:51, :, 24:30].mean(axis=(0, 2)), 0.3, atol=0.02)
+    assert picture[:4, :, :4].max() < 0.02
+
+
+@needs("mpiexec")
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_the_mpi_example(examples, ranks):
+    output = run("mpiexec", "-n", ranks, examples / "reconstruct_mpi")
+    reports = re.findall(r"(\d+) rows: feasible after (\d+) iterations, error ([\d.]+)%", output)
+    assert reports == [(str(60 * 92 // ranks), *reports[0][1:])] * ranks
+    assert float(reports[0][2]) < 10
