@@ -78,12 +78,12 @@ def _holds(matrix: Fields, problem: Fields, y: Vector, radius: float) -> bool:
     terms = y[used] * np.where(y > 0, rows[1], rows[0])[used]
     g = np.asarray(matrix["adjoint"](y.copy()) if A is None else A.T @ y, dtype=np.float64)
     sizes = np.abs(g) if A is None else abs(A).T @ np.abs(y)
-    slope = _Slope(g, (len(terms) + 2) * _ROUNDING * sizes, problem["x0"], radius)
+    box = _sides(problem, "box_", len(g))
+    x = np.clip(problem["x0"], *box)  # no point of the box is farther from this than from x
+    slope = _Slope(g, (len(terms) + 2) * _ROUNDING * sizes, x, radius)
     roundings = (len(terms) + len(g) + 4) * _ROUNDING
-    doubt = roundings * np.abs(terms).sum() + (slope.error + roundings * np.abs(g)) @ np.abs(
-        slope.x
-    )
-    margin = g @ slope.x - terms.sum() - doubt
+    doubt = roundings * np.abs(terms).sum() + (slope.error + roundings * np.abs(g)) @ np.abs(x)
+    margin = g @ x - terms.sum() - doubt
 
     def beats(rise: float) -> bool:
         return bool(margin > rise + roundings * abs(rise))
@@ -92,7 +92,6 @@ def _holds(matrix: Fields, problem: Fields, y: Vector, radius: float) -> bool:
         return True
     if problem.get("domain", "box") != "box":
         return beats(_RISES[problem["domain"]](slope, problem))
-    box = _sides(problem, "box_", len(g))
     if beats(_rise_in_box(slope, *box)):
         return True
     return A is not None and beats(_rise_in_box(slope, *_implied_box(A, rows, box)))
@@ -168,7 +167,7 @@ def _rise_in_simplex(slope: _Slope, problem: Fields) -> float:
 def _rise_by_projection(slope: _Slope, problem: Fields) -> float:
     """For p = P(x - t g) and z in the set, g . (x - z) <= g . (x - p) + (x - p) . (p - z) / t."""
     steepness = float(np.linalg.norm(slope.g))
-    if steepness == 0:
+    if not 0 < steepness < math.inf:
         return math.inf
     unit = float(np.linalg.norm(slope.x)) or float(np.linalg.norm(problem["project"](-slope.g)))
     rises = []
@@ -176,7 +175,7 @@ def _rise_by_projection(slope: _Slope, problem: Fields) -> float:
         move = slope.x - problem["project"](slope.x - length / steepness * slope.g)
         beyond = slope.over_ball(move * steepness / length, float(np.linalg.norm(move)))
         rises.append(slope.g @ move + beyond + _ROUNDING * length * steepness)
-    return float(np.nanmin(rises))
+    return float(np.fmin.reduce(rises))
 
 
 _RISES = {"ball": _rise_in_ball, "simplex": _rise_in_simplex, "custom": _rise_by_projection}

@@ -128,6 +128,11 @@ def test_the_domain_is_checked_to_its_edge_from_any_point(domain, reach, x):
     assert psc.check_certificate([[3.0, 4.0]], proof, lower=1.001 * reach, domain=domain, x=x)
 
 
+def test_an_exact_certificate_needs_no_point():
+    problem = {"upper": 0.9, "domain": psc.Box(1, 2)}
+    assert psc.check_certificate([[1.0]], psc.solve([[1.0]], **problem).certificate, **problem)
+
+
 def test_a_slope_that_rounding_cancels_is_no_exact_proof():
     """x = 1e17 meets all three rows, but A^T y comes out as zero."""
     A, y = np.array([[1.0], [-1e-17], [-1.0]]), np.ones(3)

@@ -104,7 +104,7 @@ def selection_move(problem, x):
     distances = np.abs(violation) / problem.row_norms
     normals = (np.sign(violation) / problem.row_norms)[:, None] * problem.A
     selected, move = [], 0
-    for row in np.argsort(-distances)[: np.count_nonzero(distances)]:
+    for row in np.argsort(-distances)[: np.sum(distances > 1e-8 * distances.max())]:
         rows = normals[[*selected, row]]
         if np.linalg.matrix_rank(rows, tol=1e-6) == len(rows):
             u = np.linalg.solve(rows @ rows.T, distances[[*selected, row]])
@@ -116,7 +116,6 @@ def selection_move(problem, x):
 @pytest.mark.parametrize("domain", DOMAINS)
 def test_residual_selection_projects_onto_the_selected_rows(domain):
     for problem, mu in variants(domain, "plain"):
-        mu *= 0.99  # a full step leaves rows tight, and rounding then decides which are violated
         assert_follows(
             problem,
             lambda x, p=problem, mu=mu: project(p.domain, x - mu * selection_move(p, x)),

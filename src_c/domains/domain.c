@@ -24,7 +24,7 @@ bool psc_domain_init(psc_domain *domain, const psc_options *options, psc_space s
                            options->simplex_total,
                            options->project,
                            options->project_context,
-                           NULL};
+                           .scratch = NULL};
     if (!psc_is_box(domain))
         domain->scratch = psc_take_doubles(arena, space.length);
     return domain->type->check(domain);

@@ -53,6 +53,7 @@ struct psc_domain {
     psc_project_fn project;
     void *context;
     double *scratch;
+    const double *origin; /* NULL, or the point of a simplex that x is the move from */
 };
 
 extern const psc_domain_type psc_box, psc_ball, psc_simplex, psc_custom_domain;

@@ -1,4 +1,4 @@
-/* x >= 0 and sum x = total. */
+/* x >= 0 and sum x = total; or, with an origin, the moves from it that stay in that set. */
 #include "domains/domain.h"
 
 static bool check(const psc_domain *simplex) {
@@ -56,7 +56,7 @@ static double find_level(double *v, int64_t count, double total) {
 }
 
 /* Entries are taken relative to the largest, so that a far point does not swallow the total. */
-static void project(const psc_domain *simplex, double *x) {
+static void project_point(const psc_domain *simplex, double *x) {
     int64_t n = simplex->space.length;
     double top = -INFINITY, sum = 0;
     for (int64_t j = 0; j < n; j++)
@@ -71,12 +71,37 @@ static void project(const psc_domain *simplex, double *x) {
     psc_combine(simplex->space, x, simplex->total / sum, x, 0, x);
 }
 
+/* The level of origin + move tells the support. Found again from the move alone, it is exact
+ * relative to the move. */
+static void project_move(const psc_domain *simplex, double *move) {
+    const double *origin = simplex->origin;
+    int64_t n = simplex->space.length;
+    double top = -INFINITY, sum = 0, count = 0;
+    for (int64_t j = 0; j < n; j++)
+        top = psc_max(origin[j] + move[j], top);
+    for (int64_t j = 0; j < n; j++)
+        simplex->scratch[j] = psc_max(origin[j] + move[j] - top, -simplex->total);
+    double level = find_level(simplex->scratch, n, simplex->total);
+    for (int64_t j = 0; j < n; j++) {
+        bool is_free = origin[j] + move[j] - top > level;
+        sum += is_free ? move[j] : -origin[j];
+        count += is_free;
+    }
+    for (int64_t j = 0; j < n; j++)
+        move[j] = psc_max(move[j] - sum / count, -origin[j]);
+}
+
+static void project(const psc_domain *simplex, double *x) {
+    (simplex->origin ? project_move : project_point)(simplex, x);
+}
+
 static void face_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const psc_face_work w = *(const psc_face_work *)context;
     double count = 0, sum = 0, dust = 4 * DBL_EPSILON * w.domain->total; /* left by a projection */
+    const psc_values origin = {w.domain->origin, 0};
     PSC_SIMD_SUM(count, sum)
     for (int64_t j = begin; j < end; j++) {
-        double free = (w.x[j] > dust) | (w.g[j] < w.multiplier) ? 1 : 0;
+        double free = (w.x[j] + psc_at(origin, j) > dust) | (w.g[j] < w.multiplier) ? 1 : 0;
         w.free[j] = free;
         w.reduced[j] = w.g[j] - w.multiplier;
         count += free;

@@ -10,7 +10,7 @@ static void carve(psc_interior *self, psc_arena *arena, int64_t nodes, int64_t n
                   int64_t capacity) {
     psc_arena_take(arena, 1, sizeof *self);
     PSC_TAKE(arena, self->variables, nodes);
-    PSC_TAKE(arena, self->barriers, 2 * nodes);
+    PSC_TAKE(arena, self->barriers, 4 * nodes);
     PSC_TAKE(arena, self->scale, nodes);
     PSC_TAKE(arena, self->point, nodes);
     PSC_TAKE(arena, self->product, nodes);
@@ -67,11 +67,11 @@ double psc_interior_flops(const psc_interior *self) {
            20.0 * self->system.graph.starts[self->nodes] + 200.0 * self->nodes;
 }
 
-void psc_interior_start(psc_interior *self, const double *weights) {
+void psc_interior_start(psc_interior *self, const psc_interior_penalty *penalty) {
     self->steps = 0;
-    self->weighted = weights != NULL;
-    self->may_retry = !weights;
-    psc_interior_begin(self, weights, false);
+    self->weighted = penalty != NULL;
+    self->may_retry = !penalty;
+    psc_interior_begin(self, penalty, false);
 }
 
 static double finite_or_zero(double value) {
@@ -84,7 +84,7 @@ static void write_scaled_y(const psc_interior *self, double *y) {
     for (int32_t k = self->columns; k < self->nodes; k++)
         y[k - self->columns] = psc_variable_moves(&self->variables[k]) ? 0 : self->point[k];
     for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++)
-        if (b->node >= self->columns)
+        if (b->node >= self->columns && !b->is_on_y)
             y[b->node - self->columns] -=
                 b->sign * psc_interior_clip(-b->sign * self->point[b->node], 0, 2 * b->dual);
 }

@@ -2,8 +2,9 @@
  *
  *   minimise 1/2 sum_i v_i r_i^2   subject to  lower <= A x - r <= upper,  x_lower <= x <= x_upper
  *
- * The row multipliers are y = V r. Nothing here allocates, and nothing here gives a verdict: the
- * caller judges (x, y) after every step. */
+ * The row multipliers are y = V r, unless they bend away from that line (psc_interior_bend).
+ * Nothing here allocates, and nothing here gives a verdict: the caller judges (x, y) after every
+ * step. */
 #ifndef PSC_INTERIOR_H
 #define PSC_INTERIOR_H
 
@@ -19,6 +20,18 @@ typedef struct {
     const double *lower, *upper, *x_lower, *x_upper; /* full arrays, +-INFINITY where unbounded */
 } psc_interior_problem;
 
+/* How |y| grows with |r|, given a row's weight v and its knee k. */
+typedef enum {
+    PSC_BEND_NONE, /* v |r| */
+    PSC_BEND_CAP,  /* min(v |r|, k) */
+    PSC_BEND_LOG   /* k ln(1 + v |r| / k) */
+} psc_interior_bend;
+
+typedef struct {
+    psc_interior_bend bend;
+    const double *weights, *knees; /* a weight of zero ignores its row */
+} psc_interior_penalty;
+
 typedef struct psc_interior psc_interior;
 
 /* The size of a block that has room for a factor of up to factor_entries entries. */
@@ -33,11 +46,10 @@ psc_interior *psc_interior_create(const psc_interior_problem *problem, void *blo
  * change to double-double arithmetic. */
 double psc_interior_flops(const psc_interior *self);
 
-/* Starts or restarts the method with v = weights, where a zero ignores its row. With NULL the
- * method chooses v itself, to reach a feasible point or a Farkas vector soonest. Must come before
- * the first step. The row bounds are read here, and may change between starts if free rows stay
- * free. */
-void psc_interior_start(psc_interior *self, const double *weights);
+/* Starts or restarts the method on a penalty. With NULL the method chooses v itself, to reach a
+ * feasible point or a Farkas vector soonest. Must come before the first step. The row bounds are
+ * read here, and may change between starts if free rows stay free. */
+void psc_interior_start(psc_interior *self, const psc_interior_penalty *penalty);
 
 /* Takes one step and writes finite x and y in the caller's units: x is inside its box, y_i > 0 only
  * where upper_i is finite and y_i < 0 only where lower_i is. The first step writes the

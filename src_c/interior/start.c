@@ -24,8 +24,17 @@ static double fixed_part(const psc_interior_problem *problem, int32_t row) {
     return sum;
 }
 
+static double multiplier_for(const psc_interior_penalty *penalty, int32_t row, double violation) {
+    double y = violation * (penalty ? penalty->weights[row] : 1);
+    if (y == 0 || !penalty || penalty->bend == PSC_BEND_NONE)
+        return y;
+    double knee = penalty->knees[row];
+    return copysign(
+        penalty->bend == PSC_BEND_CAP ? fmin(fabs(y), knee) : knee * log1p(fabs(y) / knee), y);
+}
+
 /* An isolated node stays in the system as a variable fixed at zero. */
-static void load_bounds(psc_interior *self, const double *weights) {
+static void load_bounds(psc_interior *self, const psc_interior_penalty *penalty) {
     const psc_interior_problem *problem = &self->problem;
     for (int32_t j = 0; j < self->columns; j++) {
         psc_variable *x = &self->variables[j];
@@ -42,7 +51,7 @@ static void load_bounds(psc_interior *self, const double *weights) {
         double lower = problem->lower[i] - fixed, upper = problem->upper[i] - fixed;
         *s = (psc_variable){.softness = 1};
         if (is_isolated(self, k)) {
-            s->constant_y = -psc_interior_clip(0, lower, upper) * (weights ? weights[i] : 1);
+            s->constant_y = multiplier_for(penalty, i, -psc_interior_clip(0, lower, upper));
         } else {
             s->lower = lower * self->scale[k];
             s->upper = upper * self->scale[k];
@@ -85,6 +94,25 @@ static void load_weights(psc_interior *self, const double *weights) {
                 fmin(self->y_unit * self->scale[k] * self->scale[k] / weights[i], 1e100);
 }
 
+static void add_barrier(psc_interior *self, psc_barrier barrier) {
+    barrier.home = barrier.slack;
+    barrier.dual = self->mu / barrier.slack;
+    if (barrier.slack < OUT_OF_REACH)
+        self->barriers[self->barrier_count++] = barrier;
+}
+
+static void load_knees(psc_interior *self, const psc_interior_penalty *penalty) {
+    for (int32_t i = 0, k = self->columns; k < self->nodes; i++, k++) {
+        if (is_isolated(self, k))
+            continue;
+        double knee = penalty->knees[i] / self->y_unit / self->scale[k];
+        if (penalty->bend == PSC_BEND_LOG)
+            self->variables[k].knee = knee;
+        for (int sign = -1; sign <= 1 && penalty->bend == PSC_BEND_CAP; sign += 2)
+            add_barrier(self, (psc_barrier){k, true, sign, -sign * knee, .slack = knee});
+    }
+}
+
 /* Puts a variable near wanted but well inside its bounds, and adds their barriers. */
 static double place(psc_interior *self, int32_t node, double wanted) {
     psc_variable *variable = &self->variables[node];
@@ -93,21 +121,16 @@ static double place(psc_interior *self, int32_t node, double wanted) {
     for (int sign = -1; sign <= 1 && psc_variable_moves(variable); sign += 2) {
         double bound = sign > 0 ? variable->lower : variable->upper;
         double slack = fmax(sign * (variable->value - bound), margin);
-        if (slack < OUT_OF_REACH)
-            self->barriers[self->barrier_count++] = (psc_barrier){.node = node,
-                                                                  .sign = sign,
-                                                                  .bound = bound,
-                                                                  .home = slack,
-                                                                  .slack = slack,
-                                                                  .dual = self->mu / slack};
+        add_barrier(self, (psc_barrier){node, false, sign, bound, .slack = slack});
     }
     return variable->value;
 }
 
-void psc_interior_begin(psc_interior *self, const double *weights, bool cautious) {
+void psc_interior_begin(psc_interior *self, const psc_interior_penalty *penalty, bool cautious) {
+    const double *weights = penalty ? penalty->weights : NULL;
     psc_graph_fill(&self->system.graph, &self->problem, weights);
     psc_graph_equilibrate(&self->system.graph, self->scale);
-    load_bounds(self, weights);
+    load_bounds(self, penalty);
     self->system.ldl.twofold = false;
     self->barrier_count = self->idleness = 0;
     self->mu = self->least_mu = FIRST_MU;
@@ -119,6 +142,8 @@ void psc_interior_begin(psc_interior *self, const double *weights, bool cautious
     divide_lengths(self, length);
     if (weights)
         load_weights(self, weights);
+    if (penalty && penalty->bend != PSC_BEND_NONE)
+        load_knees(self, penalty);
     for (int32_t j = 0; j < self->columns; j++)
         self->point[j] = place(self, j, self->point[j]);
     multiply(self);

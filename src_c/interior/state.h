@@ -9,15 +9,19 @@
 
 typedef struct {
     double lower, upper, value, step;
-    double softness;         /* of a row: 1 / v_i */
-    double curvature, force; /* of the barrier function, in the Newton step */
-    double constant_y;       /* of a row that no x can change, in the caller's units */
+    double softness;     /* of a row: 1 / v_i */
+    double knee, anchor; /* of a row that bends as a logarithm, and the y of its tangent */
+    double cap_curvature, cap_force; /* of the barriers on a row's y */
+    double curvature, force;         /* of the barrier function, in the Newton step */
+    double constant_y;               /* of a row that no x can change, in the caller's units */
 } psc_variable;
 
 /* A finite bound of a variable that can move. It adds mu (slack / home - log slack) to the
- * objective, which is least at slack = home, so nothing is pushed along an unbounded ray. */
+ * objective, which is least at slack = home, so nothing is pushed along an unbounded ray.
+ * A cap on a row's y is two barriers on y, whose duals take up the rest of the row's violation. */
 typedef struct {
     int32_t node;
+    bool is_on_y;
     double sign; /* +1 for a lower bound, -1 for an upper one */
     double bound, home;
     double slack; /* kept apart from the value, so that it can fall below the value's rounding */
@@ -42,7 +46,7 @@ struct psc_interior {
 };
 
 /* Scales the problem and sets the first iterate, which is on the central path but for A x - s. */
-void psc_interior_begin(psc_interior *self, const double *weights, bool cautious);
+void psc_interior_begin(psc_interior *self, const psc_interior_penalty *penalty, bool cautious);
 
 /* One predictor-corrector iteration. Sets finished when another would be of no use. */
 void psc_interior_advance(psc_interior *self);

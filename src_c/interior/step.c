@@ -8,7 +8,8 @@ enum { MAX_CORRECTORS = 2, PATIENCE = 60, PATIENCE_IN_NOISE = 6 };
 static const double PROXIMITY = 1e-2;
 
 static double slack_step(const psc_interior *self, const psc_barrier *barrier) {
-    return barrier->sign * self->variables[barrier->node].step;
+    int32_t k = barrier->node;
+    return barrier->sign * (barrier->is_on_y ? self->direction[k] : self->variables[k].step);
 }
 
 static double product_after(const psc_interior *self, const psc_barrier *barrier, double length) {
@@ -32,9 +33,26 @@ static double longest_step(const psc_interior *self) {
     return 1 / rate;
 }
 
+/* dr / dy, on the tangent if the row bends as a logarithm. */
+static double slope_of(const psc_variable *s) {
+    return s->anchor != 0 ? s->softness * exp(fabs(s->anchor) / s->knee) : s->softness;
+}
+
+static double violation_for(const psc_variable *s, double y) {
+    double at_anchor = s->anchor != 0 ? s->knee * expm1(fabs(s->anchor) / s->knee) : 0;
+    return s->softness * copysign(at_anchor, s->anchor) + slope_of(s) * (y - s->anchor);
+}
+
+/* Newton's method overshoots on an exponential when it climbs, and on a logarithm when it falls. So
+ * the tangent follows r outwards, and y inwards. */
+static void move_anchor(psc_variable *s, double y) {
+    double from = s->anchor * y > 0 ? fabs(s->anchor) : 0, climb = fabs(y) - from;
+    s->anchor = climb > 0 ? copysign(from + s->knee * log1p(climb / s->knee), y) : y;
+}
+
 static double row_residual(const psc_interior *self, int32_t k) {
     const psc_variable *s = &self->variables[k];
-    return s->value + s->softness * self->point[k] - self->product[k];
+    return s->value + violation_for(s, self->point[k]) - s->cap_force - self->product[k];
 }
 
 /* A proximal term keeps free variables from moving further than mu, or the rounding of A^T y,
@@ -44,9 +62,13 @@ static void find_curvatures(psc_interior *self) {
         double size = 1 + fabs(self->variables[k].value);
         double rounding = k < self->columns ? 4 * DBL_EPSILON * self->magnitude[k] : 0;
         self->variables[k].curvature = (PROXIMITY * self->mu / size + rounding) / size;
+        self->variables[k].cap_curvature = self->variables[k].cap_force = 0;
     }
-    for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++)
-        self->variables[b->node].curvature += b->dual / b->slack;
+    for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++) {
+        psc_variable *variable = &self->variables[b->node];
+        *(b->is_on_y ? &variable->cap_curvature : &variable->curvature) += b->dual / b->slack;
+        variable->cap_force += b->is_on_y ? b->sign * b->dual : 0;
+    }
 }
 
 /* Eliminates s and the duals. An error below sqrt(mu * diagonal) moves no product slack * dual
@@ -60,8 +82,8 @@ static void factorise(psc_interior *self) {
             system->diagonal[k] = variable->curvature;
             harmless = self->mu / (1 + fabs(variable->value));
         } else {
-            system->diagonal[k] =
-                -variable->softness - (psc_variable_moves(variable) ? 1 / variable->curvature : 0);
+            system->diagonal[k] = -slope_of(variable) - variable->cap_curvature -
+                                  (psc_variable_moves(variable) ? 1 / variable->curvature : 0);
             harmless = fabs(row_residual(self, k));
         }
         harmless += sqrt(self->mu * fabs(system->diagonal[k]));
@@ -73,10 +95,15 @@ static void factorise(psc_interior *self) {
 /* The Newton step towards the barriers' targets and the central point of mu. */
 static void find_direction(psc_interior *self, double mu) {
     psc_barrier *end = self->barriers + self->barrier_count;
-    for (int32_t k = 0; k < self->nodes; k++)
+    for (int32_t k = 0; k < self->nodes; k++) {
         self->variables[k].force = k < self->columns ? -self->product[k] : self->point[k];
-    for (psc_barrier *b = self->barriers; b < end; b++)
-        self->variables[b->node].force += b->sign * (b->target / b->slack - mu / b->home);
+        self->variables[k].cap_force = 0;
+    }
+    for (psc_barrier *b = self->barriers; b < end; b++) {
+        psc_variable *variable = &self->variables[b->node];
+        *(b->is_on_y ? &variable->cap_force : &variable->force) +=
+            b->sign * (b->target / b->slack - mu / b->home);
+    }
     for (int32_t k = 0; k < self->nodes; k++) {
         const psc_variable *variable = &self->variables[k];
         double drift = psc_variable_moves(variable) ? variable->force / variable->curvature : 0;
@@ -142,12 +169,15 @@ static void move(psc_interior *self, double length) {
         b->dual += length * b->dual_step;
         /* A slack that the rows force far out takes its home along, or the two would fight. */
         b->home = fmax(b->home, b->slack / 2);
-        if (b->slack < fabs(self->variables[b->node].value))
+        if (!b->is_on_y && b->slack < fabs(self->variables[b->node].value))
             self->variables[b->node].value = b->bound + b->sign * b->slack;
     }
     for (int32_t k = 0; k < self->nodes; k++)
         self->point[k] = k < self->columns ? self->variables[k].value
                                            : self->point[k] + length * self->direction[k];
+    for (int32_t k = self->columns; k < self->nodes; k++)
+        if (self->variables[k].knee > 0)
+            move_anchor(&self->variables[k], self->point[k]);
 }
 
 /* mu may rise for a while as the iterate finds its scale, but not once it is down to the rounding

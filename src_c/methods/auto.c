@@ -67,8 +67,7 @@ static bool direct_is_due(psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     bool for_penalty = run->evidence.is_proved, is_urgent = !descent_can_help(run);
     if (self->direct_stage[for_penalty] == FINISHED ||
-        (run->iteration < FIRST_REVIEW && !is_urgent) ||
-        (for_penalty && run->evaluator.weights.type != &psc_linear_weights))
+        (run->iteration < FIRST_REVIEW && !is_urgent))
         return false;
     double cost = psc_direct_cost(&self->direct, run);
     double iteration_cost =

@@ -29,6 +29,7 @@ void psc_direct_init(psc_direct *direct, psc_run *run) {
     direct->x = psc_take_doubles(&run->arena, matrix->columns);
     direct->y = psc_take_doubles(&run->arena, matrix->rows);
     direct->weights = psc_take_doubles(&run->arena, matrix->rows);
+    direct->knees = psc_take_doubles(&run->arena, matrix->rows);
 }
 
 static const double *spell_out(psc_values values, int64_t count, double **room) {
@@ -67,11 +68,23 @@ double psc_direct_cost(psc_direct *direct, const psc_run *run) {
     return direct->interior ? psc_interior_flops(direct->interior) : INFINITY;
 }
 
+static psc_interior_bend bend_of(const psc_weights *weights) {
+    if (weights->type == &psc_huber_weights)
+        return PSC_BEND_CAP;
+    return weights->type == &psc_log_weights ? PSC_BEND_LOG : PSC_BEND_NONE;
+}
+
 void psc_direct_start(psc_direct *direct, const psc_run *run, bool for_penalty) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
-    for (int64_t i = 0; i < matrix->rows; i++)
-        direct->weights[i] = matrix->row_norms[i] > 0 ? psc_row_curvature(&run->evaluator, i) : 0;
-    psc_interior_start(direct->interior, for_penalty ? direct->weights : NULL);
+    const psc_weights *weights = &run->evaluator.weights;
+    psc_interior_penalty penalty = {bend_of(weights), direct->weights, direct->knees};
+    for (int64_t i = 0; i < matrix->rows; i++) {
+        double norm = matrix->row_norms[i];
+        direct->weights[i] = norm > 0 ? psc_row_curvature(&run->evaluator, i) : 0;
+        direct->knees[i] = psc_at(weights->scale, i) * psc_row_scale(&run->evaluator, norm) *
+                           (penalty.bend == PSC_BEND_CAP ? psc_at(weights->shape, i) : 1);
+    }
+    psc_interior_start(direct->interior, for_penalty ? &penalty : NULL);
 }
 
 bool psc_direct_step(psc_direct *direct, psc_run *run) {

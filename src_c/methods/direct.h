@@ -12,7 +12,7 @@ typedef struct psc_direct {
     psc_interior_problem problem;
     int32_t *starts, *indices;
     double *values, *bounds;
-    double *x, *y, *weights;
+    double *x, *y, *weights, *knees;
 } psc_direct;
 
 void psc_direct_init(psc_direct *direct, psc_run *run);
@@ -21,7 +21,7 @@ void psc_direct_init(psc_direct *direct, psc_run *run);
  * analyses the problem. */
 double psc_direct_cost(psc_direct *direct, const psc_run *run);
 
-/* Aims at the user's penalty, which must be linear, or else at a verdict on feasibility. */
+/* Aims at the user's penalty, or else at a verdict on feasibility. */
 void psc_direct_start(psc_direct *direct, const psc_run *run, bool for_penalty);
 
 /* Leaves a new x and y. False if this was the last step. */

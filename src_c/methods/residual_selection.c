@@ -4,6 +4,7 @@
 #include "methods/method.h"
 
 enum { MOST = PSC_BATCH_ROWS, CANDIDATES = 2 * MOST };
+#define NEGLIGIBLE 1e-8  /* of the largest distance: a row that rounding alone may have violated */
 #define INDEPENDENT 1e-8 /* squared sine of the angle to the rows selected before */
 
 typedef struct candidate {
@@ -41,6 +42,8 @@ static int find_farthest(const psc_matrix *matrix, const double *violation, cand
             sorted[k] = sorted[k - 1];
         sorted[k] = (candidate){i, distance};
     }
+    while (count > 1 && sorted[count - 1].distance < NEGLIGIBLE * sorted[0].distance)
+        count--;
     return count;
 }
 

@@ -120,11 +120,14 @@ void psc_observe(psc_evidence *evidence, psc_evaluator *evaluator, const psc_poi
         bound_penalty(evidence, evaluator, point, view);
 }
 
-/* The sum of y_i^2 / 2 v_i: the conjugate of the penalty. */
+/* The conjugate of the penalty: y . violation less this is below the penalty at every x. */
 static double conjugate(const psc_evaluator *user, const double *y) {
+    const psc_matrix *matrix = psc_shards_of(user)->matrix;
     double sum = 0;
-    for (int64_t i = 0; i < psc_shards_of(user)->rows.length; i++)
-        sum += y[i] != 0 ? y[i] / psc_row_curvature(user, i) * y[i] / 2 : 0;
+    for (int64_t i = 0; i < matrix->rows; i++) {
+        double w = fabs(y[i]) / psc_row_scale(user, psc_row_norm(matrix, i));
+        sum += w > 0 ? user->weights.type->conjugate(&user->weights, i, w) : 0;
+    }
     return sum;
 }
 
@@ -134,8 +137,7 @@ void psc_observe_multipliers(psc_evidence *evidence, double *y, const psc_point 
         return;
     psc_view view = view_of(evidence, point->x, weighed.g, &point->summary, evidence->metric);
     double gain = psc_dot(evidence->space, weighed.g, point->x) - weighed.support;
-    if (evidence->user->weights.type == &psc_linear_weights)
-        psc_raise_least(evidence, &view, gain - conjugate(evidence->user, y));
+    psc_raise_least(evidence, &view, gain - conjugate(evidence->user, y));
     if (evidence->is_proved || !(gain > weighed.tolerance))
         return;
     psc_build_ceiling(evidence);
@@ -144,9 +146,12 @@ void psc_observe_multipliers(psc_evidence *evidence, double *y, const psc_point 
 }
 
 bool psc_is_settled(const psc_evidence *evidence, const psc_point *point) {
-    if (point->summary.weighted_excess <= 0 || point->stamp == evidence->fixed_stamp)
+    const psc_summary *summary = &point->summary;
+    bool is_negligible = summary->empty_penalty == 0 ||
+                         summary->penalty <= evidence->penalty_rtol * summary->empty_penalty;
+    if ((summary->weighted_excess <= 0 && is_negligible) || point->stamp == evidence->fixed_stamp)
         return true;
     double rtol =
         evidence->is_polishing ? fmin(evidence->penalty_rtol, 1e-10) : evidence->penalty_rtol;
-    return point->summary.penalty <= evidence->least * (1 + rtol);
+    return summary->penalty <= evidence->least * (1 + rtol);
 }

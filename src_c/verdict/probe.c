@@ -16,13 +16,19 @@ void psc_probe_init(psc_probe *probe, psc_evidence *evidence, psc_arena *arena) 
 }
 
 /* Other domains cannot be shifted without rounding, so their origin stays at zero. */
+static bool can_shift(const psc_domain *domain) {
+    return psc_is_box(domain) || domain->type == &psc_simplex;
+}
+
 static void move_origin(psc_probe *probe, const double *x) {
     const psc_domain *domain = probe->evidence->domain;
     psc_space space = domain->space;
     probe->domain = *domain;
     psc_copy(space, probe->x, x);
-    psc_copy(space, psc_is_box(domain) ? probe->origin : probe->point.x, x);
-    psc_fill(space, psc_is_box(domain) ? probe->point.x : probe->origin, 0);
+    psc_copy(space, can_shift(domain) ? probe->origin : probe->point.x, x);
+    psc_fill(space, can_shift(domain) ? probe->point.x : probe->origin, 0);
+    if (domain->type == &psc_simplex)
+        probe->domain.origin = probe->origin;
     if (!psc_is_box(domain))
         return;
     for (int64_t j = 0; j < space.length; j++) {
@@ -96,7 +102,7 @@ bool psc_probe_step(psc_probe *probe) {
     if (probe->point.summary.excess <= 0 || !psc_descent_step(&probe->descent))
         return false;
     psc_combine(domain->space, probe->x, 1, probe->origin, 1, probe->point.x);
-    if (psc_is_box(domain))
+    if (can_shift(domain))
         psc_domain_project(domain, probe->x);
     observe(probe);
     return true;

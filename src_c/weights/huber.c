@@ -10,5 +10,10 @@ static void apply(const psc_weights *weights, int count, const int64_t *rows, co
     }
 }
 
+static double conjugate(const psc_weights *weights, int64_t row, double w) {
+    double t = w / psc_at(weights->scale, row);
+    return t <= psc_at(weights->shape, row) * (1 + 1e-12) ? t * w / 2 : INFINITY;
+}
+
 const psc_weights_type psc_huber_weights = {
-    apply, psc_scale_as_modulus, true, "weights", "weights: delta", true, false};
+    apply, psc_scale_as_modulus, true, "weights", "weights: delta", true, false, conjugate};

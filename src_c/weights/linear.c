@@ -10,5 +10,13 @@ static void apply(const psc_weights *weights, int count, const int64_t *rows, co
     }
 }
 
-const psc_weights_type psc_linear_weights = {apply, psc_scale_as_modulus, .has_penalty = true,
-                                             .scale_name = "weights", .scale_may_be_zero = true};
+static double conjugate(const psc_weights *weights, int64_t row, double w) {
+    return w / psc_at(weights->scale, row) * w / 2;
+}
+
+const psc_weights_type psc_linear_weights = {apply,
+                                             psc_scale_as_modulus,
+                                             .has_penalty = true,
+                                             .scale_name = "weights",
+                                             .scale_may_be_zero = true,
+                                             .conjugate = conjugate};

@@ -26,5 +26,11 @@ static double modulus(const psc_weights *weights, int64_t row) {
     return psc_at(weights->scale, row) * psc_at(weights->shape, row);
 }
 
+static double conjugate(const psc_weights *weights, int64_t row, double w) {
+    double z = w / psc_at(weights->scale, row);
+    double mean = z > 1e-3 ? expm1(z) / z - 1 : z / 2 * (1 + z / 3 * (1 + z / 4 * (1 + z / 5)));
+    return isinf(z) ? INFINITY : w / psc_at(weights->shape, row) * mean;
+}
+
 const psc_weights_type psc_log_weights = {apply,           modulus, true, "weights: alpha",
-                                          "weights: beta", true,    true};
+                                          "weights: beta", true,    true, conjugate};

@@ -17,6 +17,8 @@ typedef struct psc_weights_type {
     bool has_penalty;
     const char *scale_name, *shape_name; /* as users know them; NULL if unused */
     bool scale_may_be_zero, shape_may_be_zero;
+    /* The largest value of w t - penalty(t), for a weight w > 0. Kinds with a penalty have it. */
+    double (*conjugate)(const psc_weights *weights, int64_t row, double w);
 } psc_weights_type;
 
 struct psc_weights {
