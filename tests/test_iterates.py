@@ -98,30 +98,32 @@ def test_cimmino_averages_the_projections_onto_the_rows(domain, weights):
         assert_follows(problem, update, method="cimmino", relaxation=mu)
 
 
-def selection_move(problem, x):
-    """A_L^T (A_L A_L^T)^-1 r_L for unit rows, offered farthest first."""
-    violation = problem.violation(x)
-    distances = np.abs(violation) / problem.row_norms
-    normals = (np.sign(violation) / problem.row_norms)[:, None] * problem.A
-    selected, move = [], 0
-    for row in np.argsort(-distances)[: np.sum(distances > 1e-8 * distances.max())]:
-        rows = normals[[*selected, row]]
-        if np.linalg.matrix_rank(rows, tol=1e-6) == len(rows):
-            u = np.linalg.solve(rows @ rows.T, distances[[*selected, row]])
-            if (u >= 0).all():
-                selected, move = [*selected, row], rows.T @ u
-    return move
+class Selection:
+    """x - mu A_L^T (A_L A_L^T)^-1 r_L, with each side of a row as a constraint of unit length."""
+
+    def __init__(self, problem, mu):
+        norms = np.tile(problem.row_norms, 2)
+        self.A = np.r_[problem.A, -problem.A] / norms[:, None]
+        self.b = np.r_[problem.upper, -problem.lower] / norms
+        self.domain, self.mu, self.selected = problem.domain, mu, []
+
+    def __call__(self, x):
+        r = self.A @ x - self.b
+        offers = [*np.argsort(-r)[: np.sum(r > 1e-8 * r.max())], *self.selected]
+        self.selected = []
+        for offer in offers:
+            L = [*self.selected, offer]
+            if np.linalg.matrix_rank(self.A[L], tol=1e-6) == len(L):
+                u = np.linalg.solve(self.A[L] @ self.A[L].T, r[L])
+                if (u >= 0).all():
+                    self.selected, move = L, self.A[L].T @ u
+        return project(self.domain, x - self.mu * move)
 
 
 @pytest.mark.parametrize("domain", DOMAINS)
 def test_residual_selection_projects_onto_the_selected_rows(domain):
     for problem, mu in variants(domain, "plain"):
-        assert_follows(
-            problem,
-            lambda x, p=problem, mu=mu: project(p.domain, x - mu * selection_move(p, x)),
-            method="residual_selection",
-            relaxation=mu,
-        )
+        assert_follows(problem, Selection(problem, mu), method="residual_selection", relaxation=mu)
 
 
 def test_residual_selection_skips_repeated_rows():

@@ -1,6 +1,8 @@
-/* Projects onto the intersection of a selection L of violated rows. Rows are offered farthest
+/* Projects onto the intersection of a selection L of rows. Violated rows are offered farthest
  * first, and one stays if it is independent of the others and keeps u = (A_L A_L^T)^-1 r_L >= 0.
- * The farthest always stays, so the step is never shorter than the projection onto it. */
+ * The farthest always stays, so the step is never shorter than the projection onto it.
+ * The last selection is offered again after them: its rows are tight, and keeping them so is what
+ * stops the iterates from zigzagging. */
 #include "methods/method.h"
 
 enum { MOST = PSC_BATCH_ROWS, CANDIDATES = 2 * MOST };
@@ -9,7 +11,7 @@ enum { MOST = PSC_BATCH_ROWS, CANDIDATES = 2 * MOST };
 
 typedef struct candidate {
     int64_t row;
-    double distance;
+    double distance, side; /* negative inside the half-space; +1 for the upper bound */
 } candidate;
 
 /* Rows are taken at unit length, and signed so that they point out of their half-space. */
@@ -40,11 +42,26 @@ static int find_farthest(const psc_matrix *matrix, const double *violation, cand
         int k = count < CANDIDATES ? count++ : count - 1;
         for (; k > 0 && sorted[k - 1].distance < distance; k--)
             sorted[k] = sorted[k - 1];
-        sorted[k] = (candidate){i, distance};
+        sorted[k] = (candidate){i, distance, copysign(1, violation[i])};
     }
     while (count > 1 && sorted[count - 1].distance < NEGLIGIBLE * sorted[0].distance)
         count--;
     return count;
+}
+
+static int recall_selection(psc_run *run, candidate *out) {
+    state *self = run->state;
+    psc_batch *selected = &self->selected;
+    const psc_layout *layout = &run->workspace.shards.matrix->fast;
+    layout->kernels->dots(layout->entries, selected, run->point.x);
+    for (int r = 0; r < selected->count; r++) {
+        double side = copysign(1, self->to_unit[r]);
+        double bound =
+            psc_at(side > 0 ? run->options->upper : run->options->lower, selected->row[r]);
+        out[r] =
+            (candidate){selected->row[r], (selected->value[r] - bound) * self->to_unit[r], side};
+    }
+    return selected->count;
 }
 
 /* Leaves the products of `row` with the selected rows in their batch. */
@@ -96,9 +113,9 @@ static bool solve_for_weights(state *self, int count) {
     return true;
 }
 
-static void offer(state *self, psc_shards *shards, candidate next, double violation) {
+static void offer(state *self, psc_shards *shards, candidate next) {
     psc_batch *selected = &self->selected;
-    double to_unit = copysign(1 / shards->matrix->row_norms[next.row], violation);
+    double to_unit = next.side / shards->matrix->row_norms[next.row];
     multiply_by_selected(self, shards, next.row);
     if (!extend_factor(self, to_unit, next.distance) ||
         !solve_for_weights(self, selected->count + 1))
@@ -112,12 +129,12 @@ static bool step(psc_run *run) {
     state *self = run->state;
     psc_shards *shards = &run->workspace.shards;
     const psc_layout *layout = &shards->matrix->fast;
-    const double *violation = run->evaluator.violation;
-    candidate farthest[CANDIDATES];
-    int count = find_farthest(shards->matrix, violation, farthest);
+    candidate candidates[CANDIDATES + MOST];
+    int count = find_farthest(shards->matrix, run->evaluator.violation, candidates);
+    count += count ? recall_selection(run, candidates + count) : 0;
     self->selected.count = 0;
     for (int k = 0; k < count && self->selected.count < MOST && !psc_poll(run->control); k++)
-        offer(self, shards, farthest[k], violation[farthest[k].row]);
+        offer(self, shards, candidates[k]);
     if (!psc_agree(run->control) || count == 0)
         return false;
     for (int r = 0; r < self->selected.count; r++)
