@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
+from decimal import Decimal
+from types import NoneType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,7 +27,8 @@ def check_real(name: str, dtype: np.dtype[Any], place: str = "") -> None:
     if dtype.kind == "c":
         raise TypeError(f"{name} is complex{place}; only real data is supported")
     if dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold numbers, not {dtype}")
+        kind = "text" if dtype.kind in "SU" else dtype
+        raise TypeError(f"{name} must hold real numbers, not {kind}")
 
 
 def _first(is_bad: Any) -> str:
@@ -62,13 +65,17 @@ def real_array(name: str, value: Any, *, missing: float | None = None) -> NDArra
 
 
 def _from_objects(name: str, array: NDArray[Any], missing: float | None) -> Vector:
-    is_none = np.equal(array, np.array(None))
-    if missing is None and is_none.any():
-        raise TypeError(f"{name} must hold numbers, not None{_first(is_none)}")
+    kinds = list(map(type, array.flat))
+    accepted = (numbers.Real, Decimal, np.bool_, *([] if missing is None else [NoneType]))
+    for kind in dict.fromkeys(kinds):
+        if not issubclass(kind, accepted):
+            place = _first(np.arange(array.size).reshape(array.shape) == kinds.index(kind))
+            word = "None" if kind is NoneType else kind.__name__
+            raise TypeError(f"{name} must hold real numbers, not {word}{place}")
     try:
-        return np.asarray(np.where(is_none, np.array(missing), array) + 0, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise TypeError(f"{name} must hold real numbers: {error}") from error
+        return np.where(np.equal(array, np.array(None)), np.array(missing), array).astype(float)
+    except OverflowError:
+        raise ValueError(f"{name} holds a number that is too large for a float") from None
 
 
 def contiguous(array: NDArray[Any], dtype: Any) -> NDArray[Any]:

@@ -1,7 +1,5 @@
 """What observers of a solve see: the user's callback and the progress bar."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

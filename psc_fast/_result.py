@@ -1,7 +1,5 @@
 """What a solve returns."""
 
-from __future__ import annotations
-
 import enum
 import math
 from collections.abc import Sequence

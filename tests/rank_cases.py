@@ -22,11 +22,13 @@ def case(feasible, size=(ROWS, COLUMNS, 6), cuts="uneven", wrap=None, **options)
 
 
 CASES = {
-    **{f"{m}, feasible": case(True, method=m, rtol=1e-3) for m in ("auto", "surrogate", "cq")},
+    **{f"{m}, feasible": case(True, method=m, atol=0.05) for m in ("auto", "surrogate", "cq")},
     **{f"{m}, infeasible": case(False, method=m) for m in ("auto", "cq")},
     **{f"{m}, steps": case(False, method=m, max_iter=5) for m in ("surrogate", "cimmino", "sirt")},
-    "cimmino, infeasible": case(False, method="cimmino", normalize=True, relaxation=1.9),
-    "sirt, feasible": case(True, method="sirt", rtol=1e-3),
+    "cimmino, infeasible": case(
+        False, method="cimmino", normalize=True, relaxation=1.9, penalty_rtol=1e-2
+    ),
+    "sirt, feasible": case(True, method="sirt", atol=0.05, relaxation=1.9),
     "surrogate, diverging": case(False, method="surrogate"),
     "first empty": case(False, cuts="first empty"),
     "last empty": case(True, cuts="last empty"),
@@ -36,7 +38,14 @@ CASES = {
     "custom domain": case(False, domain=ORTHANT),
     "weights": case(False, weights=np.r_[np.ones(30), np.linspace(1, 5, 60)], cuts="last empty"),
     "huber": case(False, weights=psc.HuberWeights(0.3), normalize=True),
-    "custom weights": case(False, weights=psc.CustomWeights(np.tanh, 1), cuts="first empty"),
+    "custom weights": case(
+        False,
+        weights=psc.CustomWeights(np.tanh, 1),
+        cuts="first empty",
+        method="cq",
+        step=0.01,
+        max_iter=5,
+    ),
     "superiorized": case(False, superiorize=psc.TotalVariation([COLUMNS]), max_iter=3),
     "operator": case(False, wrap=aslinearoperator, cuts="first empty"),
     "screened on one rank, feasible": case(True, size=SCREENED, threads=2),

@@ -5,6 +5,7 @@ import dataclasses
 import json
 import pickle
 import re
+import typing
 
 import numpy as np
 import pytest
@@ -213,6 +214,10 @@ def test_a_certificate_is_kept_when_a_limit_ends_the_run():
     result = psc.solve(A, method="cq", relaxation=0.1, max_iter=30, **options)
     assert result.status == "max_iter" and "infeasible" in result.message
     assert psc.check_certificate(A, result, **options)
+
+
+def test_serialisers_can_read_the_types_of_a_result():
+    assert typing.get_type_hints(psc.Result)["history"] is psc.History
 
 
 def test_status_is_a_string():

@@ -59,7 +59,7 @@ def test_ranks_get_the_answer_of_one_process(outcomes, name):
         assert first.x == pytest.approx(alone.x, abs=1e-9)
     elif alone.status == "feasible":
         sizes = np.maximum(abs(options["lower"]), abs(options["upper"]))
-        assert np.all(abs(local) <= first.atol + options.get("rtol", 1e-6) * sizes)
+        assert np.all(abs(local) <= first.atol + 1e-6 * sizes)
     else:
         assert first.penalty == pytest.approx(alone.penalty, rel=2e-4)
         y = np.concatenate([result.certificate.y for result in results])
@@ -79,7 +79,7 @@ def test_one_long_reduction_an_evaluation(outcomes, method):
     ("name", "kind", "message"),
     [
         ("NaN in A", ValueError, "is NaN"),
-        ("not a matrix", TypeError, "A must hold numbers"),
+        ("not a matrix", TypeError, "A must hold real numbers"),
         ("crossed bounds", ValueError, "exceeds upper"),
         ("wrong length", ValueError, "upper has length 2"),
         ("unknown option", TypeError, "maxiter"),

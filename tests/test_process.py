@@ -68,14 +68,23 @@ def default_handler():
     signal.signal(signal.SIGINT, before)
 
 
+@pytest.fixture
+def ctrl_c_soon():
+    """Ctrl-C's handler on a timer of CPU time, so that a loaded machine cannot make it early."""
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    yield lambda: signal.setitimer(signal.ITIMER_VIRTUAL, 0.05)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+    signal.signal(signal.SIGVTALRM, before)
+
+
+@on_linux
 @pytest.mark.parametrize("method", ["cq", "sart", "kaczmarz", "surrogate"])
-def test_ctrl_c_in_compiled_code_keeps_the_point_and_the_solver(method):
+def test_ctrl_c_in_compiled_code_keeps_the_point_and_the_solver(method, ctrl_c_soon):
     A, options = endless(*THREADED)
     solver = psc.Solver(A, **options | {"method": method, "relaxation": 1e-5, "time_limit": 60})
     before = solver.solve(max_iter=2)
-    timer = threading.Timer(0.1, ctrl_c)
     with pytest.raises(KeyboardInterrupt) as caught:
-        timer.start()
+        ctrl_c_soon()
         solver.solve()
     assert caught.value.result.status == "stopped"
     assert_describes_x(caught.value.result, A, options)
@@ -174,6 +183,19 @@ def test_python_threads_solve_at_once():
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(lambda method: solve(method, meet), METHODS))
     assert np.array_equal(together, [solve(method) for method in METHODS])
+
+
+def test_a_solve_releases_the_gil_and_a_daemon_does_not_block_the_exit():
+    code = """
+        import threading, time, psc_fast as psc, sample_problems
+
+        A, options = sample_problems.endless()
+        solving = threading.Thread(target=psc.solve, args=[A], kwargs=options, daemon=True)
+        solving.start()
+        time.sleep(0.2)
+        print(solving.is_alive())
+    """
+    assert run_python(code) == "True"
 
 
 def test_sharing_a_solver_is_refused_and_harms_nothing():
