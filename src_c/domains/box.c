@@ -31,7 +31,7 @@ static void face_chunk(const void *context, int64_t begin, int64_t end, psc_tota
     int64_t pinned_count = 0;
     for (int64_t j = begin; j < end; j++) {
         double x = w.x[j], g = w.g[j];
-        int pinned = ((x <= psc_at(lower, j)) & (g > 0)) | ((x >= psc_at(upper, j)) & (g < 0));
+        int pinned = (int)((x <= psc_at(lower, j)) & (g > 0)) | ((x >= psc_at(upper, j)) & (g < 0));
         w.free[j] = 1 - pinned;
         w.reduced[j] = g;
         pinned_count += pinned;

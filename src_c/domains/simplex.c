@@ -101,7 +101,7 @@ static void face_chunk(const void *context, int64_t begin, int64_t end, psc_tota
     const psc_values origin = {w.domain->origin, 0};
     PSC_SIMD_SUM(count, sum)
     for (int64_t j = begin; j < end; j++) {
-        double free = (w.x[j] + psc_at(origin, j) > dust) | (w.g[j] < w.multiplier) ? 1 : 0;
+        double free = ((w.x[j] + psc_at(origin, j) > dust) | (w.g[j] < w.multiplier)) ? 1 : 0;
         w.free[j] = free;
         w.reduced[j] = w.g[j] - w.multiplier;
         count += free;

@@ -9,7 +9,7 @@ static void *duplicate(psc_arena *arena, const void *source, int64_t count, size
 bool psc_copy_arrays(psc_matrix *matrix, psc_arena *arena, psc_control *control) {
     psc_layout *given = &matrix->given;
     matrix->row_starts = duplicate(arena, matrix->row_starts, matrix->rows + 1,
-                                   psc_index_size(matrix->row_start_type));
+                                   psc_index_size((int)matrix->row_start_type));
     given->entries.values = duplicate(arena, given->entries.values, matrix->nonzeros,
                                       psc_value_size(given->value_type));
     given->entries.indices = duplicate(arena, given->entries.indices, matrix->nonzeros,

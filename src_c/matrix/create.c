@@ -62,8 +62,8 @@ static void describe(psc_matrix *matrix, const psc_problem *problem) {
     matrix->nonzeros = problem->nonzeros;
     matrix->row_starts = problem->row_starts;
     matrix->row_start_type = problem->row_start_type;
-    matrix->given = matrix->fast = psc_layout_of(matrix, problem->values, problem->value_type,
-                                                 problem->indices, problem->index_type);
+    matrix->given = matrix->fast = psc_layout_of(matrix, problem->values, (int)problem->value_type,
+                                                 problem->indices, (int)problem->index_type);
 }
 
 static void prepare_locally(psc_matrix *matrix, const psc_problem *problem, psc_arena *arena,
