@@ -3,6 +3,8 @@
  * sum), the same steps run with a whole product before or after them. */
 #include "evaluation/evaluate.h"
 
+#include "matrix/shuffle.h"
+
 enum { SUMS = 8, PEAKS = 4 }; /* the fields of psc_summary, in order */
 
 typedef union summary_fields {
@@ -16,7 +18,8 @@ static const psc_summary nothing = {
 typedef struct pass {
     const psc_evaluator *evaluator;
     const psc_matrix *matrix;
-    const double *x;        /* NULL if it is zero */
+    const psc_layout *layout;
+ const double *x; /* in the layout's order; NULL if it is zero */
     const double *products; /* NULL: computed here */
     psc_row_filter filter;
     double *violation, *w; /* NULL: not wanted */
@@ -28,6 +31,9 @@ void psc_workspace_init(psc_workspace *workspace, psc_matrix *matrix, int thread
     workspace->by_shard = psc_take(arena, workspace->shards.count, sizeof(psc_summary));
     workspace->products = psc_take_doubles(arena, matrix->rows);
     workspace->w = psc_take_doubles(arena, matrix->rows);
+    int64_t shuffled = matrix->packed.is_shuffled ? matrix->columns : 0;
+    workspace->shuffled_x = psc_take_doubles(arena, shuffled);
+    workspace->shuffled_g = psc_take_doubles(arena, shuffled);
     workspace->evaluations = 0;
 }
 
@@ -118,7 +124,7 @@ static void weigh(const pass *p, psc_batch *batch, psc_summary *summary) {
 
 /* Returns the number of entries read. */
 static int64_t find_products(const pass *p, psc_batch *batch) {
-    const psc_layout *layout = &p->matrix->fast;
+    const psc_layout *layout = p->layout;
     if (p->products || !p->x) {
         for (int r = 0; r < batch->count; r++)
             batch->value[r] = p->products ? p->products[batch->row[r]] : 0;
@@ -129,7 +135,7 @@ static int64_t find_products(const pass *p, psc_batch *batch) {
 }
 
 static int64_t scatter(const pass *p, psc_batch *batch, double *sum) {
-    const psc_layout *layout = &p->matrix->fast;
+    const psc_layout *layout = p->layout;
     psc_locate_rows(p->matrix, batch);
     layout->kernels->scatter[PSC_PLAIN](layout->entries, batch, sum);
     return psc_batch_entries(batch);
@@ -185,7 +191,7 @@ static const double *whole_product(psc_evaluator *evaluator, const double *x) {
 static pass plan_pass(psc_evaluator *evaluator, const double *x, int requests) {
     psc_shards *shards = psc_shards_of(evaluator);
     psc_screen *screen = evaluator->screen;
-    pass p = {evaluator, shards->matrix, .x = x};
+    pass p = {evaluator, shards->matrix, &shards->matrix->fast, .x = x};
     if (psc_is_operator(p.matrix) || evaluator->weights.weigh)
         p.products = whole_product(evaluator, x);
     if (screen && !screen->is_set && psc_largest_magnitude(shards->columns, x) == 0)
@@ -196,6 +202,12 @@ static pass plan_pass(psc_evaluator *evaluator, const double *x, int requests) {
         p.violation = evaluator->violation;
     if (requests & PSC_KEEP_W || (requests & PSC_GRADIENT && !psc_can_fuse(shards)))
         p.w = evaluator->workspace->w;
+    if (p.matrix->is_packed)
+        p.layout = &p.matrix->packed;
+    if (p.layout->is_shuffled && p.x) {
+        psc_shuffle(shards->columns, evaluator->workspace->shuffled_x, x);
+        p.x = evaluator->workspace->shuffled_x;
+    }
     return p;
 }
 
@@ -205,12 +217,14 @@ static psc_summary run_pass(const pass *p, double *g) {
     psc_summary summary = nothing;
     for (int shard = 0; shard < shards->count; shard++)
         work->by_shard[shard] = nothing;
-    psc_each_block(shards, psc_all_rows(shards), evaluate_block, p,
-                   psc_can_fuse(shards) ? g : NULL);
+    double *sum = !g || !psc_can_fuse(shards) ? NULL : p->layout->is_shuffled ? work->shuffled_g : g;
+    psc_each_block(shards, psc_all_rows(shards), evaluate_block, p, sum);
+    if (sum && sum != g)
+        psc_shuffle(shards->columns, g, sum);
     for (int shard = 0; shard < shards->count; shard++)
         merge(&summary, &work->by_shard[shard]);
     summary.guessed = p->filter.key && p->evaluator->screen->guesses;
-    if (g && psc_can_fuse(shards)) {
+    if (sum) {
         psc_reduce_vector(shards->control, g, shards->columns.length);
     } else if (g) {
         if (shards->control->pending) /* the pass may have left w unfinished */

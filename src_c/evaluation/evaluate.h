@@ -33,7 +33,8 @@ typedef struct psc_workspace {
     psc_shards shards;
     psc_summary *by_shard;
     double *products, *w; /* a value for each row */
-    int64_t evaluations;
+    double *shuffled_x, *shuffled_g;
+ int64_t evaluations;
 } psc_workspace;
 
 typedef struct psc_evaluator {

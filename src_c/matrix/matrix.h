@@ -12,6 +12,7 @@ typedef struct psc_layout {
     psc_entries entries;
     int value_type, index_type;
     const psc_kernels *kernels;
+    bool is_shuffled; /* the indices are those of shuffle.h */
 } psc_layout;
 
 typedef struct psc_matrix {
@@ -36,8 +37,9 @@ typedef struct psc_matrix {
     psc_index_type row_start_type;
     const psc_kernel_set *kernel_set;
     psc_layout given;
-    psc_layout fast;   /* the one to read: `given` until the packed one is filled */
-    psc_layout packed; /* room for a narrower copy; its kernels are NULL if there is none */
+    psc_layout fast;   /* the best one whose indices are not shuffled */
+    psc_layout packed; /* room for a faster copy; its kernels are NULL if there is none */
+    bool is_packed;    /* that room is filled */
     double *row_norms; /* 0 for empty rows only */
     unsigned char *signs;
     double passes_unpacked; /* made so far, by all solves */
@@ -81,7 +83,7 @@ static inline double psc_entry_value(const psc_layout *layout, int64_t k) {
 static inline psc_layout psc_layout_of(const psc_matrix *matrix, const void *values, int value_type,
                                        const void *indices, int index_type) {
     const psc_kernels *kernels = &matrix->kernel_set->typed[value_type][index_type];
-    return (psc_layout){{values, indices}, value_type, index_type, kernels};
+    return (psc_layout){{values, indices}, value_type, index_type, kernels, false};
 }
 
 static inline size_t psc_value_size(int value_type) {

@@ -45,7 +45,7 @@ void psc_forward(psc_shards *shards, psc_rows rows, const double *x, double *out
 void psc_adjoint(psc_shards *shards, psc_rows rows, psc_transform transform, const double *w,
                  double *out);
 
-/* Call after reading `passes` of the matrix. Switches to the narrower layout once the passes so far
+/* Call after reading `passes` of the matrix. Switches to the packed layout once the passes so far
  * would have repaid it. The layout changes no result. */
 void psc_consider_packing(psc_shards *shards, double passes);
 

@@ -6,19 +6,46 @@
 #include <sys/mman.h>
 #endif
 
-enum { CACHE_LINE = 64, HUGE_PAGE = 2 << 20 };
+enum { CACHE_LINE = 64, SMALL = 64 << 10, HUGE_PAGE = 2 << 20, SLAB = 2 * HUGE_PAGE };
 
-static char *align_up(char *address, size_t alignment) {
-    return address + (alignment - (uintptr_t)address % alignment) % alignment;
+/* Vectors of one length would otherwise start in the same cache set. */
+enum { STAGGER = 9 * CACHE_LINE };
+
+static size_t round_up(size_t bytes, size_t multiple) {
+    return (bytes + multiple - 1) / multiple * multiple;
 }
 
-/* Faulting a large array in by small pages costs more than filling it. */
-static void ask_for_huge_pages(char *start, size_t bytes) {
+static char *take_block(psc_arena *arena, size_t bytes, size_t alignment) {
+    char *block = malloc(sizeof(void *) + alignment + bytes);
+    if (!block) {
+        arena->failed = true;
+        return NULL;
+    }
+    memcpy(block, &arena->last, sizeof arena->last);
+    arena->last = block;
+    uintptr_t start = (uintptr_t)block + sizeof(void *);
+    return block + (round_up(start, alignment) - (uintptr_t)block);
+}
+
+/* Small pages cost more to fault in than to fill, and scattered reads of them miss the TLB. */
+static char *take_huge_pages(psc_arena *arena, size_t bytes) {
+    char *start = take_block(arena, bytes, HUGE_PAGE);
 #ifdef MADV_HUGEPAGE
-    (void)madvise(start, bytes, MADV_HUGEPAGE);
-#else
-    (void)start, (void)bytes;
+    if (start)
+        (void)madvise(start, bytes, MADV_HUGEPAGE);
 #endif
+    return start;
+}
+
+/* Arrays below the size of a huge page share some. */
+static char *take_from_slab(psc_arena *arena, size_t bytes) {
+    if (bytes > arena->room) {
+        if (!(arena->slab = take_huge_pages(arena, SLAB)))
+            return NULL;
+        arena->room = SLAB;
+    }
+    arena->room -= bytes;
+    return arena->slab + (SLAB - arena->room - bytes);
 }
 
 void *psc_take(psc_arena *arena, int64_t count, size_t item_size) {
@@ -27,18 +54,13 @@ void *psc_take(psc_arena *arena, int64_t count, size_t item_size) {
         return NULL;
     }
     size_t bytes = (size_t)count * item_size;
-    size_t alignment = bytes >= HUGE_PAGE ? HUGE_PAGE : CACHE_LINE;
-    char *block = malloc(sizeof(void *) + alignment + bytes);
-    if (!block) {
-        arena->failed = true;
-        return NULL;
-    }
-    memcpy(block, &arena->last, sizeof arena->last);
-    arena->last = block;
-    char *start = align_up(block + sizeof(void *), alignment);
-    if (alignment == HUGE_PAGE)
-        ask_for_huge_pages(start, bytes);
-    return start;
+    if (bytes < SMALL)
+        return take_block(arena, bytes, CACHE_LINE);
+    if (bytes < HUGE_PAGE)
+        return take_from_slab(arena, round_up(bytes, CACHE_LINE) + STAGGER);
+    size_t offset = arena->large_arrays++ % 64 * STAGGER;
+    char *start = take_huge_pages(arena, offset + bytes);
+    return start ? start + offset : NULL;
 }
 
 void psc_arena_free(psc_arena *arena) {
@@ -47,4 +69,5 @@ void psc_arena_free(psc_arena *arena) {
         memcpy(&arena->last, block, sizeof arena->last);
         free(block);
     }
+    arena->room = 0;
 }

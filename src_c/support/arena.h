@@ -7,6 +7,8 @@
 
 typedef struct psc_arena {
     void *last; /* each allocation starts with a pointer to the one before */
+    char *slab;
+    size_t room, large_arrays;
     bool failed;
 } psc_arena;
 
