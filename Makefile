@@ -63,7 +63,7 @@ clean:
 
 $(VENV)/has-pip:
 	$(PYTHON) -m venv $(VENV)
-	$(PIP) install --upgrade pip
+	$(PIP) install "pip>=26.3" # for --only-deps
 	@touch $@
 
 $(VENV)/has-package: pyproject.toml $(EXTENSION_FILES) | $(VENV)/has-pip

@@ -114,6 +114,8 @@ def test_pkg_config(kind, request, tmp_path):
     ids=["find_package", "find_package from C++", "add_subdirectory"],
 )
 def test_cmake_project(language, source, command, static, tmp_path):
+    if language == "CXX" and not shutil.which("c++"):
+        pytest.skip("needs a C++ compiler")
     (tmp_path / source).write_text(GUIDE_PROGRAM)
     (tmp_path / "CMakeLists.txt").write_text(
         f"""cmake_minimum_required(VERSION 3.20)
@@ -173,7 +175,7 @@ def test_the_imaging_example(examples, tmp_path):
     assert picture[:4, :, :4].max() < 0.02
 
 
-@needs("mpiexec")
+@needs("mpicc")
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_the_mpi_example(examples, ranks):
     output = run("mpiexec", "-n", ranks, examples / "reconstruct_mpi")
