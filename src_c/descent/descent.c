@@ -142,7 +142,10 @@ static bool quasi_newton_step(const search *s) {
         align_with_face(s);
     double promised = place_paper_step(s, d->safe_step).squares / d->safe_step;
     double length = d->stretch;
-    for (int trial = 0; trial < QUASI_NEWTON_TRIALS && !is_halted(s); trial++) {
+    /* A flat direction in the pairs can make the step far too long, again and again. */
+    int trials = d->has_failed ? 4 * QUASI_NEWTON_TRIALS : QUASI_NEWTON_TRIALS;
+    d->has_failed = false;
+    for (int trial = 0; trial < trials && !is_halted(s); trial++) {
         move m = place_trial(s, d->direction, length);
         if (!(m.slope < 0)) { /* the projection bent it uphill */
             length /= 8;
@@ -155,6 +158,7 @@ static bool quasi_newton_step(const search *s) {
         }
         length *= backtrack(m, fall, 0.1);
     }
+    d->has_failed = true;
     return false;
 }
 

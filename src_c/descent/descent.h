@@ -14,6 +14,7 @@ typedef struct psc_descent {
     psc_history history;
     double *reduced, *free, *direction, *old_x, *old_reduced;
     bool has_old;
+    bool has_failed;  /* the last quasi-Newton search */
     double safe_step; /* of the paper's step, in the metric; 0 until the first is taken */
     double stretch;   /* first trial length of the quasi-Newton step */
     double slope;     /* norm of the gradient along the face */

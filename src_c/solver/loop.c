@@ -48,11 +48,12 @@ static psc_status judge(psc_session *session) {
 }
 
 /* An observer's pass leaves no trace: not in the screen, and not in the counts. */
-static psc_summary exact_summary(psc_run *run) {
+static psc_summary exact_summary(psc_session *session) {
+    psc_run *run = &session->run;
     psc_workspace before = run->workspace;
     psc_evaluator observer = run->evaluator;
     psc_point point = run->point;
-    observer.screen = NULL;
+    observer.screen = session->observer_screen.wake ? &session->observer_screen : NULL;
     observer.violation = NULL;
     bool complete = psc_evaluate(&observer, &point, 0);
     run->workspace = before;
@@ -64,7 +65,7 @@ static void report(psc_session *session) {
     const psc_options *options = run->options;
     psc_summary summary = run->point.summary;
     if (session->wants_exact_progress && summary.guessed > 0)
-        summary = exact_summary(run);
+        summary = exact_summary(session);
     psc_progress progress = {sizeof progress, run->iteration, run->point.x,
                              summary.penalty + summary.empty_penalty, summary.max_violation};
     if (options->progress && run->control->halt != PSC_HALT_ERROR &&

@@ -42,13 +42,16 @@ static bool check_inputs(const psc_run *run) {
     return psc_check_interval(shards->rows, options->lower, options->upper, "", run->control);
 }
 
-static void init_screen(psc_run *run) {
+static void init_screens(psc_session *session) {
+    psc_run *run = &session->run;
     const psc_matrix *matrix = run->workspace.shards.matrix;
     if (!run->options->screen || !psc_screening_pays(matrix) || run->evaluator.weights.weigh ||
         psc_has_trait(run, PSC_SEQUENTIAL))
         return;
     psc_screen_init(&run->screen, matrix, psc_has_trait(run, PSC_SELF_SUFFICIENT), &run->arena);
     run->evaluator.screen = &run->screen;
+    if (run->screen.guesses && run->options->progress && run->options->exact_progress)
+        psc_screen_init(&session->observer_screen, matrix, false, &run->arena);
 }
 
 bool psc_session_init(psc_session *session, psc_matrix *matrix, double *violation) {
@@ -76,7 +79,7 @@ bool psc_session_init(psc_session *session, psc_matrix *matrix, double *violatio
         return false;
     if (run->evaluator.weights.weigh)
         run->evaluator.weights.given = psc_take_doubles(arena, matrix->rows);
-    init_screen(run);
+    init_screens(session);
     psc_evidence_init(&run->evidence, &run->evaluator, &run->domain, run->metric,
                       options->penalty_rtol, arena);
     psc_probe_init(&run->probe, &run->evidence, arena);

@@ -19,6 +19,7 @@ typedef struct psc_session {
     psc_watch watch;
     psc_superiorizer superiorizer;
     bool wants_exact_progress;
+    psc_screen observer_screen; /* a safe one, where that of the run guesses */
     double last_penalty;
     int slow_iterations; /* in a row */
 } psc_session;
