@@ -57,7 +57,7 @@ def scan_case(path: Path, size: int, views: int) -> Case:
     """The reference is the filtered back-projection of all views."""
     import ct_astra
 
-    contents = scipy.io.loadmat(path, simplify_cells=True)
+    contents = scipy.io.loadmat(str(path), simplify_cells=True)
     if "CtDataFull" not in contents:
         raise ValueError("it is not a full Helsinki 2022 scan, which holds CtDataFull")
     scan, setup = contents["CtDataFull"], contents["CtDataFull"]["parameters"]
@@ -78,7 +78,7 @@ def scan_case(path: Path, size: int, views: int) -> Case:
 
 
 def our_images(case: Case) -> dict[str, Array]:
-    """Neither run sees the reference: the noise in the sinogram says when to stop."""
+    """Both run with the defaults, and neither sees the reference."""
     images = {}
     for name, smooth in (("psc_fast, plain", False), ("psc_fast, total variation", True)):
         found = imaging.reconstruct(
@@ -109,7 +109,7 @@ def draw(case: Case, images: dict[str, Array], path: Path) -> None:
         detail = f"{len(case.sinogram)} views, error {case.error(images[name]):.1%}"
         panels[f"{name.split(' at ')[0]}\n{detail}"] = images[name]
     inside = case.reference[case.reference > 0.1 * case.reference.max()]
-    figure = Figure(figsize=(8.1, 3.2), layout="constrained")
+    figure = Figure(figsize=(8.1, 3.3), layout="constrained")
     for ax, (title, image) in zip(figure.subplots(1, 3), panels.items(), strict=True):
         ax.imshow(image, cmap="gray", vmin=0, vmax=2 * np.median(inside), interpolation="nearest")
         ax.set_title(title, fontsize=10)
@@ -138,7 +138,7 @@ def parse(argv: list[str] | None) -> tuple[argparse.Namespace, Case]:
     try:
         return args, scan_case(args.scan, args.size, args.views)
     except (OSError, ValueError, scipy.io.matlab.MatReadError) as error:
-        parser.error(f"{args.scan}: {error}")
+        parser.error(f"--scan {args.scan}: {error}")
 
 
 def main(argv: list[str] | None = None) -> None:

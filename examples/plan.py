@@ -11,8 +11,10 @@ from __future__ import annotations
 import argparse
 from dataclasses import dataclass
 from importlib.util import find_spec
+from itertools import combinations
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 import scipy.sparse as sp
@@ -125,11 +127,14 @@ def explain_conflict(case: Case) -> None:
     if plan.status != "impossible":
         return
     floor, *ceilings = CONFLICTING
-    print(f"No dose at all meets the ceilings, so each conflict involves {floor}. With it:")
-    for dropped in ceilings:
-        for kept in ([dropped], [goal for goal in ceilings if goal != dropped]):
-            status = therapy.find_plan(case.A, case.structures, [floor, *kept]).status
-            print(f"  {status:<11}{' and '.join(map(str, kept))}")
+    print(f"A dose of zero is under every ceiling, so each conflict involves {floor}. With it:")
+    for kept in (*combinations(ceilings, 1), *combinations(ceilings, 2)):
+        status = therapy.find_plan(case.A, case.structures, [floor, *kept]).status
+        print(f"  {status:<11}{' and '.join(map(str, kept))}")
+    loose = MaxDose("core", floor.dose)
+    goals = [loose if goal.structure == "core" else goal for goal in CONFLICTING]
+    print("With the core's limit raised only as far as it must be:")
+    print(therapy.tighten(case.A, case.structures, goals, loose))
 
 
 def draw(plan: Plan, spared: Plan, path: Path) -> None:
@@ -137,7 +142,7 @@ def draw(plan: Plan, spared: Plan, path: Path) -> None:
 
     figure = Figure(figsize=(8.1, 3.2), layout="constrained")
     axes = figure.subplots(1, 2, sharex=True, sharey=True)
-    titles = "The TG-119 goals", "Lowest core D10 found"
+    titles = "Planned to the goals", "Core spared further"
     for ax, shown, title in zip(axes, (plan, spared), titles, strict=True):
         shown.plot(ax=ax).set_xlabel("dose (Gy)")
         ax.set_title(f"{title}: core D10 {shown.outcomes[2].reached:.1f} Gy", fontsize=10)
@@ -161,7 +166,12 @@ def parse(argv: list[str] | None) -> tuple[argparse.Namespace, Case]:
         return args, toy()
     if not (args.cache and args.cache.exists()) and not find_spec("pyRadPlan"):
         parser.error("TG-119 needs pyRadPlan (see --help); --toy does not")
-    return args, cached_tg119(args.cache) if args.cache else tg119()
+    if args.cache is None:
+        return args, tg119()
+    try:
+        return args, cached_tg119(args.cache)
+    except (OSError, EOFError, KeyError, ValueError, BadZipFile) as error:
+        parser.error(f"--cache {args.cache} cannot be used; name a new file ({error})")
 
 
 def main(argv: list[str] | None = None) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from psc_fast import _inputs
@@ -19,7 +20,7 @@ class TotalVariation:
     shape: Sequence[int]
 
     def __post_init__(self) -> None:
-        if not hasattr(self.shape, "__len__") or not 1 <= len(self.shape) <= 3:
+        if np.ndim(np.asarray(self.shape, dtype=object)) != 1 or not 1 <= len(self.shape) <= 3:
             raise ValueError(f"superiorize: shape must have 1 to 3 extents, not {self.shape!r}")
         extents = tuple(_inputs.count("superiorize: shape", extent, 1) for extent in self.shape)
         object.__setattr__(self, "shape", extents)
@@ -40,6 +41,8 @@ class Superiorization:
     steps: int = 5
 
     def __post_init__(self) -> None:
+        if self.objective is TotalVariation:
+            raise TypeError("superiorize: pass TotalVariation(shape), not the class itself")
         if not isinstance(self.objective, TotalVariation):
             _inputs.function("superiorize: objective", self.objective)
         if self.step is not None:

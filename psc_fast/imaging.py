@@ -27,7 +27,8 @@ __all__ = [
 _Array = NDArray[np.float64]
 
 _MAX_ITER = 500
-_TV_DECAY = 0.998  # at five steps an iteration, they shrink 150-fold over _MAX_ITER
+_TV_ITERATIONS = 200
+_TV_DECAY = 0.998  # the last steps are still a seventh of the first, and go on holding noise back
 _DIFFERENCE_ORDER = 3  # removes a parabola, and spreads an edge over only three rays
 _SOLVER_OPTIONS = ("threads", "copy", "low_memory")
 _NORMAL = NormalDist()
@@ -47,8 +48,8 @@ class Reconstruction:
 
     def __repr__(self) -> str:
         size = " x ".join(map(str, self.image.shape))
-        fit = "fits the data" if self.fits else f"above the noise level ({self.result.status})"
-        return f"<Reconstruction {size}: {fit} after {self.result.iterations} iterations>"
+        fit = "fits the data" if self.fits else "misfit above the noise"
+        return f"<Reconstruction {size}: {fit}, {self.result.iterations} iterations>"
 
 
 def reconstruct(
@@ -80,8 +81,9 @@ def reconstruct(
         Keep the pixels at or above zero.
     total_variation
         Lower the total variation between iterations, which favours flat regions with sharp edges.
+        This keeps the noise out in place of the early stop, so the run takes 200 iterations.
     options
-        Those of `psc_fast.solve`, but for the bounds. They override what is chosen here.
+        Those of `psc_fast.solve`, but for the bounds and `comm`. They override what is chosen here.
     """
     solver = _solver_for(A, options)
     extents = _extents(shape, solver.shape[1])
@@ -99,9 +101,11 @@ def reconstruct(
     if _switch("nonnegative", nonnegative):
         chosen["domain"] = Box(0, None)
     if _switch("total_variation", total_variation):
-        chosen["superiorize"] = Superiorization(TotalVariation(extents), decay=_TV_DECAY)
-    if np.shape(options.get("x0")) == extents:
-        options["x0"] = np.ravel(options["x0"])
+        # The misfit reaches the noise level long before the total variation has settled.
+        steps = Superiorization(TotalVariation(extents), decay=_TV_DECAY)
+        chosen.update(superiorize=steps, noise_level=None, max_iter=_TV_ITERATIONS)
+    if isinstance(options.get("x0"), np.ndarray) and options["x0"].shape == extents:
+        options["x0"] = options["x0"].ravel()
     if options.get("method") in ("sirt", "sart", "kaczmarz"):  # these weigh the rays themselves
         chosen.pop("weights", None)
     result = solver.solve(**chosen | options)
@@ -159,6 +163,8 @@ def _solver_for(A: Any, options: dict[str, Any]) -> Solver:
             raise TypeError(
                 f"{name} comes from the sinogram; bound the pixels with domain=Box(...)"
             )
+    if "comm" in options:
+        raise TypeError("comm is not supported here; give each rank its own slices")
     if isinstance(A, Solver):
         return A
     return Solver(A, **{name: options.pop(name) for name in _SOLVER_OPTIONS if name in options})

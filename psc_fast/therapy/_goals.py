@@ -62,7 +62,7 @@ Goal: TypeAlias = MinDose | MaxDose
 
 @dataclass(frozen=True)
 class Outcome:
-    """The dose `reached` at the goal's percentage, and the percentage of voxels `beyond` its dose."""
+    """The dose `reached` at the goal's percentage, and the percent of voxels `beyond` its dose."""
 
     goal: Goal
     reached: float

@@ -75,9 +75,20 @@ def _structures(given: Mapping[str, Any], voxels: int) -> dict[str, NDArray[np.i
     return {name: _rows(f"structures[{name!r}]", rows, voxels) for name, rows in given.items()}
 
 
+def _sliced(label: str, given: slice, voxels: int) -> NDArray[np.intp]:
+    """A slice that reaches past the end is an error, not a shorter structure."""
+    try:
+        rows = np.arange(*given.indices(voxels))
+    except (TypeError, ValueError):
+        raise TypeError(f"{label} must be a slice of integers, not {given}") from None
+    if (given.stop or 0) > voxels:
+        raise ValueError(f"{label} ends at {given.stop}, but A has rows 0 to {voxels - 1}")
+    return rows
+
+
 def _rows(label: str, given: Any, voxels: int) -> NDArray[np.intp]:
-    if isinstance(given, slice):  # one that reaches past the end is an error, not a short structure
-        given = range(max(voxels, given.stop or 0))[given]
+    if isinstance(given, slice):
+        given = _sliced(label, given, voxels)
     if isinstance(given, np.ma.MaskedArray):
         raise TypeError(f"{label} is a masked array; say what masked entries mean with .filled()")
     try:
@@ -92,7 +103,7 @@ def _rows(label: str, given: Any, voxels: int) -> NDArray[np.intp]:
         raise ValueError(f"{label} has no voxels")
     if rows.dtype.kind not in "iu" or rows.ndim != 1:
         raise TypeError(
-            f"{label} must be row numbers, a slice or a boolean mask, not {rows.ndim}-D {rows.dtype}"
+            f"{label} must be row numbers, a slice or a bool mask, not {rows.ndim}-D {rows.dtype}"
         )
     if (outside := rows[(rows < 0) | (rows >= voxels)]).size:
         raise ValueError(f"{label} has the row {outside[0]}, but A has rows 0 to {voxels - 1}")

@@ -82,10 +82,9 @@ class Plan:
     def __str__(self) -> str:
         width = max(len(str(outcome.goal)) for outcome in self.outcomes)
         lines = [_SUMMARIES[self.status], f"  {'goal':<{width}}   reached  beyond"]
-        lines += [
-            f"  {o.goal!s:<{width}} {o.reached:>#9.5g} {o.beyond:6.1f}%  {'met' if o.met else 'MISSED'}"
-            for o in self.outcomes
-        ]
+        for row in self.outcomes:
+            figures = f"{row.reached:>#9.5g} {row.beyond:6.1f}%"
+            lines.append(f"  {row.goal!s:<{width}} {figures}  {'met' if row.met else 'MISSED'}")
         return "\n".join(lines)
 
 
