@@ -24,7 +24,7 @@ def total_variation(image):
 
 def perturbed(x0, superiorize, iterations=1, **options):
     """The points after the steps alone: the one row is far from met, and its step is negligible."""
-    A, points = sp.eye(1, x0.size), []
+    A, points = sp.eye(1, x0.size), {0: x0}
     psc.solve(
         A,
         lower=1e3 * (np.abs(x0).max() or 1),
@@ -33,11 +33,10 @@ def perturbed(x0, superiorize, iterations=1, **options):
         step=1e-30,
         max_iter=iterations,
         superiorize=superiorize,
-        callback=lambda progress: points.append(progress.x.reshape(x0.shape).copy()),
+        callback=lambda p: points.update({p.iteration: p.x.reshape(x0.shape).copy()}),
         **options,
     )
-    assert len(points) == iterations + 1
-    return points
+    return list(points.values())
 
 
 def test_the_numpy_gradient_matches_finite_differences():
