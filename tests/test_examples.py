@@ -24,7 +24,7 @@ def errors(output):
 
 def test_ct_with_total_variation_is_the_better_image(example, capsys, tmp_path):
     pytest.importorskip("matplotlib")
-    example("ct").main(["--size", "64", "--views", "16", "--picture", str(tmp_path / "ct.png")])
+    example("ct").main(["--size", "96", "--views", "20", "--picture", str(tmp_path / "ct.png")])
     found = errors(capsys.readouterr().out)
     assert found["psc_fast, total variation"] < 0.85 * found["psc_fast, plain"] < 30
     assert (tmp_path / "ct.png").read_bytes().startswith(b"\x89PNG")

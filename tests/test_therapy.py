@@ -129,6 +129,7 @@ def test_tightening_finds_the_limits_known_by_hand():
 
 
 def test_tightening_comes_near_the_best_choice_of_spared_voxels():
+    """Keeping the voxels that were spared first ends 63% above it. No search is always best."""
     A = np.random.default_rng(0).random((14, 5)) ** 2
     structures, goal = {"target": range(5), "organ": range(5, 14)}, MaxDose("organ", 9, percent=25)
     best = min(

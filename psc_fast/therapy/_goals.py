@@ -84,13 +84,13 @@ def is_limit(goal: Goal) -> bool:
     return spare_percent(goal) == 0
 
 
-def worst_voxels(goal: Goal, doses: Vector) -> NDArray[np.intp]:
-    """The voxels that the goal can spare, and last the worst one that it cannot.
+def worst_voxels(goal: Goal, doses: Vector, share: float = 1) -> NDArray[np.intp]:
+    """The voxels that the goal can spare, or a `share` of them, and last the worst of the rest.
 
     That voxel is the percentile rounded against the goal, so a goal that is met here is also met
     by counting voxels and by interpolating between them.
     """
-    spare = math.floor(round(spare_percent(goal) * (len(doses) - 1) / 100, 9))
+    spare = math.floor(round(share * spare_percent(goal) * (len(doses) - 1) / 100, 9))
     return np.argpartition(-sign(goal) * doses, spare)[: spare + 1]
 
 

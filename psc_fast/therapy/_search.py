@@ -21,6 +21,7 @@ from psc_fast.therapy._plan import Plan
 _MARGIN = 2e-4  # aim this share of the dose inside a goal, so that it holds with no tolerance
 _ROUNDS = 100
 _ROUND_ITERATIONS = 200
+_GRADUAL_SHARES = (0, 0.25, 0.5, 0.75)
 _LEAST_GAIN = 0.01  # of the penalty in a round
 _PROOF_ITERATIONS = 5000
 _TRIALS = 60  # of `tighten`: enough to halve any range down to rounding
@@ -87,7 +88,7 @@ def _bisect(patient: Patient, best: Plan, place: int, precision: float) -> Plan:
             break
         dose = (reached + missed) / 2 if missed < math.inf else max(2 * reached, scale)
         goals[place] = replace(goals[place], dose=dose)
-        plan = _alternate(patient, goals, best)
+        plan = _search(patient, goals, best)
         if plan.status == "met":
             best = plan
         else:
@@ -97,7 +98,7 @@ def _bisect(patient: Patient, best: Plan, place: int, precision: float) -> Plan:
 
 def _find(patient: Patient, goals: Sequence[Goal], start: ArrayLike | None) -> Plan:
     first = None if start is None else patient.plan(goals, _checked_start(patient, start))
-    plan = _alternate(patient, goals, first)
+    plan = _search(patient, goals, first)
     return plan if plan.status == "met" else _judge_limits(patient, goals, plan)
 
 
@@ -108,34 +109,52 @@ def _checked_start(patient: Patient, start: ArrayLike) -> Vector:
         raise type(error)(f"start: {error}") from None
 
 
-def _alternate(patient: Patient, goals: Sequence[Goal], plan: Plan | None) -> Plan:
-    """Without a plan to go by, the first round spares no voxel."""
-    penalty = math.inf
+def _search(patient: Patient, goals: Sequence[Goal], start: Plan | None) -> Plan:
+    """Spared voxels take ever worse doses and so stay spared. A second try commits more slowly."""
+    plan, penalty = _alternate(patient, goals, start)
+    if plan.status == "met" or all(map(is_limit, goals)):
+        return plan
+    fresh = None
+    for share in _GRADUAL_SHARES:
+        fresh, _ = _round(patient, goals, fresh, share)
+    second, second_penalty = _alternate(patient, goals, fresh)
+    return second if second.status == "met" or second_penalty < penalty else plan
+
+
+def _alternate(patient: Patient, goals: Sequence[Goal], start: Plan | None) -> tuple[Plan, float]:
+    plan, penalty = _round(patient, goals, start)
+    last_penalty = math.inf
     for _ in range(_ROUNDS):
-        result = patient.solver.solve(
-            **_rows(patient, goals, [_aim(goal, plan) for goal in goals]),
-            x0=None if plan is None else plan.intensities,
-            atol=0,
-            rtol=_MARGIN / 2,
-            max_iter=_ROUND_ITERATIONS,
-            penalty_rtol=_LEAST_GAIN,
-        )
-        plan = patient.plan(goals, result.x)
-        if plan.status == "met" or result.penalty >= (1 - _LEAST_GAIN) * penalty:
+        if plan.status == "met" or penalty >= (1 - _LEAST_GAIN) * last_penalty:
             break
-        penalty = result.penalty
-    assert plan is not None
-    return plan
+        last_penalty = penalty
+        plan, penalty = _round(patient, goals, plan)
+    return plan, penalty
 
 
-def _aim(goal: Goal, plan: Plan | None) -> float | Vector:
+def _round(
+    patient: Patient, goals: Sequence[Goal], plan: Plan | None, share: float = 1
+) -> tuple[Plan, float]:
+    """Spare `share` of the voxels that each goal can, going by `plan`; without one, none."""
+    result = patient.solver.solve(
+        **_rows(patient, goals, [_aim(goal, plan, share) for goal in goals]),
+        x0=None if plan is None else plan.intensities,
+        atol=0,
+        rtol=_MARGIN / 2,
+        max_iter=_ROUND_ITERATIONS,
+        penalty_rtol=_LEAST_GAIN,
+    )
+    return patient.plan(goals, result.x), result.penalty
+
+
+def _aim(goal: Goal, plan: Plan | None, share: float) -> float | Vector:
     """The bound on each voxel of the goal: none on those that are furthest from it."""
     bound = goal.dose * (1 - sign(goal) * _MARGIN)
     if plan is None:
         return bound
     doses = plan.dose[plan.structures[goal.structure]]
     bounds = np.full(len(doses), bound)
-    bounds[worst_voxels(goal, doses)[:-1]] = sign(goal) * math.inf
+    bounds[worst_voxels(goal, doses, share)[:-1]] = sign(goal) * math.inf
     return bounds
 
 
