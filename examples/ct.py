@@ -46,7 +46,7 @@ class Case:
 def phantom_case(size: int, views: int) -> Case:
     """The data come from a grid twice as fine, so that A is not an exact model of them."""
     A, fine = imaging.parallel_beam(size, views), imaging.shepp_logan(2 * size)
-    rays = (imaging.parallel_beam(2 * size, views) @ fine.ravel()).reshape(views, -1)
+    rays = np.asarray(imaging.parallel_beam(2 * size, views) @ fine.ravel()).reshape(views, -1)
     margin = A.shape[0] // views - rays.shape[1] // 2
     clean = np.pad(rays, ((0, 0), (margin, margin))).reshape(views, -1, 2).mean(axis=2) / 2
     noise = np.random.default_rng(0).normal(0, PHANTOM_NOISE * clean.mean(), clean.shape)

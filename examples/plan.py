@@ -111,7 +111,8 @@ def toy() -> Case:
 def check_in_numpy(case: Case, plan: Plan) -> None:
     """Recompute the three goals from the intensities, trusting nothing else of the plan."""
     target, core, body = np.split(case.A @ plan.intensities, np.cumsum(case.counts)[:-1])
-    d95, d10, core_d10 = *np.percentile(target, [5, 90]), np.percentile(core, 90)
+    d95, d10 = np.percentile(target, 5), np.percentile(target, 90)
+    core_d10 = np.percentile(core, 90)
     print(f"NumPy: target D95 {d95:.2f}, target D10 {d10:.2f}, core D10 {core_d10:.2f}")
     print(
         f"       target {target.min():.1f} to {target.max():.1f}, core up to {core.max():.1f}, "

@@ -41,7 +41,7 @@ class Superiorization:
     steps: int = 5
 
     def __post_init__(self) -> None:
-        if self.objective is TotalVariation:
+        if isinstance(self.objective, type) and issubclass(self.objective, TotalVariation):
             raise TypeError("superiorize: pass TotalVariation(shape), not the class itself")
         if not isinstance(self.objective, TotalVariation):
             _inputs.function("superiorize: objective", self.objective)

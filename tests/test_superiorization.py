@@ -102,6 +102,13 @@ def test_a_gradient_that_points_the_wrong_way_moves_nothing():
     np.testing.assert_array_equal(perturbed(start, lambda x: (x[1], [0, -1]), 2)[2], start)
 
 
+def test_steps_that_fail_are_used_up_too():
+    calls = []
+    steps = psc.Superiorization(lambda x: (calls.append(x) or 1.0, [0, 1]), decay=0.5)
+    assert len(perturbed(np.array([3.0, 4.0]), steps, 200)) == 201
+    assert 20 < len(calls) < 200
+
+
 @pytest.mark.parametrize("domain", [psc.Box(0, 1), psc.Ball(2.0), psc.Simplex(3.0)], ids=repr)
 def test_the_objective_only_sees_points_of_the_domain(domain):
     seen = []

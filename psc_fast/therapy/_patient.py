@@ -28,11 +28,11 @@ class Patient:
         parts = [self.structures[goal.structure] for goal in goals]
         self.sizes = [len(part) for part in parts]
         self._rows = np.concatenate(parts)
-        self._A = A if hasattr(A, "matvec") else _stored(A)
+        self._A = A if _is_operator(A) else _stored(A)
         self.solver = Solver(_select(self._A, self._rows), domain=Box(0, None), threads=threads)
 
     def plan(self, goals: Sequence[Goal], intensities: Vector, proof: Result | None = None) -> Plan:
-        product = self._A @ intensities if sp.issparse(self._A) else self._A.matvec(intensities)
+        product = self._A.matvec(intensities) if _is_operator(self._A) else self._A @ intensities
         dose = np.array(product, dtype=np.float64).ravel()
         outcomes = tuple(outcome(goal, dose[self.structures[goal.structure]]) for goal in goals)
         return Plan(intensities, dose, self.structures, outcomes, proof)
@@ -50,13 +50,17 @@ def checked_goals(goals: Iterable[Goal]) -> list[Goal]:
     return listed
 
 
+def _is_operator(A: Any) -> bool:
+    return hasattr(A, "matvec")
+
+
 def _stored(A: Any) -> Any:
-    matrix = A if sp.issparse(A) else np.asarray(A)
+    matrix: Any = A if sp.issparse(A) else np.asarray(A)
     return sp.csr_array(matrix.astype(np.float64, copy=False))
 
 
 def _select(A: Any, rows: NDArray[np.intp]) -> Any:
-    if sp.issparse(A):
+    if not _is_operator(A):
         return A[rows]
 
     def forward(x: Vector) -> Vector:

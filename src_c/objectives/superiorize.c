@@ -82,6 +82,12 @@ static bool lower_objective(psc_superiorizer *self, double *x, double *value) {
     return false;
 }
 
+/* The length stays above 0, which would ask for a new scale. */
+static void shrink(psc_superiorizer *self, int64_t steps) {
+    double factor = pow(self->options->perturbation_decay, (double)steps);
+    self->length = fmax(self->length * factor, DBL_MIN);
+}
+
 bool psc_perturb(psc_superiorizer *self, double *x) {
     const double first_length = 0.1, spent = 1e-10; /* of the size of x */
     double size = psc_norm(self->domain->space, x);
@@ -90,8 +96,11 @@ bool psc_perturb(psc_superiorizer *self, double *x) {
     if (self->length <= spent * size)
         return false;
     double value = evaluate(self, x, self->gradient);
-    int64_t taken = 0;
-    for (; taken < self->options->perturbation_steps && lower_objective(self, x, &value); taken++)
-        self->length = fmax(self->length * self->options->perturbation_decay, DBL_MIN);
+    int64_t taken = 0, steps = self->options->perturbation_steps;
+    for (; taken < steps && lower_objective(self, x, &value); taken++)
+        shrink(self, 1);
+    /* Steps that failed are used up too, or their halvings would be paid for in every iteration. */
+    if (taken < steps && psc_norm(self->domain->space, self->gradient) > 0)
+        shrink(self, steps - taken);
     return taken > 0;
 }
