@@ -29,7 +29,7 @@ typedef enum {
 
 typedef struct {
     psc_interior_bend bend;
-    const double *weights, *knees; /* a weight of zero ignores its row */
+    const double *weights, *knees; /* a weight of zero ignores its row; a knee may be infinite */
 } psc_interior_penalty;
 
 typedef struct psc_interior psc_interior;

@@ -103,7 +103,7 @@ static void add_barrier(psc_interior *self, psc_barrier barrier) {
 
 static void load_knees(psc_interior *self, const psc_interior_penalty *penalty) {
     for (int32_t i = 0, k = self->columns; k < self->nodes; i++, k++) {
-        if (is_isolated(self, k))
+        if (is_isolated(self, k) || isinf(penalty->knees[i]))
             continue;
         double knee = penalty->knees[i] / self->y_unit / self->scale[k];
         if (penalty->bend == PSC_BEND_LOG)
