@@ -145,7 +145,8 @@ class Problem:
         return project(self.domain, x - relaxation * gamma * self.gradient(x))
 
     def contains(self, x):
-        return np.linalg.norm(project(self.domain, x) - x) <= 1e-12 * np.linalg.norm(x)
+        size = max(np.linalg.norm(x), getattr(self.domain, "radius", 0))
+        return np.linalg.norm(project(self.domain, x) - x) <= 1e-12 * size
 
     def is_met_by(self, x, atol, rtol=1e-6):
         product = self.A @ x

@@ -16,7 +16,7 @@ static bool check(const psc_domain *ball) {
 }
 
 /* out = x + multiplier * center */
-static void shift_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+static void add_center_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const psc_face_work w = *(const psc_face_work *)context;
     const psc_values center = w.domain->center;
     (void)totals;
@@ -24,15 +24,15 @@ static void shift_chunk(const void *context, int64_t begin, int64_t end, psc_tot
         w.reduced[j] = w.x[j] + w.multiplier * psc_at(center, j);
 }
 
-static void shift(const psc_domain *ball, double *out, const double *x, double sign) {
+static void add_center(const psc_domain *ball, double *out, const double *x, double sign) {
     psc_face_work work = {ball, x, .reduced = out, .multiplier = sign};
-    psc_sweep(ball->space.threads, ball->space.length, shift_chunk, &work);
+    psc_sweep(ball->space.threads, ball->space.length, add_center_chunk, &work);
 }
 
 /* Leaves x - center in the scratch vector, and returns its length. */
 static double offset_from_center(const psc_domain *ball, const double *x) {
     double *offset = ball->scratch;
-    shift(ball, offset, x, -1);
+    add_center(ball, offset, x, -1);
     double length = psc_norm(ball->space, offset);
     if (length > 1e-140 && length < 1e140)
         return length;
@@ -56,7 +56,7 @@ static void project(const psc_domain *ball, double *x) {
         if (ball->radius / length < DBL_MIN)
             length = rescale_offset(ball);
         psc_combine(ball->space, x, ball->radius / length, ball->scratch, 0, ball->scratch);
-        shift(ball, x, x, 1);
+        add_center(ball, x, x, 1);
     }
 }
 
@@ -87,4 +87,8 @@ static psc_descent_bound bound_descent(const psc_domain *ball, const psc_descent
     return (psc_descent_bound){0, rise};
 }
 
-const psc_domain_type psc_ball = {check, project, find_face, bound_descent};
+static void shift(psc_domain *ball, const double *origin, double *const room[2]) {
+    ball->center = psc_shift_values(ball->space, ball->center, origin, room[0]);
+}
+
+const psc_domain_type psc_ball = {check, project, find_face, bound_descent, shift};

@@ -81,4 +81,9 @@ static psc_descent_bound bound_descent(const psc_domain *box, const psc_descent_
     return (psc_descent_bound){totals.sum[0], totals.sum[1]};
 }
 
-const psc_domain_type psc_box = {check, project, find_face, bound_descent};
+static void shift(psc_domain *box, const double *origin, double *const room[2]) {
+    box->lower = psc_shift_values(box->space, box->lower, origin, room[0]);
+    box->upper = psc_shift_values(box->space, box->upper, origin, room[1]);
+}
+
+const psc_domain_type psc_box = {check, project, find_face, bound_descent, shift};

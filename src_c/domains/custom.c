@@ -7,7 +7,7 @@ static bool check(const psc_domain *domain) {
     return domain->project || psc_fail(domain->control, PSC_ERROR_NULL, "domain: project is NULL");
 }
 
-static void project(const psc_domain *domain, double *x) {
+static void project_point(const psc_domain *domain, double *x) {
     if (domain->control->halt == PSC_HALT_ERROR || psc_find_nonfinite(domain->space, x) >= 0)
         return;
     int code = domain->project(domain->context, x);
@@ -16,6 +16,20 @@ static void project(const psc_domain *domain, double *x) {
         psc_fail(domain->control, PSC_ERROR_CALLBACK,
                  "domain: project returned NaN or infinity at entry %" PRId64, bad);
     psc_agree_on_callback(domain->control, code, "domain");
+}
+
+/* Entries that the projection leaves alone keep all their digits. */
+static void project_move(const psc_domain *domain, double *move) {
+    const double *origin = domain->origin;
+    double *x = domain->unshifted;
+    psc_combine(domain->space, x, 1, origin, 1, move);
+    project_point(domain, x);
+    for (int64_t j = 0; j < domain->space.length; j++)
+        move[j] = x[j] == origin[j] + move[j] ? move[j] : x[j] - origin[j];
+}
+
+static void project(const psc_domain *domain, double *x) {
+    (domain->origin ? project_move : project_point)(domain, x);
 }
 
 /* Leaves P(x - step g) in the scratch vector. */
@@ -29,7 +43,8 @@ static const double *push(const psc_domain *domain, const double *x, const doubl
 static double find_face(const psc_domain *domain, const double *x, const double *g, double step,
                         double *reduced, double *free) {
     const double *pushed = push(domain, x, g, step);
-    double dust = 64 * DBL_EPSILON * psc_largest_magnitude(domain->space, x);
+    double dust = 64 * DBL_EPSILON *
+                  psc_largest_magnitude(domain->space, domain->origin ? domain->origin : x);
     int64_t pinned_count = 0;
     for (int64_t j = 0; j < domain->space.length; j++) {
         double unprojected = x[j] - step * g[j];
@@ -67,4 +82,9 @@ static psc_descent_bound bound_descent(const psc_domain *domain, const psc_desce
     return (psc_descent_bound){rise, psc_norm(space, query->open) > 0 ? INFINITY : 0};
 }
 
-const psc_domain_type psc_custom_domain = {check, project, find_face, bound_descent};
+static void shift(psc_domain *domain, const double *origin, double *const room[2]) {
+    domain->origin = origin;
+    domain->unshifted = room[0];
+}
+
+const psc_domain_type psc_custom_domain = {check, project, find_face, bound_descent, shift};

@@ -30,6 +30,12 @@ bool psc_domain_init(psc_domain *domain, const psc_options *options, psc_space s
     return domain->type->check(domain);
 }
 
+psc_values psc_shift_values(psc_space space, psc_values values, const double *origin, double *out) {
+    for (int64_t j = 0; j < space.length; j++)
+        out[j] = psc_at(values, j) - origin[j];
+    return (psc_values){out, 0};
+}
+
 typedef struct interval {
     psc_values lower, upper;
 } interval;

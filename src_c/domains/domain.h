@@ -42,6 +42,10 @@ typedef struct psc_domain_type {
                         double *reduced, double *free);
 
     psc_descent_bound (*bound_descent)(const psc_domain *domain, const psc_descent_query *query);
+
+    /* Makes it the set of moves from `origin`, with rounding relative to the move wherever that is
+     * possible. It borrows `origin` and two vectors, and then serves project and find_face only. */
+    void (*shift)(psc_domain *domain, const double *origin, double *const room[2]);
 } psc_domain_type;
 
 struct psc_domain {
@@ -53,7 +57,8 @@ struct psc_domain {
     psc_project_fn project;
     void *context;
     double *scratch;
-    const double *origin; /* NULL, or the point of a simplex that x is the move from */
+    const double *origin; /* of a shifted simplex or custom set, or NULL */
+    double *unshifted;    /* scratch of a shifted custom set */
 };
 
 extern const psc_domain_type psc_box, psc_ball, psc_simplex, psc_custom_domain;
@@ -70,6 +75,9 @@ static inline bool psc_is_box(const psc_domain *domain) {
 static inline void psc_domain_project(const psc_domain *domain, double *x) {
     domain->type->project(domain, x);
 }
+
+/* values - origin, written to `out`. */
+psc_values psc_shift_values(psc_space space, psc_values values, const double *origin, double *out);
 
 /* What a domain's chunk functions work on. */
 typedef struct psc_face_work {

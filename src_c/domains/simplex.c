@@ -139,4 +139,9 @@ static psc_descent_bound bound_descent(const psc_domain *simplex, const psc_desc
     return (psc_descent_bound){rise, 0};
 }
 
-const psc_domain_type psc_simplex = {check, project, find_face, bound_descent};
+static void shift(psc_domain *simplex, const double *origin, double *const room[2]) {
+    (void)room;
+    simplex->origin = origin;
+}
+
+const psc_domain_type psc_simplex = {check, project, find_face, bound_descent, shift};

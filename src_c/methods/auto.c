@@ -138,8 +138,8 @@ static void review(psc_run *run) {
         self->feasibility_probes--;
 }
 
-/* Without a box, or with an inexact operator, no probe can see past rounding. A slope within the
- * rounding error of the products then shows the least penalty as well as anything can. */
+/* On a curved boundary, or with an inexact operator, no probe can see past rounding. A slope within
+ * the rounding error of the products then shows the least penalty as well as anything can. */
 static void settle_at_rounding(psc_run *run) {
     const state *self = run->state;
     const psc_matrix *matrix = run->workspace.shards.matrix;

@@ -96,6 +96,7 @@ static void bound_penalty(psc_evidence *evidence, const psc_evaluator *evaluator
                           const psc_point *point, psc_view view) {
     double value = point->summary.penalty;
     if (evaluator->weights.weigh) { /* the integral of f is unknown, but its excess is bounded */
+        view.work = 2 * point->summary.penalty_floor;
         double rise = psc_raise_least(evidence, &view, 0);
         if (rise <= evidence->penalty_rtol * (point->summary.penalty_floor - rise))
             evidence->fixed_stamp = point->stamp;

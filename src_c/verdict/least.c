@@ -2,12 +2,16 @@
  * one that skipped rows, and its least value over the domain is such a bound. */
 #include "verdict/evidence.h"
 
-/* Where the domain is open, the minimiser is taken to lie within the horizon. */
+/* Where the domain is open, the minimiser is taken to lie within the horizon. One huge entry of x
+ * puts that so far out that a slope of a few roundings would matter, so those count as none.
+ * No probe recentres custom weights, so their slopes carry the rounding of A x too. */
 static double total_rise(psc_evidence *evidence, const psc_view *view) {
     double allowance = evidence->penalty_rtol * view->work / 16;
     double horizon = PSC_HORIZON / psc_leeway(evidence->domain) * view->size;
     psc_rise rise = psc_find_rise(evidence, evidence->domain, view, NULL, allowance);
-    return rise.near + fmin(rise.far, horizon * rise.open);
+    double blur = 8 * DBL_EPSILON * (evidence->user->weights.weigh ? view->size : sqrt(view->work));
+    double open = fmax(rise.open - blur, 0);
+    return rise.near + fmin(rise.far, horizon * open);
 }
 
 /* The minimiser exceeds the ceiling by no more than its violation allows. Unweighted, that is at

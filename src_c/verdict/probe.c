@@ -8,35 +8,21 @@ void psc_probe_init(psc_probe *probe, psc_evidence *evidence, psc_arena *arena) 
     psc_point_init(&probe->trial, matrix->columns, arena);
     psc_descent_init(&probe->descent, &probe->evaluator, &probe->domain, probe->metric,
                      &probe->point, &probe->trial, arena);
-    double **vectors[] = {&probe->x, &probe->origin, &probe->box_lower, &probe->box_upper};
+    double **vectors[] = {&probe->x, &probe->origin, &probe->domain_room[0],
+                          &probe->domain_room[1]};
     for (int k = 0; k < PSC_COUNT(vectors); k++)
         *vectors[k] = psc_take_doubles(arena, matrix->columns);
     probe->lower = psc_take_doubles(arena, matrix->rows);
     probe->upper = psc_take_doubles(arena, matrix->rows);
 }
 
-/* Other domains cannot be shifted without rounding, so their origin stays at zero. */
-static bool can_shift(const psc_domain *domain) {
-    return psc_is_box(domain) || domain->type == &psc_simplex;
-}
-
 static void move_origin(psc_probe *probe, const double *x) {
     const psc_domain *domain = probe->evidence->domain;
-    psc_space space = domain->space;
+    psc_copy(domain->space, probe->x, x);
+    psc_copy(domain->space, probe->origin, x);
+    psc_fill(domain->space, probe->point.x, 0);
     probe->domain = *domain;
-    psc_copy(space, probe->x, x);
-    psc_copy(space, can_shift(domain) ? probe->origin : probe->point.x, x);
-    psc_fill(space, can_shift(domain) ? probe->point.x : probe->origin, 0);
-    if (domain->type == &psc_simplex)
-        probe->domain.origin = probe->origin;
-    if (!psc_is_box(domain))
-        return;
-    for (int64_t j = 0; j < space.length; j++) {
-        probe->box_lower[j] = psc_at(domain->lower, j) - x[j];
-        probe->box_upper[j] = psc_at(domain->upper, j) - x[j];
-    }
-    probe->domain.lower.each = probe->box_lower;
-    probe->domain.upper.each = probe->box_upper;
+    domain->type->shift(&probe->domain, probe->origin, probe->domain_room);
 }
 
 static double widen(const psc_tolerance *tolerance, double norm, double bound, double share) {
@@ -102,8 +88,7 @@ bool psc_probe_step(psc_probe *probe) {
     if (probe->point.summary.excess <= 0 || !psc_descent_step(&probe->descent))
         return false;
     psc_combine(domain->space, probe->x, 1, probe->origin, 1, probe->point.x);
-    if (can_shift(domain))
-        psc_domain_project(domain, probe->x);
+    psc_domain_project(domain, probe->x);
     observe(probe);
     return true;
 }

@@ -16,7 +16,7 @@ typedef struct psc_probe {
     psc_point point, trial;
     bool is_user_penalty;
     double *x; /* where it stands, in the caller's coordinates */
-    double *origin, *lower, *upper, *box_lower, *box_upper;
+    double *origin, *lower, *upper, *domain_room[2];
 } psc_probe;
 
 void psc_probe_init(psc_probe *probe, psc_evidence *evidence, psc_arena *arena);
