@@ -53,7 +53,7 @@ static double plan_proof(psc_evidence *evidence, const psc_view *view, double le
     if (!(lead > rise.near))
         return -1;
     double slope = rise.open / sqrt(view->work);
-    bool is_flat = slope <= 4 * PSC_ZERO_SLOPE * psc_leeway(evidence->domain);
+    bool is_flat = psc_is_flat(evidence->domain, slope);
     bool is_stopped = lead > rise.near + rise.far;
     /* Towards an open side, a slope of zero is not safely signed without a lift. */
     bool needs_no_lift = is_stopped && evidence->failed_attempts == 0;

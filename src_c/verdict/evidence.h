@@ -106,6 +106,11 @@ static inline double psc_leeway(const psc_domain *domain) {
 /* A^T y counts as zero below this share of |A|^T |y|: a few thousand roundings. */
 #define PSC_ZERO_SLOPE 1e-12
 
+/* The estimate of that which needs no pass. `slope` is relative to the root of y . violation. */
+static inline bool psc_is_flat(const psc_domain *domain, double slope) {
+    return slope <= 4 * PSC_ZERO_SLOPE * psc_leeway(domain);
+}
+
 static inline double *psc_open_slopes(const psc_evidence *evidence) {
     return evidence->scratch[0];
 }

@@ -2,16 +2,22 @@
  * one that skipped rows, and its least value over the domain is such a bound. */
 #include "verdict/evidence.h"
 
-/* Where the domain is open, the minimiser is taken to lie within the horizon. One huge entry of x
- * puts that so far out that a slope of a few roundings would matter, so those count as none.
- * No probe recentres custom weights, so their slopes carry the rounding of A x too. */
+/* One huge entry of x puts the horizon so far out that a slope of a few roundings would matter, so
+ * those count as none. No probe recentres custom weights: theirs carry the rounding of A x too. */
+static double beyond_rounding(const psc_evidence *evidence, const psc_view *view, double slope) {
+    double size = evidence->user->weights.weigh ? view->size : sqrt(view->work);
+    return fmax(slope - 8 * DBL_EPSILON * size, 0);
+}
+
+/* Where the domain is open, the minimiser is taken to lie within the horizon, but only if the slope
+ * is as flat as a proof needs it: that of an ill-conditioned problem is slight, and runs far. */
 static double total_rise(psc_evidence *evidence, const psc_view *view) {
     double allowance = evidence->penalty_rtol * view->work / 16;
     double horizon = PSC_HORIZON / psc_leeway(evidence->domain) * view->size;
     psc_rise rise = psc_find_rise(evidence, evidence->domain, view, NULL, allowance);
-    double blur = 8 * DBL_EPSILON * (evidence->user->weights.weigh ? view->size : sqrt(view->work));
-    double open = fmax(rise.open - blur, 0);
-    return rise.near + fmin(rise.far, horizon * open);
+    double open = beyond_rounding(evidence, view, rise.open);
+    bool is_flat = psc_is_flat(evidence->domain, open / sqrt(view->work));
+    return rise.near + fmin(rise.far, is_flat ? horizon * open : INFINITY);
 }
 
 /* The minimiser exceeds the ceiling by no more than its violation allows. Unweighted, that is at
