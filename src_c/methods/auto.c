@@ -157,9 +157,9 @@ static bool descend(psc_run *run) {
 
 static bool step(psc_run *run) {
     state *self = run->state;
-    if (run->was_perturbed) { /* the side stages would jump to a solution and ignore the objective
-                               */
-        psc_descent_forget_records(&self->descent);
+    /* Quasi-Newton steps and the side stages would jump to a solution, and undo the objective. */
+    if (run->was_perturbed) {
+        psc_descent_restart(&self->descent);
         return descend(run);
     }
     if (direct_is_due(run)) {
