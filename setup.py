@@ -58,6 +58,7 @@ class BuildExtension(build_ext):
         extension.extra_compile_args = common
         extension.extra_link_args = openmp.link_flags
         extension.libraries = [] if os.name == "nt" else ["m"]
+        self.force = True  # an earlier build may have had other flags
         super().build_extension(extension)
 
     def compile_core(self, extension, flags):
