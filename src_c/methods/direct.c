@@ -112,8 +112,7 @@ void psc_direct_start(psc_direct *direct, const psc_run *run, bool for_penalty) 
     for (int64_t i = 0; i < matrix->rows; i++) {
         double norm = matrix->row_norms[i];
         direct->weights[i] = norm > 0 ? psc_row_curvature(&run->evaluator, i) : 0;
-        direct->knees[i] = psc_at(weights->scale, i) * psc_row_scale(&run->evaluator, norm) *
-                           (penalty.bend == PSC_BEND_CAP ? psc_at(weights->shape, i) : 1);
+        direct->knees[i] = psc_knee(weights, i) * psc_row_scale(&run->evaluator, norm);
         stiffest = psc_max(direct->weights[i] * norm * norm, stiffest);
     }
     if (has_sum_row(run)) {

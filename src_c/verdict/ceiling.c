@@ -20,9 +20,28 @@ static double multiplier_of(const psc_matrix *matrix, const psc_tolerance *toler
     return signs == PSC_HAS_NEGATIVE ? -(psc_at(tolerance->lower, row) >= -limit) : 0;
 }
 
+/* Rows count as they do in the penalty, so that a light one cannot loosen the ceiling. A row's
+ * violation is at most sqrt(2 F / modulus) + F / knee, where F is its share of the penalty. */
+static void choose_multipliers(psc_ceiling *ceiling, const psc_evaluator *user) {
+    const psc_matrix *matrix = psc_shards_of(user)->matrix;
+    const psc_weights *weights = &user->weights;
+    double squares = 0, creep = 0, unit = psc_inverse_or_zero(matrix->largest_norm);
+    for (int64_t i = 0; i < matrix->rows; i++) {
+        double norm = psc_row_norm(matrix, i), scale = psc_row_scale(user, norm);
+        double root = weights->type->modulus ? sqrt(weights->type->modulus(weights, i)) : 1;
+        double share = root > 0 ? multiplier_of(matrix, user->tolerance, i) * norm * unit : 0;
+        ceiling->p[i] = share * root;
+        squares += (share / scale) * (share / scale);
+        if (share != 0)
+            creep = psc_max(fabs(ceiling->p[i]) / scale / psc_knee(weights, i), creep);
+    }
+    psc_reduce(psc_control_of(user), &squares, 1, &creep, 1);
+    ceiling->give = sqrt(squares);
+    ceiling->creep = creep;
+}
+
 void psc_build_ceiling(psc_evidence *evidence) {
     psc_ceiling *ceiling = &evidence->ceiling;
-    psc_shards *shards = psc_shards_of(evidence->user);
     if (ceiling->is_decided)
         return;
     ceiling->is_decided = true;
@@ -30,10 +49,7 @@ void psc_build_ceiling(psc_evidence *evidence) {
     if (!psc_is_box(box) || !has_finite_side(box->lower, box->space.length))
         return;
     ceiling->box_has_top = has_finite_side(box->upper, box->space.length);
-    for (int64_t i = 0; i < shards->rows.length; i++)
-        ceiling->p[i] = multiplier_of(shards->matrix, evidence->user->tolerance, i) *
-                        psc_row_norm(shards->matrix, i) *
-                        psc_inverse_or_zero(shards->matrix->largest_norm);
+    choose_multipliers(ceiling, evidence->user);
     psc_proof sums = {.y = ceiling->p, .g = ceiling->c};
     ceiling->exists = psc_weigh_multipliers(evidence, &sums) && sums.norm > 0;
     ceiling->cap = sums.support;

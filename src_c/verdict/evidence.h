@@ -12,6 +12,7 @@ typedef struct psc_ceiling {
     bool is_decided, exists, box_has_top;
     double *p, *c;
     double cap, tolerance, p_norm; /* `tolerance` is what the rows' tolerances add to the cap */
+    double give, creep; /* a penalty f lets c . z pass the cap by give sqrt(2f) + creep f */
 } psc_ceiling;
 
 /* Multipliers y, and all that is needed to judge them at any x. */

@@ -20,21 +20,23 @@ static double total_rise(psc_evidence *evidence, const psc_view *view) {
     return rise.near + fmin(rise.far, is_flat ? horizon * open : INFINITY);
 }
 
-/* The minimiser exceeds the ceiling by no more than its violation allows. Unweighted, that is at
- * most this point's; the factor 2 is for other weights. */
-static double rise_under_ceiling(psc_evidence *evidence, const psc_view *view) {
+/* Only a point with a penalty below `value` could refute the bound, and such a point cannot pass
+ * the ceiling by much. Custom weights have no penalty: twice this point's violation stands in. */
+static double rise_under_ceiling(psc_evidence *evidence, const psc_view *view, double value) {
     const psc_ceiling *ceiling = &evidence->ceiling;
     psc_view lifted;
     double amount = psc_lift(evidence, view, &lifted);
-    double room = ceiling->cap + 2 * ceiling->p_norm * sqrt(view->squares) -
-                  psc_dot(evidence->space, ceiling->c, view->x);
+    double overshoot = evidence->user->weights.weigh
+                           ? 2 * ceiling->p_norm * sqrt(view->squares)
+                           : ceiling->give * sqrt(2 * value) + ceiling->creep * value;
+    double room = ceiling->cap + overshoot - psc_dot(evidence->space, ceiling->c, view->x);
     return amount * room + total_rise(evidence, &lifted);
 }
 
 double psc_raise_least(psc_evidence *evidence, const psc_view *view, double value) {
     double rise = total_rise(evidence, view);
     if (evidence->ceiling.exists)
-        rise = fmin(rise, rise_under_ceiling(evidence, view));
+        rise = fmin(rise, rise_under_ceiling(evidence, view, fmax(value, 0)));
     if (!psc_control_of(evidence->user)->halt)
         evidence->least = fmax(evidence->least, value - fmax(rise, 0));
     return rise;

@@ -15,5 +15,9 @@ static double conjugate(const psc_weights *weights, int64_t row, double w) {
     return t <= psc_at(weights->shape, row) * (1 + 1e-12) ? t * w / 2 : INFINITY;
 }
 
+static double knee(const psc_weights *weights, int64_t row) {
+    return psc_at(weights->scale, row) * psc_at(weights->shape, row);
+}
+
 const psc_weights_type psc_huber_weights = {
-    apply, psc_scale_as_modulus, true, "weights", "weights: delta", true, false, conjugate};
+    apply, psc_scale_as_modulus, true, "weights", "weights: delta", true, false, conjugate, knee};

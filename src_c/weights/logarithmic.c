@@ -32,5 +32,9 @@ static double conjugate(const psc_weights *weights, int64_t row, double w) {
     return isinf(z) ? INFINITY : w / psc_at(weights->shape, row) * mean;
 }
 
-const psc_weights_type psc_log_weights = {apply,           modulus, true, "weights: alpha",
-                                          "weights: beta", true,    true, conjugate};
+static double knee(const psc_weights *weights, int64_t row) {
+    return psc_at(weights->scale, row);
+}
+
+const psc_weights_type psc_log_weights = {
+    apply, modulus, true, "weights: alpha", "weights: beta", true, true, conjugate, knee};

@@ -19,6 +19,8 @@ typedef struct psc_weights_type {
     bool scale_may_be_zero, shape_may_be_zero;
     /* The largest value of w t - penalty(t), for a weight w > 0. Kinds with a penalty have it. */
     double (*conjugate)(const psc_weights *weights, int64_t row, double w);
+    /* The weight at which f_i has bent away from its first slope; NULL if it never does. */
+    double (*knee)(const psc_weights *weights, int64_t row);
 } psc_weights_type;
 
 struct psc_weights {
@@ -41,6 +43,10 @@ double psc_scale_as_modulus(const psc_weights *weights, int64_t row);
 /* Local. Calls the custom function on the violations t, and checks what can be checked. */
 void psc_call_custom_weights(const psc_weights *weights, int64_t rows, const double *t,
                              psc_control *control);
+
+static inline double psc_knee(const psc_weights *weights, int64_t row) {
+    return weights->type->knee ? weights->type->knee(weights, row) : INFINITY;
+}
 
 static inline psc_weights psc_plain_weights(void) {
     return (psc_weights){&psc_linear_weights, .scale = {NULL, 1}};
