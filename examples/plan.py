@@ -134,7 +134,7 @@ def explain_conflict(case: Case) -> None:
         print(f"  {status:<11}{' and '.join(map(str, kept))}")
     loose = MaxDose("core", floor.dose)
     goals = [loose if goal.structure == "core" else goal for goal in CONFLICTING]
-    print("With the core's limit raised only as far as it must be:")
+    print("The lowest limit on the core that was found to leave room for the others:")
     print(therapy.tighten(case.A, case.structures, goals, loose))
 
 

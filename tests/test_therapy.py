@@ -212,6 +212,7 @@ def test_bad_goals_are_named(make, error, message):
         ({"goals": ["D95 >= 50"]}, TypeError, r"goals\[0\]"),
         ({"start": [1, 2]}, ValueError, "start: .* length 2"),
         ({"start": [np.nan]}, ValueError, "start: "),
+        ({"time_limit": -1}, ValueError, "time_limit"),
         ({"threads": 0}, ValueError, "threads"),
     ],
 )
@@ -220,6 +221,13 @@ def test_bad_input_is_named(change, error, message):
         therapy.find_plan(
             **{"A": LINE, "structures": PARTS, "goals": [MinDose("target", 1)]} | change
         )
+
+
+def test_a_time_limit_returns_the_plan_so_far():
+    goals = [MinDose("target", 50), MaxDose("organ", 48, percent=20)]
+    plan = therapy.tighten(LINE, PARTS, goals, goals[1], start=[55], time_limit=1e-9)
+    assert plan.status == "met" and plan.intensities == [55]
+    assert therapy.find_plan(LINE, PARTS, goals, time_limit=1e-9).status == "missed"
 
 
 def test_bad_tightening_is_named():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from psc_fast import Box, Result, Solver
-from psc_fast.therapy._goals import Goal, Vector, outcome
+from psc_fast.therapy._goals import Goal, Vector, amount, outcome
 from psc_fast.therapy._plan import Plan, check_name
 
 
@@ -19,8 +21,15 @@ class Patient:
     """Goals share no rows, so those on overlapping structures keep their own bounds and weights."""
 
     def __init__(
-        self, A: Any, structures: Mapping[str, Any], goals: Sequence[Goal], threads: int | None
+        self,
+        A: Any,
+        structures: Mapping[str, Any],
+        goals: Sequence[Goal],
+        time_limit: float | None,
+        threads: int | None,
     ) -> None:
+        seconds = math.inf if time_limit in (None, math.inf) else amount("time_limit", time_limit)
+        self._deadline = time.monotonic() + seconds
         voxels, _ = Solver(A, threads=threads).shape  # checks A before SciPy trusts its indices
         self.structures = _structures(structures, voxels)
         for goal in goals:
@@ -30,6 +39,13 @@ class Patient:
         self._rows = np.concatenate(parts)
         self._A = A if _is_operator(A) else _stored(A)
         self.solver = Solver(_select(self._A, self._rows), domain=Box(0, None), threads=threads)
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - time.monotonic())
+
+    def solve(self, **options: Any) -> Result:
+        return self.solver.solve(time_limit=self.seconds_left, **options)
 
     def plan(self, goals: Sequence[Goal], intensities: Vector, proof: Result | None = None) -> Plan:
         product = self._A.matvec(intensities) if _is_operator(self._A) else self._A @ intensities

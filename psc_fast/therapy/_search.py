@@ -33,6 +33,7 @@ def find_plan(
     goals: Iterable[Goal],
     *,
     start: ArrayLike | None = None,
+    time_limit: float | None = None,
     threads: int | None = None,
 ) -> Plan:
     """Find non-negative intensities x whose dose `A @ x` meets the goals, or else a compromise.
@@ -47,9 +48,11 @@ def find_plan(
         MinDose and MaxDose goals, in the unit of the dose.
     start
         Intensities to start from, such as those of an earlier plan.
+    time_limit
+        Seconds after which to return the plan so far. Goals at the edge of the possible take long.
     """
     goals = checked_goals(goals)
-    return _find(Patient(A, structures, goals, threads), goals, start)
+    return _find(Patient(A, structures, goals, time_limit, threads), goals, start)
 
 
 def tighten(
@@ -60,6 +63,7 @@ def tighten(
     *,
     precision: float = 0.01,
     start: ArrayLike | None = None,
+    time_limit: float | None = None,
     threads: int | None = None,
 ) -> Plan:
     """As `find_plan`, then make the dose of `goal` as strict as can be met along with the others.
@@ -73,7 +77,7 @@ def tighten(
         raise ValueError(f"goal must be one of goals, and {goal} is not")
     if not any(isinstance(other, MaxDose) for other in goals):
         raise ValueError(f"{goal} can rise for ever, since no goal is a MaxDose")
-    patient = Patient(A, structures, goals, threads)
+    patient = Patient(A, structures, goals, time_limit, threads)
     plan = _find(patient, goals, start)
     return _bisect(patient, plan, goals.index(goal), precision) if plan.status == "met" else plan
 
@@ -85,6 +89,8 @@ def _bisect(patient: Patient, best: Plan, place: int, precision: float) -> Plan:
     for _ in range(_TRIALS):
         reached = best.outcomes[place].reached
         if sign(goals[place]) * (reached - missed) <= precision * max(reached, _MARGIN * scale):
+            break
+        if patient.seconds_left == 0:
             break
         dose = (reached + missed) / 2 if missed < math.inf else max(2 * reached, scale)
         goals[place] = replace(goals[place], dose=dose)
@@ -112,7 +118,7 @@ def _checked_start(patient: Patient, start: ArrayLike) -> Vector:
 def _search(patient: Patient, goals: Sequence[Goal], start: Plan | None) -> Plan:
     """Spared voxels take ever worse doses and so stay spared. A second try commits more slowly."""
     plan, penalty = _alternate(patient, goals, start)
-    if plan.status == "met" or all(map(is_limit, goals)):
+    if plan.status == "met" or all(map(is_limit, goals)) or patient.seconds_left == 0:
         return plan
     fresh = None
     for share in _GRADUAL_SHARES:
@@ -136,7 +142,7 @@ def _round(
     patient: Patient, goals: Sequence[Goal], plan: Plan | None, share: float = 1
 ) -> tuple[Plan, float]:
     """Spare `share` of the voxels that each goal can, going by `plan`; without one, none."""
-    result = patient.solver.solve(
+    result = patient.solve(
         **_rows(patient, goals, [_aim(goal, plan, share) for goal in goals]),
         x0=None if plan is None else plan.intensities,
         atol=0,
@@ -174,7 +180,7 @@ def _rows(
 def _judge_limits(patient: Patient, goals: Sequence[Goal], plan: Plan) -> Plan:
     """A proof may rest only on the convex goals, and on their own doses without the margin."""
     bounds = [goal.dose if is_limit(goal) else sign(goal) * math.inf for goal in goals]
-    result = patient.solver.solve(
+    result = patient.solve(
         **_rows(patient, goals, bounds),
         x0=plan.intensities,
         max_iter=_PROOF_ITERATIONS,
