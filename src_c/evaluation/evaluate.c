@@ -19,7 +19,7 @@ typedef struct pass {
     const psc_evaluator *evaluator;
     const psc_matrix *matrix;
     const psc_layout *layout;
- const double *x; /* in the layout's order; NULL if it is zero */
+    const double *x;        /* in the layout's order; NULL if it is zero */
     const double *products; /* NULL: computed here */
     psc_row_filter filter;
     double *violation, *w; /* NULL: not wanted */
@@ -217,7 +217,9 @@ static psc_summary run_pass(const pass *p, double *g) {
     psc_summary summary = nothing;
     for (int shard = 0; shard < shards->count; shard++)
         work->by_shard[shard] = nothing;
-    double *sum = !g || !psc_can_fuse(shards) ? NULL : p->layout->is_shuffled ? work->shuffled_g : g;
+    double *sum = !g || !psc_can_fuse(shards) ? NULL
+                  : p->layout->is_shuffled    ? work->shuffled_g
+                                              : g;
     psc_each_block(shards, psc_all_rows(shards), evaluate_block, p, sum);
     if (sum && sum != g)
         psc_shuffle(shards->columns, g, sum);

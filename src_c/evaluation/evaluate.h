@@ -34,7 +34,7 @@ typedef struct psc_workspace {
     psc_summary *by_shard;
     double *products, *w; /* a value for each row */
     double *shuffled_x, *shuffled_g;
- int64_t evaluations;
+    int64_t evaluations;
 } psc_workspace;
 
 typedef struct psc_evaluator {
