@@ -27,10 +27,6 @@ void psc_descent_restart(psc_descent *descent) {
     descent->has_old = false;
     descent->safe_step = 0;
     descent->stretch = 1;
-    psc_descent_forget_records(descent);
-}
-
-void psc_descent_forget_records(psc_descent *descent) {
     descent->steps = descent->last_progress = 0;
     descent->record_penalty = descent->record_slope = INFINITY;
 }
@@ -181,6 +177,23 @@ static bool safe_step(const search *s) {
     return false;
 }
 
+/* Also sums the squares of the direction and of x, in the metric. */
+static void slope_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const search *s = context;
+    const psc_descent *d = s->d;
+    const double *x = d->point->x, *reduced = d->reduced, *free = s->has_pinned ? d->free : NULL;
+    const psc_metric metric = d->metric;
+    double *direction = d->direction, slope = 0, size = 0;
+    for (int64_t j = begin; j < end; j++)
+        direction[j] = metric.inverse[j] * reduced[j] * (free ? free[j] : 1);
+    PSC_SIMD_SUM(slope, size)
+    for (int64_t j = begin; j < end; j++) {
+        slope += direction[j] * direction[j];
+        size += (metric.scale[j] * x[j]) * (metric.scale[j] * x[j]);
+    }
+    *totals = (psc_totals){.sum = {slope, size}};
+}
+
 /* Leaves the gradient along the face in `direction`, and learns from the last move. */
 static search look_around(psc_descent *d) {
     psc_shards *shards = psc_shards_of(d->evaluator);
@@ -197,13 +210,11 @@ static search look_around(psc_descent *d) {
         psc_copy(s.space, d->old_reduced, d->reduced);
     }
     d->has_old = true;
-    psc_multiply(s.space, d->direction, 1, d->metric.inverse, d->reduced);
-    if (s.has_pinned)
-        psc_multiply(s.space, d->direction, 1, d->direction, d->free);
-    d->slope = psc_norm(s.space, d->direction);
+    psc_totals squares = psc_sweep(s.space.threads, s.space.length, slope_chunk, &s);
+    d->slope = sqrt(squares.sum[0]);
     s.long_step = fmin(p->summary.work / d->slope / d->slope, 1e12);
     s.noise = 8 * shards->matrix->precision * sqrt(p->summary.work) *
-              psc_size_of(s.space, d->metric, p->x, p->summary.work);
+              (sqrt(squares.sum[1]) + sqrt(p->summary.work));
     return s;
 }
 

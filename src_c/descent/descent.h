@@ -29,9 +29,6 @@ void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_
 /* Forgets the past, for a new point or a new penalty. */
 void psc_descent_restart(psc_descent *descent);
 
-/* Forgets only how low it has been, for a point that something else has moved. */
-void psc_descent_forget_records(psc_descent *descent);
-
 /* Collective. From an evaluated point to a better one. False, with the point unchanged, if the
  * solve is halted or rounding leaves no progress to make. */
 bool psc_descent_step(psc_descent *descent);

@@ -3,6 +3,7 @@
  * sum), the same steps run with a whole product before or after them. */
 #include "evaluation/evaluate.h"
 
+#include "matrix/packed.h"
 #include "matrix/shuffle.h"
 
 enum { SUMS = 8, PEAKS = 4 }; /* the fields of psc_summary, in order */
@@ -17,8 +18,7 @@ static const psc_summary nothing = {
 
 typedef struct pass {
     const psc_evaluator *evaluator;
-    const psc_matrix *matrix;
-    const psc_layout *layout;
+    psc_matrix *matrix;
     const double *x;        /* in the layout's order; NULL if it is zero */
     const double *products; /* NULL: computed here */
     psc_row_filter filter;
@@ -51,80 +51,114 @@ static void merge(psc_summary *into, const psc_summary *part) {
     *into = a.named;
 }
 
-static void set_wake_times(const pass *p, const psc_batch *batch) {
-    const psc_evaluator *e = p->evaluator;
-    const psc_values lower = e->lower, upper = e->upper;
-    const double clock = e->screen->clock, *norms = p->matrix->row_norms;
-    double *wake = e->screen->wake;
-    for (int r = 0; r < batch->count; r++) {
-        int64_t i = batch->row[r];
-        double slack =
-            psc_min(psc_at(upper, i) - batch->value[r], batch->value[r] - psc_at(lower, i));
-        wake[i] = clock + slack / norms[i];
-    }
+/* Indexing with a stride of 0 or 1 needs no branch on whether the values vary. */
+typedef struct strided {
+    const double *values;
+    int64_t mask;
+} strided;
+
+static inline strided strided_of(const psc_values *values) {
+    return values->each ? (strided){values->each, -1} : (strided){&values->all, 0};
 }
 
-/* Turns products into violations, and keeps the violated rows only. */
+static inline double at(strided s, int64_t i) {
+    return s.values[i & s.mask];
+}
+
+/* Turns products into violations, keeps the violated rows only, and puts the others to sleep. */
 static void keep_violated(const pass *p, psc_batch *batch) {
-    const psc_values lower = p->evaluator->lower, upper = p->evaluator->upper;
-    double *out = p->violation;
-    int kept = 0;
+    const psc_evaluator *e = p->evaluator;
+    const strided lower = strided_of(&e->lower), upper = strided_of(&e->upper);
+    const double clock = e->screen ? e->screen->clock : 0, *norms = p->matrix->row_norms;
+    double *out = p->violation, *wake = e->screen ? e->screen->wake : NULL;
+    int64_t kept = 0;
     for (int r = 0, count = batch->count; r < count; r++) {
         int64_t i = batch->row[r];
-        double violation =
-            batch->value[r] - psc_clip(batch->value[r], psc_at(lower, i), psc_at(upper, i));
+        double product = batch->value[r], low = at(lower, i), high = at(upper, i);
+        double violation = product - psc_clip(product, low, high);
+        if (wake)
+            wake[i] = clock + psc_min(high - product, product - low) / norms[i];
         if (out)
             out[i] = violation;
         batch->row[kept] = i;
         batch->value[kept] = violation;
-        kept += violation != 0;
+        kept += !(fabs(violation) <= 0);
     }
-    batch->count = kept;
+    batch->count = (int)kept;
 }
 
-/* Turns violations into weights. */
-static void weigh(const pass *p, psc_batch *batch, psc_summary *summary) {
+/* What `weigh` knows of each violated row. */
+typedef struct weighing {
+    double norm[PSC_BATCH_ROWS], scale[PSC_BATCH_ROWS], t[PSC_BATCH_ROWS];
+    double excess[PSC_BATCH_ROWS], weight[PSC_BATCH_ROWS], penalty[PSC_BATCH_ROWS];
+} weighing;
+
+static void measure(const pass *p, const psc_batch *batch, weighing *out) {
     const psc_evaluator *e = p->evaluator;
     const psc_tolerance tolerance = *e->tolerance;
-    double t[PSC_BATCH_ROWS], weight[PSC_BATCH_ROWS], penalty[PSC_BATCH_ROWS];
-    if (batch->count <= 0)
-        return;
-    for (int r = 0; r < batch->count; r++)
-        t[r] = fabs(batch->value[r]) * psc_row_scale(e, psc_row_norm(p->matrix, batch->row[r]));
-    e->weights.type->apply(&e->weights, batch->count, batch->row, t, weight, penalty);
+    const psc_values all_norms = {p->matrix->row_norms, p->matrix->largest_norm};
+    const strided norms = strided_of(&all_norms);
+    const strided sides[] = {strided_of(&e->tolerance->lower), strided_of(&e->tolerance->upper)};
+    const double share = e->tolerance_share;
+    const int count = batch->count;
+    double bound[PSC_BATCH_ROWS];
+    for (int r = 0; r < count; r++) {
+        out->norm[r] = at(norms, batch->row[r]);
+        bound[r] = at(sides[batch->value[r] > 0], batch->row[r]);
+    }
+    for (int r = 0; r < count; r++) {
+        out->t[r] = fabs(batch->value[r]);
+        out->excess[r] = out->t[r] - share * psc_tolerance_for(&tolerance, out->norm[r], bound[r]);
+    }
+    for (int r = 0; e->normalize && r < count; r++)
+        out->t[r] *= out->scale[r] = psc_row_scale(e, out->norm[r]);
+}
 
+static void add_up(const weighing *rows, psc_batch *batch, psc_summary *summary) {
     psc_summary s = *summary;
-    for (int r = 0; r < batch->count; r++) {
-        int64_t i = batch->row[r];
-        double size = fabs(batch->value[r]), norm = psc_row_norm(p->matrix, i);
-        double bounds[] = {psc_at(tolerance.lower, i), psc_at(tolerance.upper, i)};
-        double excess = size - e->tolerance_share *
-                                   psc_tolerance_for(&tolerance, norm, bounds[batch->value[r] > 0]);
-        double w = weight[r] * psc_row_scale(e, norm) * (e->gain ? e->gain[i] : 1);
+    for (int r = 0, count = batch->count; r < count; r++) {
+        double size = fabs(batch->value[r]), norm = rows->norm[r];
+        double excess = rows->excess[r], w = rows->weight[r];
         s.squares += size * size;
         s.max_violation = psc_max(size, s.max_violation);
         s.excess = psc_max(excess, s.excess);
         if (norm > 0) {
-            s.penalty += penalty[r];
+            s.penalty += rows->penalty[r];
             s.work += w * size;
             s.lead += w * excess;
             s.spread += (w * norm) * (w * norm);
             s.weighted_excess = psc_max(w > 0 ? excess : -INFINITY, s.weighted_excess);
         } else {
-            s.empty_penalty += penalty[r];
+            s.empty_penalty += rows->penalty[r];
             s.empty_excess = psc_max(excess, s.empty_excess);
             w = 0;
         }
         batch->value[r] = copysign(w, batch->value[r]);
     }
-    for (int r = 0; e->weights.weigh && r < batch->count; r++)
-        s.penalty_floor += weight[r] * weight[r] / (2 * psc_at(e->weights.scale, batch->row[r]));
     *summary = s;
 }
 
+/* Turns violations into weights. */
+static void weigh(const pass *p, psc_batch *batch, psc_summary *summary) {
+    const psc_evaluator *e = p->evaluator;
+    const int count = batch->count;
+    weighing rows;
+    if (count <= 0)
+        return;
+    measure(p, batch, &rows);
+    e->weights.type->apply(&e->weights, count, batch->row, rows.t, rows.weight, rows.penalty);
+    for (int r = 0; e->weights.weigh && r < count; r++)
+        summary->penalty_floor +=
+            rows.weight[r] * rows.weight[r] / (2 * psc_at(e->weights.scale, batch->row[r]));
+    for (int r = 0; e->normalize && r < count; r++)
+        rows.weight[r] *= rows.scale[r];
+    for (int r = 0; e->gain && r < count; r++)
+        rows.weight[r] *= e->gain[batch->row[r]];
+    add_up(&rows, batch, summary);
+}
+
 /* Returns the number of entries read. */
-static int64_t find_products(const pass *p, psc_batch *batch) {
-    const psc_layout *layout = p->layout;
+static int64_t find_products(const pass *p, const psc_layout *layout, psc_batch *batch) {
     if (p->products || !p->x) {
         for (int r = 0; r < batch->count; r++)
             batch->value[r] = p->products ? p->products[batch->row[r]] : 0;
@@ -134,32 +168,41 @@ static int64_t find_products(const pass *p, psc_batch *batch) {
     return psc_batch_entries(batch);
 }
 
-static int64_t scatter(const pass *p, psc_batch *batch, double *sum) {
-    const psc_layout *layout = p->layout;
+/* Returns the number of entries read that the products had not. */
+static int64_t scatter(const pass *p, const psc_layout *layout, const psc_walk *walk,
+                       psc_batch *batch, double *sum) {
+    bool is_cached = p->x && !p->products;
     psc_locate_rows(p->matrix, batch);
+    if (!is_cached)
+        psc_look_ahead(walk, batch);
     layout->kernels->scatter[PSC_PLAIN](layout->entries, batch, sum);
-    return psc_batch_entries(batch);
+    return is_cached ? 0 : psc_batch_entries(batch);
 }
 
 static int64_t evaluate_block(const void *context, int shard, psc_rows rows, double *sum) {
     const pass *p = context;
+    const psc_evaluator *e = p->evaluator;
     psc_summary summary = nothing;
-    psc_batch batch;
+    const psc_layout *layout = psc_layout_of_block(p->matrix, rows.block);
+    psc_walk walk;
     int64_t read = 0;
     if (p->w)
         memset(p->w + rows.first, 0, (size_t)(rows.last - rows.first) * sizeof(double));
-    while (rows.first < rows.last) {
-        rows.first = psc_next_batch(p->matrix, rows.first, rows.last, p->filter, &batch);
-        int64_t multiplied = find_products(p, &batch);
-        if (p->evaluator->screen)
-            set_wake_times(p, &batch);
-        keep_violated(p, &batch);
-        weigh(p, &batch, &summary);
-        for (int r = 0; p->w && r < batch.count; r++)
-            p->w[batch.row[r]] = batch.value[r];
-        read += psc_max_count(multiplied, sum ? scatter(p, &batch, sum) : 0);
+    if (p->filter.key && psc_block_sleeps(e->screen, rows.block))
+        return 0;
+    psc_walk_init(&walk, p->matrix, rows, p->filter);
+    for (psc_batch *batch; (batch = psc_walk_next(&walk));) {
+        read += find_products(p, layout, batch);
+        keep_violated(p, batch);
+        weigh(p, batch, &summary);
+        for (int r = 0; p->w && r < batch->count; r++)
+            p->w[batch->row[r]] = batch->value[r];
+        read += sum ? scatter(p, layout, &walk, batch, sum) : 0;
     }
-    merge(&p->evaluator->workspace->by_shard[shard], &summary);
+    merge(&e->workspace->by_shard[shard], &summary);
+    if (e->screen)
+        psc_set_block_alarm(e->screen, rows);
+    psc_count_reads(p->matrix, rows.block, read);
     return read;
 }
 
@@ -191,7 +234,7 @@ static const double *whole_product(psc_evaluator *evaluator, const double *x) {
 static pass plan_pass(psc_evaluator *evaluator, const double *x, int requests) {
     psc_shards *shards = psc_shards_of(evaluator);
     psc_screen *screen = evaluator->screen;
-    pass p = {evaluator, shards->matrix, &shards->matrix->fast, .x = x};
+    pass p = {evaluator, shards->matrix, .x = x};
     if (psc_is_operator(p.matrix) || evaluator->weights.weigh)
         p.products = whole_product(evaluator, x);
     if (screen && !screen->is_set && psc_largest_magnitude(shards->columns, x) == 0)
@@ -202,9 +245,7 @@ static pass plan_pass(psc_evaluator *evaluator, const double *x, int requests) {
         p.violation = evaluator->violation;
     if (requests & PSC_KEEP_W || (requests & PSC_GRADIENT && !psc_can_fuse(shards)))
         p.w = evaluator->workspace->w;
-    if (p.matrix->is_packed)
-        p.layout = &p.matrix->packed;
-    if (p.layout->is_shuffled && p.x) {
+    if (psc_is_shuffled(p.matrix) && p.x) {
         psc_shuffle(shards->columns, evaluator->workspace->shuffled_x, x);
         p.x = evaluator->workspace->shuffled_x;
     }
@@ -217,9 +258,9 @@ static psc_summary run_pass(const pass *p, double *g) {
     psc_summary summary = nothing;
     for (int shard = 0; shard < shards->count; shard++)
         work->by_shard[shard] = nothing;
-    double *sum = !g || !psc_can_fuse(shards) ? NULL
-                  : p->layout->is_shuffled    ? work->shuffled_g
-                                              : g;
+    double *sum = psc_can_fuse(shards) ? g : NULL;
+    if (sum && psc_is_shuffled(p->matrix))
+        sum = work->shuffled_g;
     psc_each_block(shards, psc_all_rows(shards), evaluate_block, p, sum);
     if (sum && sum != g)
         psc_shuffle(shards->columns, g, sum);
@@ -243,7 +284,7 @@ bool psc_evaluate(psc_evaluator *evaluator, psc_point *point, int requests) {
     double passes_before = shards->passes;
     pass p = plan_pass(evaluator, point->x, requests);
     summary_fields all = {run_pass(&p, requests & PSC_GRADIENT ? point->g : NULL)};
-    psc_consider_packing(shards, shards->passes - passes_before);
+    psc_count_passes(shards, shards->passes - passes_before);
     bool going = psc_reduce(shards->control, all.field, SUMS, all.field + SUMS, PEAKS);
     point->summary = all.named;
     point->stamp = ++evaluator->workspace->evaluations;

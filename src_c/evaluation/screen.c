@@ -9,6 +9,7 @@ bool psc_screening_pays(const psc_matrix *matrix) {
 void psc_screen_init(psc_screen *screen, const psc_matrix *matrix, bool guesses, psc_arena *arena) {
     *screen = (psc_screen){.guesses = guesses};
     screen->wake = psc_take_doubles(arena, matrix->rows);
+    screen->alarm = psc_take_doubles(arena, matrix->blocks);
     screen->last_x = psc_take_doubles(arena, matrix->columns);
     screen->move = psc_take_doubles(arena, matrix->columns);
 }
@@ -28,21 +29,41 @@ static double sampled_move(const psc_matrix *matrix, const double *move) {
     return largest;
 }
 
+typedef struct step {
+    const double *x;
+    double *last_x, *move;
+} step;
+
+static void step_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const step s = *(const step *)context;
+    double squares = 0, largest = 0;
+    PSC_PRAGMA(omp simd reduction(+ : squares) reduction(max : largest))
+    for (int64_t j = begin; j < end; j++) {
+        double move = s.move[j] = s.x[j] - s.last_x[j];
+        s.last_x[j] = s.x[j];
+        squares += move * move;
+        largest = psc_max(fabs(move), largest);
+    }
+    *totals = (psc_totals){.sum = {squares}, .peak = largest};
+}
+
 /* The sample sees a move that is spread out, and the largest entry sees one that is not. */
 static double advance(psc_screen *screen, psc_shards *shards, const double *x) {
-
-    if (!screen->guesses)
-        return psc_distance(shards->columns, x, screen->last_x).euclidean * (1 + 1e-6);
-    psc_combine(shards->columns, screen->move, 1, x, -1, screen->last_x);
-    return fmax(psc_largest_magnitude(shards->columns, screen->move),
-                sampled_move(shards->matrix, screen->move));
+    psc_totals move = psc_sweep(shards->count, shards->columns.length, step_chunk,
+                                &(step){x, screen->last_x, screen->move});
+    if (!screen->guesses || !isfinite(move.sum[0]))
+        return sqrt(move.sum[0]) * (1 + 1e-6);
+    return fmax(move.peak, sampled_move(shards->matrix, screen->move));
 }
 
 psc_row_filter psc_screen_advance(psc_screen *screen, psc_shards *shards, const double *x,
                                   bool read_all) {
-    double ticks = screen->is_set && !read_all ? advance(screen, shards, x) : INFINITY;
+    double ticks = INFINITY;
+    if (screen->is_set && !read_all)
+        ticks = advance(screen, shards, x);
+    else
+        psc_copy(shards->columns, screen->last_x, x);
     bool lost_in_rounding = ticks > 0 && ticks < 1e-12 * screen->clock;
-    psc_copy(shards->columns, screen->last_x, x);
     screen->is_set = true;
     if (!isfinite(ticks) || lost_in_rounding) {
         screen->clock = 0;
@@ -50,4 +71,12 @@ psc_row_filter psc_screen_advance(psc_screen *screen, psc_shards *shards, const 
     }
     screen->clock += ticks;
     return (psc_row_filter){screen->wake, .limit = screen->clock};
+}
+
+/* Stops at a row that is awake already. A NaN is an empty row that never wakes. */
+void psc_set_block_alarm(psc_screen *screen, psc_rows rows) {
+    double earliest = INFINITY;
+    for (int64_t i = rows.first; i < rows.last && earliest > screen->clock; i++)
+        earliest = psc_min(screen->wake[i], earliest);
+    screen->alarm[rows.block] = earliest;
 }

@@ -11,7 +11,8 @@ typedef struct psc_screen {
     bool guesses;
     bool is_set;
     double clock;
-    double *wake; /* for each row */
+    double *wake;  /* for each row */
+    double *alarm; /* for each block, its earliest wake */
     double *last_x, *move;
 } psc_screen;
 
@@ -21,5 +22,12 @@ void psc_screen_init(psc_screen *screen, const psc_matrix *matrix, bool guesses,
 /* Moves the clock to x, and returns the filter for the rows that must be read there. */
 psc_row_filter psc_screen_advance(psc_screen *screen, psc_shards *shards, const double *x,
                                   bool read_all);
+
+/* Call after reading a block's rows. */
+void psc_set_block_alarm(psc_screen *screen, psc_rows rows);
+
+static inline bool psc_block_sleeps(const psc_screen *screen, int64_t block) {
+    return screen->alarm[block] > screen->clock;
+}
 
 #endif

@@ -1,23 +1,27 @@
 /* See each_type.h. The order of each sum is the same for all types, so a narrower layout of the
  * same matrix gives the same bits. */
 
+AVX2_INLINE void NAME(prefetch)(psc_entries entries, int64_t k) {
+    prefetch(entries.values, k, sizeof(VALUE));
+    prefetch(entries.indices, k, sizeof(INDEX));
+}
+
 AVX2 static void NAME(dots)(psc_entries entries, psc_batch *batch, const double *x) {
     const VALUE *a = entries.values;
     const INDEX *j = entries.indices;
     for (int r = 0; r < batch->count; r++) {
         __m256d even = _mm256_setzero_pd(), odd = even;
         int64_t k = batch->begin[r], end = batch->end[r];
+        int64_t ahead = batch->lookahead ? batch->begin[r + batch->lookahead] - k : AHEAD;
         for (; k + 8 <= end; k += 8) {
-            prefetch(a, k + AHEAD, sizeof *a);
-            prefetch(j, k + AHEAD, sizeof *j);
-            even =
-                _mm256_fmadd_pd(LOAD(a + k), gather(x, j[k], j[k + 1], j[k + 2], j[k + 3]), even);
-            odd = _mm256_fmadd_pd(LOAD(a + k + 4),
-                                  gather(x, j[k + 4], j[k + 5], j[k + 6], j[k + 7]), odd);
+            NAME(prefetch)(entries, k + ahead);
+            even = _mm256_fmadd_pd(LOAD(a + k), gather(x, COLUMNS(j + k)), even);
+            odd = _mm256_fmadd_pd(LOAD(a + k + 4), gather(x, COLUMNS(j + k + 4)), odd);
         }
+        prefetch(a, k + ahead, sizeof *a);
+        NAME(prefetch)(entries, end + ahead);
         if (k + 4 <= end) {
-            even =
-                _mm256_fmadd_pd(LOAD(a + k), gather(x, j[k], j[k + 1], j[k + 2], j[k + 3]), even);
+            even = _mm256_fmadd_pd(LOAD(a + k), gather(x, COLUMNS(j + k)), even);
             k += 4;
         }
         double sum = add_lanes(_mm256_add_pd(even, odd));
@@ -27,8 +31,8 @@ AVX2 static void NAME(dots)(psc_entries entries, psc_batch *batch, const double 
     }
 }
 
-/* A row's indices are distinct, so four of its sums can be updated at once. */
-AVX2_INLINE void NAME(scatter_as)(psc_transform transform, psc_entries entries,
+/* A row's indices are distinct, so eight of its sums can be read before any is written. */
+AVX2_INLINE void NAME(scatter_as)(psc_transform transform, bool prefetches, psc_entries entries,
                                   const psc_batch *batch, double *sum) {
     const VALUE *a = entries.values;
     const INDEX *j = entries.indices;
@@ -36,10 +40,24 @@ AVX2_INLINE void NAME(scatter_as)(psc_transform transform, psc_entries entries,
         double weight = batch->value[r];
         __m256d weights = _mm256_set1_pd(weight);
         int64_t k = batch->begin[r], end = batch->end[r];
-        for (; k + 4 <= end; k += 4) {
-            int64_t j0 = j[k], j1 = j[k + 1], j2 = j[k + 2], j3 = j[k + 3];
-            __m256d four = transformed(transform, LOAD(a + k));
-            put(sum, j0, j1, j2, j3, _mm256_fmadd_pd(weights, four, gather(sum, j0, j1, j2, j3)));
+        int64_t ahead = batch->begin[r + batch->lookahead] - k;
+        for (; k + 8 <= end; k += 8) {
+            if (prefetches)
+                NAME(prefetch)(entries, k + ahead);
+            quad low = COLUMNS(j + k), high = COLUMNS(j + k + 4);
+            __m256d first = updated(sum, low, weights, transformed(transform, LOAD(a + k)));
+            __m256d second = updated(sum, high, weights, transformed(transform, LOAD(a + k + 4)));
+            put(sum, low, first);
+            put(sum, high, second);
+        }
+        if (prefetches) {
+            prefetch(a, k + ahead, sizeof *a);
+            NAME(prefetch)(entries, end + ahead);
+        }
+        if (k + 4 <= end) {
+            quad four = COLUMNS(j + k);
+            put(sum, four, updated(sum, four, weights, transformed(transform, LOAD(a + k))));
+            k += 4;
         }
         for (; k < end; k++) {
             double entry = _mm256_cvtsd_f64(transformed(transform, _mm256_set1_pd(a[k])));
@@ -49,15 +67,18 @@ AVX2_INLINE void NAME(scatter_as)(psc_transform transform, psc_entries entries,
 }
 
 AVX2 static void NAME(scatter)(psc_entries entries, const psc_batch *batch, double *sum) {
-    NAME(scatter_as)(PSC_PLAIN, entries, batch, sum);
+    if (batch->lookahead)
+        NAME(scatter_as)(PSC_PLAIN, true, entries, batch, sum);
+    else
+        NAME(scatter_as)(PSC_PLAIN, false, entries, batch, sum);
 }
 
 AVX2 static void NAME(scatter_absolute)(psc_entries entries, const psc_batch *batch, double *sum) {
-    NAME(scatter_as)(PSC_ABSOLUTE, entries, batch, sum);
+    NAME(scatter_as)(PSC_ABSOLUTE, true, entries, batch, sum);
 }
 
 AVX2 static void NAME(scatter_squared)(psc_entries entries, const psc_batch *batch, double *sum) {
-    NAME(scatter_as)(PSC_SQUARED, entries, batch, sum);
+    NAME(scatter_as)(PSC_SQUARED, true, entries, batch, sum);
 }
 
 AVX2_INLINE bool NAME(is_irregular)(const INDEX *j, int64_t begin, int64_t end, int64_t columns) {

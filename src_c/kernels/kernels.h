@@ -5,14 +5,15 @@
 #include "support/base.h"
 
 enum { PSC_UINT16 = 2, PSC_INDEX_TYPES = 3, PSC_VALUE_TYPES = 2 }; /* after psc_index_type */
-enum { PSC_BATCH_ROWS = 128 };
+enum { PSC_BATCH_ROWS = 128, PSC_MAX_LOOKAHEAD = 32 };
 
 /* A few rows that are worked on together, while their entries are in the cache. */
 typedef struct psc_batch {
     int count;
+    int lookahead; /* while on row r, prefetch from begin[r + lookahead]; 0: the rows are cached */
     int64_t row[PSC_BATCH_ROWS];
-    int64_t begin[PSC_BATCH_ROWS], end[PSC_BATCH_ROWS]; /* offsets of the entries */
-    double value[PSC_BATCH_ROWS];                       /* a product out, or a multiplier in */
+    int64_t begin[PSC_BATCH_ROWS + PSC_MAX_LOOKAHEAD], end[PSC_BATCH_ROWS]; /* offsets of entries */
+    double value[PSC_BATCH_ROWS]; /* a product out, or a multiplier in */
 } psc_batch;
 
 typedef struct psc_entries {

@@ -1,40 +1,77 @@
-#include "matrix/matrix.h"
+#include "matrix/batch.h"
 
-enum { BATCH_ENTRIES = 2048 }; /* still in the first-level cache when the scatter reads them */
-
-static inline bool passes(psc_row_filter filter, int64_t row) {
-    return filter.nonzero ? filter.key[row] != 0 : filter.key[row] <= filter.limit;
-}
+enum { BATCH_ENTRIES = 4096 }; /* still in the cache when the scatter reads them */
+enum { AHEAD_ENTRIES = 384 };  /* between a prefetch and its use */
 
 /* Without a branch on the filter, whose outcome cannot be predicted. */
-static int64_t select_rows(int64_t first, int64_t last, psc_row_filter filter, int most,
-                           psc_batch *batch) {
-    int count = 0;
-    for (; first < last && count < most; first++) {
-        batch->row[count] = first;
-        count += !filter.key || passes(filter, first);
+static void select_rows(psc_walk *walk, psc_batch *batch) {
+    const psc_row_filter filter = walk->filter;
+    int64_t first = walk->rows.first, count = 0, *rows = batch->row;
+    while (first < walk->rows.last && count <= walk->batch_rows * 3 / 4) {
+        int64_t last = psc_min_count(walk->rows.last, first + walk->batch_rows - count);
+        if (!filter.key)
+            while (first < last)
+                rows[count++] = first++;
+        else if (filter.nonzero)
+            for (; first < last; count += filter.key[first++] != 0)
+                rows[count] = first;
+        else
+            for (; first < last; count += filter.key[first++] <= filter.limit)
+                rows[count] = first;
     }
-    batch->count = count;
-    return first;
+    batch->count = (int)count;
+    walk->rows.first = first;
 }
 
-int64_t psc_next_batch(const psc_matrix *matrix, int64_t first, int64_t last, psc_row_filter filter,
-                       psc_batch *batch) {
-    if (psc_is_operator(matrix))
-        return select_rows(first, last, filter, PSC_BATCH_ROWS, batch);
-    int64_t entries = psc_row_start(matrix, last) - psc_row_start(matrix, first);
-    int64_t most = 1 + BATCH_ENTRIES * (last - first) / (psc_max_count(entries, 0) + 1);
-    int64_t next =
-        select_rows(first, last, filter, (int)psc_min_count(most, PSC_BATCH_ROWS), batch);
-    psc_locate_rows(matrix, batch);
-    return next;
+static void fill_next(psc_walk *walk) {
+    select_rows(walk, walk->next);
+    if (!psc_is_operator(walk->matrix))
+        psc_locate_rows(walk->matrix, walk->next);
+}
+
+void psc_walk_init(psc_walk *walk, const psc_matrix *matrix, psc_rows rows, psc_row_filter filter) {
+    int64_t entries = psc_is_operator(matrix) || rows.first >= rows.last
+                          ? 0
+                          : psc_row_start(matrix, rows.last) - psc_row_start(matrix, rows.first);
+    double rows_per_entry =
+        (double)psc_max_count(rows.last - rows.first, 1) / (double)psc_max_count(entries, 1);
+    walk->matrix = matrix;
+    walk->rows = rows;
+    walk->filter = filter;
+    walk->batch_rows = (int)psc_min(1 + BATCH_ENTRIES * rows_per_entry, PSC_BATCH_ROWS);
+    walk->lookahead = (int)psc_min(1 + AHEAD_ENTRIES * rows_per_entry, PSC_MAX_LOOKAHEAD);
+    walk->next = walk->batches;
+    fill_next(walk);
+}
+
+psc_batch *psc_walk_next(psc_walk *walk) {
+    psc_batch *batch = walk->next;
+    if (batch->count == 0)
+        return NULL;
+    walk->next = walk->batches + (batch == walk->batches);
+    fill_next(walk);
+    if (!psc_is_operator(walk->matrix))
+        psc_look_ahead(walk, batch);
+    return batch;
 }
 
 void psc_locate_rows(const psc_matrix *matrix, psc_batch *batch) {
-    for (int r = 0; r < batch->count; r++) {
-        batch->begin[r] = psc_row_start(matrix, batch->row[r]);
-        batch->end[r] = psc_row_start(matrix, batch->row[r] + 1);
+    const psc_matrix offsets = {.row_starts = matrix->row_starts,
+                                .row_start_type = matrix->row_start_type};
+    batch->lookahead = 0;
+    for (int r = 0, count = batch->count; r < count; r++) {
+        int64_t row = batch->row[r];
+        batch->begin[r] = psc_row_start(&offsets, row);
+        batch->end[r] = psc_row_start(&offsets, row + 1);
     }
+}
+
+void psc_look_ahead(const psc_walk *walk, psc_batch *batch) {
+    const psc_batch *next = walk->next;
+    batch->lookahead = batch->count ? walk->lookahead : 0;
+    for (int r = 0; r < batch->lookahead; r++)
+        batch->begin[batch->count + r] =
+            r < next->count ? next->begin[r] : batch->begin[batch->count - 1];
 }
 
 int64_t psc_batch_entries(const psc_batch *batch) {

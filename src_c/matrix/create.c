@@ -1,6 +1,7 @@
 /* From a psc_problem to a psc_matrix. */
 #include <inttypes.h>
 
+#include "matrix/packed.h"
 #include "matrix/setup.h"
 
 /* Fourth powers of the norms, and of bounds of their size, stay finite and normal. */

@@ -34,13 +34,14 @@ static int64_t inspect_block(const void *context, int shard, psc_rows rows, doub
     psc_inspection inspection = {.columns = matrix->columns, .signs = matrix->signs};
     findings *found = &self->by_shard[shard];
     double largest = found->largest_norm;
-    psc_batch batch;
-    while (rows.first < rows.last && !found->irregular && !inspection.irregular) {
-        rows.first = psc_next_batch(matrix, rows.first, rows.last, (psc_row_filter){0}, &batch);
-        layout->kernels->inspect(layout->entries, &batch, &inspection);
-        largest = psc_max(largest, record_norms(matrix, &batch));
+    psc_walk walk;
+    psc_walk_init(&walk, matrix, rows, (psc_row_filter){0});
+    for (psc_batch *batch;
+         !found->irregular && !inspection.irregular && (batch = psc_walk_next(&walk));) {
+        layout->kernels->inspect(layout->entries, batch, &inspection);
+        largest = psc_max(largest, record_norms(matrix, batch));
         if (squares && !inspection.irregular)
-            layout->kernels->scatter[PSC_SQUARED](layout->entries, &batch, squares);
+            layout->kernels->scatter[PSC_SQUARED](layout->entries, batch, squares);
     }
     found->irregular |= inspection.irregular;
     found->needs_float64 |= inspection.needs_float64;

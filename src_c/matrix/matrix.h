@@ -37,12 +37,13 @@ typedef struct psc_matrix {
     psc_index_type row_start_type;
     const psc_kernel_set *kernel_set;
     psc_layout given;
-    psc_layout fast;   /* the best one whose indices are not shuffled */
-    psc_layout packed; /* room for a faster copy; its kernels are NULL if there is none */
-    bool is_packed;    /* that room is filled */
-    double *row_norms; /* 0 for empty rows only */
+    psc_layout fast;      /* the best one whose indices are not shuffled */
+    psc_layout packed;    /* see packed.h */
+    bool is_packed;       /* all blocks are */
+    int64_t *block_reads; /* entries read from each, until it is packed; NULL if none will be */
+    double large_passes;  /* in a row */
+    double *row_norms;    /* 0 for empty rows only */
     unsigned char *signs;
-    double passes_unpacked; /* made so far, by all solves */
     bool fits_float32;
     uint64_t fingerprint;
 } psc_matrix;
@@ -93,21 +94,5 @@ static inline size_t psc_value_size(int value_type) {
 static inline size_t psc_index_size(int index_type) {
     return index_type == PSC_UINT16 ? 2 : index_type == PSC_INT32 ? 4 : 8;
 }
-
-/* Which rows a batch takes: those whose key is nonzero, or at most `limit`; all without a key. */
-typedef struct psc_row_filter {
-    const double *key;
-    bool nonzero;
-    double limit;
-} psc_row_filter;
-
-/* Fills `batch` from the rows [first, last) and returns the first row that it did not look at. */
-int64_t psc_next_batch(const psc_matrix *matrix, int64_t first, int64_t last, psc_row_filter filter,
-                       psc_batch *batch);
-
-/* Sets the offsets of a batch from its rows. */
-void psc_locate_rows(const psc_matrix *matrix, psc_batch *batch);
-
-int64_t psc_batch_entries(const psc_batch *batch);
 
 #endif

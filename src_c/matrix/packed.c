@@ -1,9 +1,9 @@
-/* A faster copy of the entries: float32 values where that is exact, and the smallest indices,
- * shuffled where that pays. The entries keep their order, so every sum keeps its bits. */
-#include "matrix/setup.h"
+#include "matrix/packed.h"
+
 #include "matrix/shuffle.h"
 
 enum { SMALLEST_WORTH_PACKING = 1 << 18 }; /* below this the matrix lives in the cache anyway */
+enum { PACKED = -1 };
 
 void psc_reserve_packed(psc_matrix *matrix, psc_arena *arena) {
     const psc_layout *given = &matrix->given;
@@ -24,6 +24,9 @@ void psc_reserve_packed(psc_matrix *matrix, psc_arena *arena) {
         entries.indices = psc_take(arena, matrix->nonzeros, psc_index_size(index_type));
     matrix->packed = psc_layout_of(matrix, entries.values, value_type, entries.indices, index_type);
     matrix->packed.is_shuffled = shuffles;
+    matrix->block_reads = psc_take(arena, matrix->blocks, sizeof *matrix->block_reads);
+    if (matrix->block_reads)
+        memset(matrix->block_reads, 0, (size_t)matrix->blocks * sizeof *matrix->block_reads);
 }
 
 #define CONVERT(To, to, From, from, convert)                                                       \
@@ -48,39 +51,61 @@ static void pack_indices(const psc_matrix *matrix, int64_t begin, int64_t end) {
         CONVERT(uint16_t, to, int32_t, from, +);
 }
 
-static int64_t pack_block(const void *context, int shard, psc_rows rows, double *unused) {
-    const psc_matrix *matrix = context;
+static void pack_block(psc_matrix *matrix, int64_t block) {
     const psc_entries given = matrix->given.entries, packed = matrix->packed.entries;
-    int64_t begin = psc_row_start(matrix, rows.first), end = psc_row_start(matrix, rows.last);
-    (void)shard, (void)unused;
+    int64_t begin = psc_row_start(matrix, matrix->block_starts[block]);
+    int64_t end = psc_row_start(matrix, matrix->block_starts[block + 1]);
     if (packed.values != given.values)
         CONVERT(float, packed.values, double, given.values, +);
     if (packed.indices != given.indices)
         pack_indices(matrix, begin, end);
-    return 0;
+    matrix->block_reads[block] = PACKED;
+}
+
+const psc_layout *psc_layout_of_block(const psc_matrix *matrix, int64_t block) {
+    bool is_ready = matrix->is_packed || (matrix->block_reads && !matrix->packed.is_shuffled &&
+                                          matrix->block_reads[block] == PACKED);
+    return is_ready ? &matrix->packed : &matrix->given;
 }
 
 static double entry_size(const psc_layout *layout) {
     return (double)(psc_value_size(layout->value_type) + psc_index_size(layout->index_type));
 }
 
-/* The share of a pass that the packed layout saves. */
-static double saving(const psc_matrix *matrix) {
-    const double by_shuffling = 0.4;
-    return 1 - entry_size(&matrix->packed) / entry_size(&matrix->given) +
-           (matrix->packed.is_shuffled ? by_shuffling : 0);
+/* How often the entries must be read to repay packing them. */
+static double break_even(const psc_matrix *matrix) {
+    const double packing_cost = 3, saved_by_shuffling = 0.6; /* in passes */
+    double saving = 1 - entry_size(&matrix->packed) / entry_size(&matrix->given);
+    return packing_cost / (saving + (matrix->packed.is_shuffled ? saved_by_shuffling : 0));
 }
 
-void psc_consider_packing(psc_shards *shards, double passes) {
-    const double packing_cost = 3, small_pass = 0.2; /* in passes; small ones stay in the cache */
+void psc_count_reads(psc_matrix *matrix, int64_t block, int64_t entries) {
+    if (!matrix->block_reads || matrix->block_reads[block] == PACKED)
+        return;
+    int64_t size = psc_row_start(matrix, matrix->block_starts[block + 1]) -
+                   psc_row_start(matrix, matrix->block_starts[block]);
+    if ((double)(matrix->block_reads[block] += entries) >= break_even(matrix) * (double)size)
+        pack_block(matrix, block);
+}
+
+static int64_t pack_if_needed(const void *context, int shard, psc_rows rows, double *unused) {
+    psc_matrix *matrix = ((const psc_shards *)context)->matrix;
+    (void)shard, (void)unused;
+    if (matrix->block_reads[rows.block] != PACKED)
+        pack_block(matrix, rows.block);
+    return 0;
+}
+
+void psc_count_passes(psc_shards *shards, double passes) {
+    const double large_pass = 0.25;
     psc_matrix *matrix = shards->matrix;
     const psc_layout *packed = &matrix->packed, *given = &matrix->given;
-    if (!packed->kernels || matrix->is_packed)
+    if (!matrix->block_reads || matrix->is_packed)
         return;
-    matrix->passes_unpacked += passes;
-    if (passes < small_pass || matrix->passes_unpacked * saving(matrix) < packing_cost)
+    matrix->large_passes = passes < large_pass ? 0 : matrix->large_passes + passes;
+    if (matrix->large_passes < break_even(matrix))
         return;
-    psc_each_block(shards, psc_all_rows(shards), pack_block, matrix, NULL);
+    psc_each_block(shards, psc_all_rows(shards), pack_if_needed, shards, NULL);
     if (shards->control->pending)
         return;
     matrix->is_packed = true;

@@ -13,13 +13,13 @@ static int64_t forward_block(const void *context, int shard, psc_rows rows, doub
     const product *p = context;
     const psc_layout *layout = &p->matrix->fast;
     int64_t read = 0;
-    psc_batch batch;
+    psc_walk walk;
     (void)shard, (void)sum;
-    while (rows.first < rows.last) {
-        rows.first = psc_next_batch(p->matrix, rows.first, rows.last, (psc_row_filter){0}, &batch);
-        layout->kernels->dots(layout->entries, &batch, p->in);
-        memcpy(p->out + batch.row[0], batch.value, (size_t)batch.count * sizeof(double));
-        read += psc_batch_entries(&batch);
+    psc_walk_init(&walk, p->matrix, rows, (psc_row_filter){0});
+    for (psc_batch *batch; (batch = psc_walk_next(&walk));) {
+        layout->kernels->dots(layout->entries, batch, p->in);
+        memcpy(p->out + batch->row[0], batch->value, (size_t)batch->count * sizeof(double));
+        read += psc_batch_entries(batch);
     }
     return read;
 }
@@ -48,17 +48,16 @@ static void keep_range(const product *p, int range, psc_batch *batch) {
 static int64_t adjoint_block(const void *context, int task, psc_rows rows, double *sum) {
     const product *p = context;
     const psc_layout *layout = &p->matrix->fast;
-    psc_row_filter weighted = {.key = p->in, .nonzero = true};
     int64_t read = 0;
-    psc_batch batch;
-    while (rows.first < rows.last) {
-        rows.first = psc_next_batch(p->matrix, rows.first, rows.last, weighted, &batch);
-        for (int r = 0; r < batch.count; r++)
-            batch.value[r] = p->in[batch.row[r]];
+    psc_walk walk;
+    psc_walk_init(&walk, p->matrix, rows, (psc_row_filter){.key = p->in, .nonzero = true});
+    for (psc_batch *batch; (batch = psc_walk_next(&walk));) {
+        for (int r = 0; r < batch->count; r++)
+            batch->value[r] = p->in[batch->row[r]];
         if (p->ranges > 1)
-            keep_range(p, task / p->groups, &batch);
-        layout->kernels->scatter[p->transform](layout->entries, &batch, sum);
-        read += psc_batch_entries(&batch);
+            keep_range(p, task / p->groups, batch);
+        layout->kernels->scatter[p->transform](layout->entries, batch, sum);
+        read += psc_batch_entries(batch);
     }
     return read;
 }

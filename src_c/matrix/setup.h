@@ -17,9 +17,6 @@ bool psc_check_entries(const psc_matrix *matrix, psc_control *control);
 bool psc_copy_arrays(psc_matrix *matrix, psc_arena *arena, psc_control *control);
 bool psc_canonicalize(psc_shards *shards, psc_arena *arena);
 
-/* Takes the room for a narrower layout, where there is one. Local. */
-void psc_reserve_packed(psc_matrix *matrix, psc_arena *arena);
-
 /* Tests the adjoint against the forward product and estimates the norms. Collective. */
 bool psc_probe_operator(psc_matrix *matrix, int threads, psc_control *control);
 

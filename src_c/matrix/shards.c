@@ -62,7 +62,7 @@ static void run_task(const void *context, int task) {
                (size_t)(psc_range_start(matrix, range + 1, ranges) - begin) * sizeof *sum);
     for (int64_t b = p->first_block + group; b < p->last_block; b += p->groups) {
         psc_rows rows = {psc_max_count(matrix->block_starts[b], p->rows.first),
-                         psc_min_count(matrix->block_starts[b + 1], p->rows.last)};
+                         psc_min_count(matrix->block_starts[b + 1], p->rows.last), b};
         read += p->work(p->context, task, rows, sum);
     }
     p->shards->reads[task * LINE] = (double)read;

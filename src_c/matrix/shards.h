@@ -4,7 +4,7 @@
 #ifndef PSC_SHARDS_H
 #define PSC_SHARDS_H
 
-#include "matrix/matrix.h"
+#include "matrix/batch.h"
 
 typedef struct psc_shards {
     psc_matrix *matrix;
@@ -16,10 +16,6 @@ typedef struct psc_shards {
     double *reads; /* scratch, a cache line for each shard */
     double passes; /* work so far on this rank */
 } psc_shards;
-
-typedef struct psc_rows {
-    int64_t first, last;
-} psc_rows;
 
 void psc_shards_init(psc_shards *shards, psc_matrix *matrix, int threads, psc_control *control,
                      psc_arena *arena);
@@ -45,12 +41,8 @@ void psc_forward(psc_shards *shards, psc_rows rows, const double *x, double *out
 void psc_adjoint(psc_shards *shards, psc_rows rows, psc_transform transform, const double *w,
                  double *out);
 
-/* Call after reading `passes` of the matrix. Switches to the packed layout once the passes so far
- * would have repaid it. The layout changes no result. */
-void psc_consider_packing(psc_shards *shards, double passes);
-
 static inline psc_rows psc_all_rows(const psc_shards *shards) {
-    return (psc_rows){0, shards->matrix->rows};
+    return (psc_rows){.last = shards->matrix->rows};
 }
 
 static inline int psc_column_ranges(const psc_shards *shards) {

@@ -98,14 +98,14 @@ static void update_from_small_block(psc_run *run, psc_rows rows, int64_t begin, 
     const state *self = run->state;
     const psc_matrix *matrix = run->workspace.shards.matrix;
     const psc_layout *layout = &matrix->fast;
-    psc_batch batch;
-    while (rows.first < rows.last) {
-        rows.first = psc_next_batch(matrix, rows.first, rows.last, (psc_row_filter){0}, &batch);
-        size_t bytes = (size_t)batch.count * sizeof(double);
-        memcpy(batch.value, run->workspace.w + batch.row[0], bytes);
-        layout->kernels->scatter[PSC_PLAIN](layout->entries, &batch, self->pull);
-        memcpy(batch.value, self->ones, bytes);
-        layout->kernels->scatter[PSC_ABSOLUTE](layout->entries, &batch, self->column_sums);
+    psc_walk walk;
+    psc_walk_init(&walk, matrix, rows, (psc_row_filter){0});
+    for (psc_batch *batch; (batch = psc_walk_next(&walk));) {
+        size_t bytes = (size_t)batch->count * sizeof(double);
+        memcpy(batch->value, run->workspace.w + batch->row[0], bytes);
+        layout->kernels->scatter[PSC_PLAIN](layout->entries, batch, self->pull);
+        memcpy(batch->value, self->ones, bytes);
+        layout->kernels->scatter[PSC_ABSOLUTE](layout->entries, batch, self->column_sums);
     }
     for (int64_t k = begin; k < end; k++)
         update_column(run, psc_entry_column(layout, k));
@@ -137,7 +137,8 @@ static bool step(psc_run *run) {
     psc_next_order(self->order, self->blocks, run->options->seed, run->iteration);
     psc_copy(run->space, run->trial.x, run->point.x);
     for (int64_t k = 0; k < self->blocks && !psc_poll(run->control); k++) {
-        psc_rows rows = {block_start(run, self->order[k]), block_start(run, self->order[k] + 1)};
+        psc_rows rows = {block_start(run, self->order[k]),
+                         .last = block_start(run, self->order[k] + 1)};
         if (rows.first < rows.last)
             update_from_block(run, rows);
     }
