@@ -24,9 +24,15 @@ static inline double bound_size(const survey *s, int64_t i) {
 }
 
 static void largest_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const survey *s = context;
+    const psc_values lower = s->tolerance->lower, upper = s->tolerance->upper;
     double peak = 0;
-    for (int64_t i = begin; i < end; i++)
-        peak = psc_max(bound_size(context, i), peak);
+    if (s->forcing) /* without bound_size's clamp at zero, a branch that cannot be predicted */
+        for (int64_t i = begin; i < end; i++)
+            peak = psc_max(psc_max(psc_at(lower, i), -psc_at(upper, i)), peak);
+    else
+        for (int64_t i = begin; i < end; i++)
+            peak = psc_max(bound_size(s, i), peak);
     totals->peak = peak;
 }
 
