@@ -3,18 +3,11 @@
 enum { QUASI_NEWTON_TRIALS = 4, SAFE_TRIALS = 60, PATIENCE = 24 };
 #define SUFFICIENT 1e-4
 
-/* The pairs may cost a fraction of a pass, which is the same on every rank. */
-static int history_capacity(const psc_matrix *matrix) {
-    if (matrix->columns <= 2048)
-        return PSC_MAX_PAIRS;
-    return (int)psc_clip(matrix->total_nonzeros / (16 * (double)matrix->columns), 8, PSC_MAX_PAIRS);
-}
-
 void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_domain *domain,
                       psc_metric metric, psc_point *point, psc_point *trial, psc_arena *arena) {
     psc_shards *shards = psc_shards_of(evaluator);
     *descent = (psc_descent){evaluator, domain, metric, point, .trial = trial};
-    psc_history_init(&descent->history, shards->columns, history_capacity(shards->matrix), arena);
+    psc_history_init(&descent->history, shards->columns, shards->matrix->total_nonzeros, arena);
     double **vectors[] = {&descent->reduced, &descent->free, &descent->direction, &descent->old_x,
                           &descent->old_reduced};
     for (int k = 0; k < PSC_COUNT(vectors); k++)

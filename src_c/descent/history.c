@@ -3,9 +3,14 @@
 /* sy / yy leans to the stiffest directions, and a row that is overshot costs nothing. */
 #define BOLDNESS 1.4
 
-void psc_history_init(psc_history *history, psc_space space, int capacity, psc_arena *arena) {
-    *history = (psc_history){space, .capacity = capacity};
-    history->storage = psc_take_doubles(arena, 2 * capacity * space.length);
+enum { FEW_PAIRS = 8, MANY_PAIRS = 32, SHORT_VECTOR = 2048 };
+
+void psc_history_init(psc_history *history, psc_space space, double nonzeros, psc_arena *arena) {
+    double column_length = nonzeros / (double)psc_max_count(space.length, 1);
+    int least = space.length <= SHORT_VECTOR ? MANY_PAIRS : FEW_PAIRS;
+    *history = (psc_history){space, .cheap = (int)psc_clip(column_length / 16, least, MANY_PAIRS),
+                             .capacity = (int)psc_clip(column_length / 4, least, PSC_MAX_PAIRS)};
+    history->storage = psc_take_doubles(arena, 2 * history->capacity * space.length);
 }
 
 void psc_history_clear(psc_history *history) {
@@ -85,8 +90,10 @@ static psc_pair conjugate(psc_space space, psc_pair pair, psc_pair last) {
 
 /* A long memory repays its cost in long runs only, so it grows with the run. */
 static int pairs_allowed(const psc_history *history) {
-    int64_t affordable = history->space.length <= 2048 ? PSC_MAX_PAIRS : 8 + history->added / 8;
-    return (int)psc_min_count(history->capacity, affordable);
+    int64_t early =
+        history->space.length <= SHORT_VECTOR ? MANY_PAIRS : FEW_PAIRS + history->added / 8;
+    int64_t late = psc_min_count(history->capacity, (history->added - 192) / 6);
+    return (int)psc_max_count(psc_min_count(history->cheap, early), late);
 }
 
 void psc_history_add(psc_history *history, psc_metric metric, const double *x, const double *g,

@@ -4,7 +4,7 @@
 
 #include "domains/domain.h"
 
-enum { PSC_MAX_PAIRS = 32 };
+enum { PSC_MAX_PAIRS = 128 };
 
 /* A move s and the change y of the gradient, both in the metric's units. */
 typedef struct psc_pair {
@@ -14,13 +14,14 @@ typedef struct psc_pair {
 
 typedef struct psc_history {
     psc_space space;
-    int capacity, count;
+    int cheap, capacity, count; /* `cheap` pairs cost a small part of a pass */
     int64_t added;
     double *storage;
     psc_pair pairs[PSC_MAX_PAIRS]; /* newest first */
 } psc_history;
 
-void psc_history_init(psc_history *history, psc_space space, int capacity, psc_arena *arena);
+/* `nonzeros` measures the cost of a pass, and is the same on every rank. */
+void psc_history_init(psc_history *history, psc_space space, double nonzeros, psc_arena *arena);
 void psc_history_clear(psc_history *history);
 
 /* Records the move from (old_x, old_g) to (x, g), and makes the latter the old ones. */
