@@ -10,6 +10,8 @@ typedef struct psc_memo {
     uint64_t norms_key, eigenvalue_key; /* 0: nothing yet */
     double *norms;
     double eigenvalue;
+    bool has_row_sums, has_column_sums;
+    double *row_sums, *column_sums; /* of |A| */
 } psc_memo;
 
 /* K = scale * diag(rows), where `rows` is NULL if all are 1. */

@@ -63,8 +63,9 @@ bool psc_accept_trial(psc_run *run);
 /* The paper's operator (3): x <- P(x - mu step g). */
 bool psc_paper_step(psc_run *run, double step);
 
-/* sum_j |a_ij| for each row. */
-void psc_absolute_row_sums(psc_shards *shards, double *sums);
+/* The sums of |A|, which the solver keeps for later solves. The second is collective. */
+const double *psc_absolute_row_sums(psc_run *run);
+const double *psc_absolute_column_sums(psc_run *run);
 
 /* Fills `order` with 0, 1, ... if `round` is 0, and shuffles it unless the seed is negative. */
 void psc_next_order(int64_t *order, int64_t count, int64_t seed, int64_t round);

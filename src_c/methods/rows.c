@@ -20,9 +20,26 @@ static int64_t sum_block(const void *context, int shard, psc_rows rows, double *
     return psc_row_start(matrix, rows.last) - psc_row_start(matrix, rows.first);
 }
 
-void psc_absolute_row_sums(psc_shards *shards, double *sums) {
-    psc_each_block(shards, psc_all_rows(shards), sum_block, &(row_sums){shards->matrix, sums},
-                   NULL);
+const double *psc_absolute_row_sums(psc_run *run) {
+    psc_shards *shards = &run->workspace.shards;
+    psc_memo *memo = run->memo;
+    if (!memo->has_row_sums)
+        psc_each_block(shards, psc_all_rows(shards), sum_block,
+                       &(row_sums){shards->matrix, memo->row_sums}, NULL);
+    memo->has_row_sums = !run->control->pending;
+    return memo->row_sums;
+}
+
+const double *psc_absolute_column_sums(psc_run *run) {
+    psc_shards *shards = &run->workspace.shards;
+    psc_memo *memo = run->memo;
+    if (!memo->has_column_sums) {
+        psc_fill(shards->rows, run->workspace.w, 1);
+        psc_adjoint(shards, psc_all_rows(shards), PSC_ABSOLUTE, run->workspace.w,
+                    memo->column_sums);
+        memo->has_column_sums = psc_agree(run->control);
+    }
+    return memo->column_sums;
 }
 
 void psc_next_order(int64_t *order, int64_t count, int64_t seed, int64_t round) {

@@ -12,7 +12,8 @@ enum { DEFAULT_BLOCKS = 16, SWEEPS_WITH_OWN_SUMS = 100, GROWTH_WITH_OWN_SUMS = 1
 
 typedef struct state {
     int64_t blocks, *order;
-    double *row_sums, *ones;
+    const double *row_sums;
+    double *ones;
     double *pull, *column_sums; /* zero between blocks */
     double *largest_sums, first_penalty;
     bool shares_sums;
@@ -43,7 +44,6 @@ static bool init(psc_run *run) {
     self->blocks =
         run->options->blocks ? run->options->blocks : psc_min_count(rows, DEFAULT_BLOCKS);
     self->order = psc_take(&run->arena, self->blocks, sizeof *self->order);
-    self->row_sums = psc_take_doubles(&run->arena, rows);
     self->ones = psc_take_doubles(&run->arena, rows);
     self->pull = psc_take_doubles(&run->arena, run->space.length);
     self->column_sums = psc_take_doubles(&run->arena, run->space.length);
@@ -53,7 +53,7 @@ static bool init(psc_run *run) {
 
 static void start(psc_run *run) {
     state *self = run->state;
-    psc_absolute_row_sums(&run->workspace.shards, self->row_sums);
+    self->row_sums = psc_absolute_row_sums(run);
     psc_fill(run->workspace.shards.rows, self->ones, 1);
     psc_fill(run->space, self->pull, 0);
     psc_fill(run->space, self->column_sums, 0);

@@ -17,14 +17,13 @@ static bool init(psc_run *run) {
 static void start(psc_run *run) {
     state *self = run->state;
     psc_shards *shards = &run->workspace.shards;
-    psc_fill(shards->rows, self->gain, 1);
-    psc_adjoint(shards, psc_all_rows(shards), PSC_ABSOLUTE, self->gain, self->column_steps);
+    const double *column_sums = psc_absolute_column_sums(run);
+    const double *row_sums = psc_absolute_row_sums(run);
     for (int64_t j = 0; j < run->space.length; j++)
-        self->column_steps[j] = psc_inverse_or_zero(self->column_steps[j]);
-    psc_absolute_row_sums(shards, self->gain);
+        self->column_steps[j] = psc_inverse_or_zero(column_sums[j]);
     for (int64_t i = 0; i < shards->rows.length; i++) {
         double scale = psc_row_scale(&run->evaluator, shards->matrix->row_norms[i]);
-        self->gain[i] = psc_inverse_or_zero(self->gain[i] * scale * scale);
+        self->gain[i] = psc_inverse_or_zero(row_sums[i] * scale * scale);
     }
 }
 

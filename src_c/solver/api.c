@@ -45,6 +45,8 @@ static psc_solver *build(const psc_problem *problem, psc_control *control, psc_a
     if (!psc_matrix_create(&solver->matrix, problem, arena, control))
         return NULL;
     solver->memo.norms = psc_take_doubles(arena, problem->columns);
+    solver->memo.row_sums = psc_take_doubles(arena, problem->rows);
+    solver->memo.column_sums = psc_take_doubles(arena, problem->columns);
     solver->arena = *arena;
     return psc_agree_on_memory(control, arena->failed) ? solver : NULL;
 }
