@@ -296,6 +296,7 @@ def test_a_solver_refuses_to_be_pickled():
         {"method": "cq"},
         {"method": "cq", "weights": np.linspace(1, 2, 600)},
         {"method": "surrogate"},
+        {"method": "sirt"},
     ],
 )
 def test_a_warm_solve_repeats_no_set_up(extra):
