@@ -51,6 +51,15 @@ typedef struct descent_work {
     const psc_descent_query *query;
 } descent_work;
 
+/* The sign of a slope cannot be predicted, so it selects and never branches. */
+static inline double kept_if(bool condition, double value) {
+    uint64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    bits &= 0 - (uint64_t)condition;
+    memcpy(&value, &bits, sizeof bits);
+    return value;
+}
+
 static void descent_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const descent_work *w = context;
     const psc_descent_query q = *w->query;
@@ -61,12 +70,12 @@ static void descent_chunk(const void *context, int64_t begin, int64_t end, psc_t
         double slope[2] = {q.g[j] + error, error - q.g[j]};
         double room[2] = {q.x[j] - psc_at(lower, j), psc_at(upper, j) - q.x[j]};
         for (int side = 0; side < 2; side++) {
-            double rise = slope[side] > 0 ? slope[side] * room[side] : 0;
+            double rise = kept_if(slope[side] > 0, slope[side] * room[side]);
             if (room[side] * q.metric.scale[j] <= horizon) {
                 near += rise;
             } else {
                 far += rise;
-                open = psc_max(open, slope[side]);
+                open = psc_max(open, kept_if(slope[side] > 0, slope[side]));
             }
         }
         q.open[j] = open;
