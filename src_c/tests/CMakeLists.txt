@@ -11,7 +11,7 @@ function(psc_add_test name)
   target_link_libraries(test_${name} PRIVATE $<$<BOOL:${UNIX}>:m>)
 endfunction()
 
-foreach(name solve errors structs callbacks)
+foreach(name solve errors structs callbacks layouts)
   psc_add_test(${name} test_${name}.c fixture.c)
   target_link_libraries(test_${name} PRIVATE psc::psc)
 endforeach()
