@@ -2,16 +2,17 @@
  * earlier solves ended while it was being packed. */
 #include "fixture.h"
 
-enum { RAYS = 4200, RAY_LENGTH = 64, IMAGE_WIDTH = 128 };
+enum { RAY_LENGTH = 64, SPARE_COLUMNS = 13 };
 
 /* Vertical rays through an image whose width is a power of two: their columns get shuffled. The
  * spare columns make a last, partial page. */
-static fixture *rays(void) {
-    fixture *f = fixture_new((shape){RAYS, RAY_LENGTH * IMAGE_WIDTH + 13, RAY_LENGTH}, true);
-    for (int i = 0; i < RAYS; i++) {
+static fixture *rays(int count, int width) {
+    fixture *f = fixture_new((shape){count, RAY_LENGTH * width + SPARE_COLUMNS, RAY_LENGTH}, true);
+    f->options.box_upper.each = f->planted;
+    for (int i = 0; i < count; i++) {
         double product = 0;
         for (int k = f->starts[i]; k < f->starts[i + 1]; k++) {
-            f->indices[k] = k % RAY_LENGTH * IMAGE_WIDTH + i % (IMAGE_WIDTH + 13);
+            f->indices[k] = k % RAY_LENGTH * width + i % (width + SPARE_COLUMNS);
             product += f->values[k] * f->planted[f->indices[k]];
         }
         f->lower[i] = f->upper[i] = product;
@@ -47,21 +48,31 @@ static void compare(psc_solver *solver, fixture *f, fixture *in_place, psc_metho
     check_result(f, true);
 }
 
-static void every_method(fixture *(*make)(void), int threads) {
-    fixture *f = make(), *in_place = make();
-    psc_solver *solver;
+/* Takes two equal problems, and frees them. Packs the first from indices of the given type. */
+static void run_methods(fixture *f, fixture *in_place, int methods, int threads,
+                        psc_index_type type) {
+    int64_t *wide = allocate(f->problem.nonzeros, sizeof *wide);
+    for (int64_t k = 0; k < f->problem.nonzeros; k++)
+        wide[k] = f->indices[k];
+    f->problem.index_type = type;
+    f->problem.indices = type == PSC_INT64 ? (void *)wide : f->indices;
     f->problem.threads = in_place->problem.threads = threads;
     in_place->problem.low_memory = 1;
+    psc_solver *solver;
     CHECK(psc_create(&f->problem, &solver, NULL) == PSC_OK);
-    for (int method = 0; method < METHODS; method++)
+    for (int method = 0; method < methods; method++)
         compare(solver, f, in_place, (psc_method)method);
     psc_free(solver);
+    free(wide);
     fixture_free(f), fixture_free(in_place);
 }
 
 int main(void) {
-    for (int threads = 1; threads <= 3; threads += 2) {
-        every_method(rays, threads);
-        every_method(mostly_asleep, threads);
+    for (int wide = 0; wide < 2; wide++) {
+        psc_index_type type = wide ? PSC_INT64 : PSC_INT32;
+        int threads = wide ? 3 : 1;
+        run_methods(rays(4200, 128), rays(4200, 128), METHODS, threads, type);
+        run_methods(mostly_asleep(), mostly_asleep(), METHODS, threads, type);
+        run_methods(rays(16400, 1024), rays(16400, 1024), 1, threads, type); /* past 16 bits */
     }
 }
