@@ -421,6 +421,17 @@ def test_an_edit_in_place_is_refused_unless_there_is_a_copy(edit):
     assert_same(owner.solve(**options), expected)
 
 
+def test_an_edit_during_a_solve_gives_no_verdict():
+    A, options = problem(2000, 50, 10)
+
+    def erase(progress):
+        A.data[:] = 0
+        A.eliminate_zeros()
+
+    with pytest.raises(ValueError, match="edited in place"):
+        psc.solve(A, **options, callback=erase)
+
+
 @pytest.mark.parametrize("dense", [DENSE, DENSE + 1])
 def test_only_csr_arrays_are_borrowed(dense):
     arrays = {"lower": LOWER, "upper": LOWER + 1, "x0": np.arange(6.0), "weights": LOWER + 1}

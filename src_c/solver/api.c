@@ -81,9 +81,7 @@ const char *psc_warning(const psc_solver *solver) {
                : NULL;
 }
 
-static void check_call(const psc_solver *solver, const psc_result *result, psc_control *control) {
-    if (!result->x)
-        psc_fail(control, PSC_ERROR_NULL, "result->x is NULL");
+static void check_unedited(const psc_solver *solver, psc_control *control) {
     if (psc_matrix_fingerprint(&solver->matrix) != solver->matrix.fingerprint)
         psc_fail(control, PSC_ERROR_MATRIX,
                  "A was edited in place after the solver was made; make a new solver, or one with "
@@ -96,7 +94,9 @@ static void run_session(psc_solver *solver, psc_options *options, psc_result *re
     double started = psc_seconds();
     psc_session session = {.run = {options, control, .memo = &solver->memo}};
     options->threads = options->threads ? options->threads : solver->threads;
-    check_call(solver, result, control);
+    if (!result->x)
+        psc_fail(control, PSC_ERROR_NULL, "result->x is NULL");
+    check_unedited(solver, control);
     if (!control->error)
         psc_session_init(&session, &solver->matrix, result->violation);
     if (psc_agree_on_memory(control, session.run.arena.failed) && psc_session_start(&session)) {
@@ -104,6 +104,10 @@ static void run_session(psc_solver *solver, psc_options *options, psc_result *re
         control->cancel = options->cancel;
         control->cancel_context = options->cancel_context;
         psc_status status = psc_iterate(&session);
+        if (!control->error) { /* a callback or another thread may have edited A meanwhile */
+            check_unedited(solver, control);
+            psc_agree(control);
+        }
         if (!control->error)
             psc_write_result(&session, status, result);
     }
