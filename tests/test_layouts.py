@@ -66,3 +66,14 @@ def test_a_sleeping_block_wakes():
     screened, plain = (psc.solve(A, _screen=flag, **options) for flag in (True, False))
     assert plain.violation.max() > 1 and screened.passes < 0.95 * plain.passes
     assert np.array_equal(screened.x, plain.x)
+
+
+def test_a_few_long_rows_are_screened_without_a_guess():
+    """One row drives x along its twin, and the other rows hardly see that move."""
+    A = np.random.default_rng(0).standard_normal((200, 1400))
+    A[2:4] = 1
+    lower, upper = np.full(200, -1e3), np.full(200, 1e3)
+    lower[2], upper[2], upper[3] = 100, np.inf, 50
+    screened, plain = (psc.solve(A, lower=lower, upper=upper, _screen=s) for s in (True, False))
+    assert screened.status == "infeasible" and screened.passes < 1.5  # a miss costs a second pass
+    assert np.array_equal(screened.history.penalty, plain.history.penalty)

@@ -2,12 +2,15 @@
 
 enum { SMALLEST_WORTH_SCREENING = 1 << 18, SAMPLE_ENTRIES = 1 << 13 };
 
+/* A guess reads a sample of the rows at each move, which must be a small part of them. */
+enum { FEWEST_SAMPLE_ROWS = 32, FEWEST_ROWS_TO_GUESS = 8 * FEWEST_SAMPLE_ROWS };
+
 bool psc_screening_pays(const psc_matrix *matrix) {
     return matrix->nonzeros >= SMALLEST_WORTH_SCREENING && matrix->nonzeros >= 4 * matrix->columns;
 }
 
 void psc_screen_init(psc_screen *screen, const psc_matrix *matrix, bool guesses, psc_arena *arena) {
-    *screen = (psc_screen){.guesses = guesses};
+    *screen = (psc_screen){.guesses = guesses && matrix->rows >= FEWEST_ROWS_TO_GUESS};
     screen->wake = psc_take_doubles(arena, matrix->rows);
     screen->alarm = psc_take_doubles(arena, matrix->blocks);
     screen->last_x = psc_take_doubles(arena, matrix->columns);
@@ -17,7 +20,7 @@ void psc_screen_init(psc_screen *screen, const psc_matrix *matrix, bool guesses,
 /* The largest |a_i . move| / |a_i| over a sample of rows. */
 static double sampled_move(const psc_matrix *matrix, const double *move) {
     psc_batch batch;
-    int64_t affordable = 32 + SAMPLE_ENTRIES * matrix->rows / matrix->nonzeros;
+    int64_t affordable = FEWEST_SAMPLE_ROWS + SAMPLE_ENTRIES * matrix->rows / matrix->nonzeros;
     batch.count = (int)psc_min_count(affordable, PSC_BATCH_ROWS);
     for (int r = 0; r < batch.count; r++)
         batch.row[r] = (int64_t)(psc_mix((uint64_t)r) % (uint64_t)matrix->rows);
