@@ -7,7 +7,8 @@ void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_
                       psc_metric metric, psc_point *point, psc_point *trial, psc_arena *arena) {
     psc_shards *shards = psc_shards_of(evaluator);
     *descent = (psc_descent){evaluator, domain, metric, point, .trial = trial};
-    psc_history_init(&descent->history, shards->columns, shards->matrix->total_nonzeros, arena);
+    psc_history_init(&descent->history, shards->columns, shards->matrix->total_nonzeros,
+                     shards->matrix->low_memory, arena);
     double **vectors[] = {&descent->reduced, &descent->free, &descent->direction, &descent->old_x,
                           &descent->old_reduced};
     for (int k = 0; k < PSC_COUNT(vectors); k++)

@@ -5,12 +5,14 @@
 
 enum { FEW_PAIRS = 8, MANY_PAIRS = 32, SHORT_VECTOR = 2048 };
 
-void psc_history_init(psc_history *history, psc_space space, double nonzeros, psc_arena *arena) {
+void psc_history_init(psc_history *history, psc_space space, double nonzeros, bool low_memory,
+                      psc_arena *arena) {
     double column_length = nonzeros / (double)psc_max_count(space.length, 1);
     int least = space.length <= SHORT_VECTOR ? MANY_PAIRS : FEW_PAIRS;
-    *history = (psc_history){space, .cheap = (int)psc_clip(column_length / 16, least, MANY_PAIRS),
-                             .capacity = (int)psc_clip(column_length / 4, least, PSC_MAX_PAIRS)};
-    history->storage = psc_take_doubles(arena, 2 * history->capacity * space.length);
+    int cheap = (int)psc_clip(column_length / 16, least, MANY_PAIRS);
+    int capacity = low_memory ? cheap : (int)psc_clip(column_length / 4, least, PSC_MAX_PAIRS);
+    *history = (psc_history){space, cheap, .capacity = capacity};
+    history->storage = psc_take_doubles(arena, 2 * capacity * space.length);
 }
 
 void psc_history_clear(psc_history *history) {

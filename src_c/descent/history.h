@@ -21,7 +21,8 @@ typedef struct psc_history {
 } psc_history;
 
 /* `nonzeros` measures the cost of a pass, and is the same on every rank. */
-void psc_history_init(psc_history *history, psc_space space, double nonzeros, psc_arena *arena);
+void psc_history_init(psc_history *history, psc_space space, double nonzeros, bool low_memory,
+                      psc_arena *arena);
 void psc_history_clear(psc_history *history);
 
 /* Records the move from (old_x, old_g) to (x, g), and makes the latter the old ones. */

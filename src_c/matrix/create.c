@@ -96,6 +96,7 @@ bool psc_matrix_create(psc_matrix *matrix, const psc_problem *problem, psc_arena
         prepare_locally(matrix, problem, arena, control);
     if (!psc_agree_on_memory(control, arena->failed))
         return false;
+    matrix->low_memory = psc_any_rank(control, matrix->low_memory); /* it shapes the iterates */
     bool is_operator = psc_is_operator(matrix);
     if (!psc_same_on_all_ranks(control, psc_mix(2 * (uint64_t)matrix->columns + is_operator)))
         return psc_fail(
