@@ -52,10 +52,9 @@ def small(records: list[Record]) -> Section:
     ratios = {}
     for r in measured(records, "small").values():
         for method, label in (("trf", "trf (the default)"), ("bvls", "bvls")):
-            ratio = speedup(r["ours"], r[method])
+            ratio = ratios[method] = speedup(r["ours"], r[method])
             section.rows.append([label, time_of(r[method]), time_of(r["ours"]), str(ratio)])
-        ratios["trf"] = speedup(r["ours"], r["trf"])
-    section.targets = [each_at_least("100 x 20 against default `lsq_linear`", 5, ratios, 1)]
+    section.targets = [each_at_least("100 x 20 against `lsq_linear`", 5, ratios, 2)]
     return section
 
 
