@@ -40,13 +40,14 @@ typedef struct step {
 static void step_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const step s = *(const step *)context;
     double squares = 0, largest = 0;
-    PSC_PRAGMA(omp simd reduction(+ : squares) reduction(max : largest))
+    PSC_SIMD_SUM(squares)
     for (int64_t j = begin; j < end; j++) {
         double move = s.move[j] = s.x[j] - s.last_x[j];
         s.last_x[j] = s.x[j];
         squares += move * move;
-        largest = psc_max(fabs(move), largest);
     }
+    for (int64_t j = begin; j < end; j++)
+        largest = psc_max(fabs(s.move[j]), largest);
     *totals = (psc_totals){.sum = {squares}, .peak = largest};
 }
 
