@@ -194,7 +194,7 @@ def test_missing_file(tmp_path):
 @pytest.mark.parametrize("container", [np.asarray, sp.coo_array])
 @pytest.mark.parametrize(("symmetry", "sign"), [("general", 0), ("symmetric", 1), ("skew", -1)])
 def test_matrix_market_round_trip(tmp_path, container, symmetry, sign):
-    dense = sp.random_array((7, 7), density=0.4, rng=np.random.default_rng(0)).toarray()
+    dense = np.random.default_rng(0).uniform(-1.5, 1, (7, 7)).clip(0)
     dense = dense + sign * dense.T
     symmetry = symmetry.replace("skew", "skew-symmetric")
     scipy.io.mmwrite(tmp_path / "A.mtx", container(dense), symmetry=symmetry, precision=17)

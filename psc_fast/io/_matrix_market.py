@@ -6,6 +6,7 @@ SciPy parses the entries, but only after every line has been checked: on its own
 
 from __future__ import annotations
 
+import inspect
 import io
 import re
 from collections import Counter
@@ -31,6 +32,10 @@ _VALUE = rb"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?|inf(?:inity)?|nan)"
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
 _CHUNK = 1 << 20
+# SciPy 1.18 warns without this keyword, and versions before 1.15 lack it.
+_AS_ARRAY: dict[str, Any] = (
+    {"spmatrix": False} if "spmatrix" in inspect.signature(scipy.io.mmread).parameters else {}
+)
 
 
 class _Header(NamedTuple):
@@ -54,7 +59,7 @@ def parse(text: str) -> Any:
     _check_lines(body, header, first_line)
     if header.entries == 0:
         return sp.coo_array((header.rows, header.columns))
-    matrix = scipy.io.mmread(io.BytesIO(_for_scipy(body, header, first_line)))
+    matrix = scipy.io.mmread(io.BytesIO(_for_scipy(body, header, first_line)), **_AS_ARRAY)
     if not header.coordinate:
         return matrix
     return _mirrored(sp.coo_array(matrix), header.symmetry)
