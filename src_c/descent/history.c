@@ -4,6 +4,7 @@
 #define BOLDNESS 1.4
 
 enum { FEW_PAIRS = 8, MANY_PAIRS = 32, SHORT_VECTOR = 2048 };
+enum { LONG_RUN = 192, STEPS_A_LATE_PAIR = 6 };
 
 void psc_history_init(psc_history *history, psc_space space, double nonzeros, bool low_memory,
                       psc_arena *arena) {
@@ -94,7 +95,8 @@ static psc_pair conjugate(psc_space space, psc_pair pair, psc_pair last) {
 static int pairs_allowed(const psc_history *history) {
     int64_t early =
         history->space.length <= SHORT_VECTOR ? MANY_PAIRS : FEW_PAIRS + history->added / 8;
-    int64_t late = psc_min_count(history->capacity, (history->added - 192) / 6);
+    int64_t late =
+        psc_min_count(history->capacity, (history->added - LONG_RUN) / STEPS_A_LATE_PAIR);
     return (int)psc_max_count(psc_min_count(history->cheap, early), late);
 }
 

@@ -56,6 +56,7 @@ psc_batch *psc_walk_next(psc_walk *walk) {
 }
 
 void psc_locate_rows(const psc_matrix *matrix, psc_batch *batch) {
+    /* A copy, so that the stores below cannot alias it and the type is tested once. */
     const psc_matrix offsets = {.row_starts = matrix->row_starts,
                                 .row_start_type = matrix->row_start_type};
     batch->lookahead = 0;

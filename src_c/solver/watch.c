@@ -33,7 +33,7 @@ static bool is_known_to_conflict(const psc_run *run) {
 
 static bool has_stopped_moving(psc_watch *watch, const psc_run *run) {
     bool is_still = run->iteration >= FIRST_CHECKPOINT &&
-                    psc_distance(run->space, run->point.x, watch->checkpoint_x).euclidean <=
+                    psc_distance(run->space, run->point.x, watch->checkpoint_x) <=
                         1e-11 * psc_norm(run->space, run->point.x);
     psc_copy(run->space, watch->checkpoint_x, run->point.x);
     return is_still;

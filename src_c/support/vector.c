@@ -110,19 +110,16 @@ double psc_largest_magnitude(psc_space space, const double *a) {
 }
 
 CHUNK(distance) {
-    double sum = 0, peak = 0;
+    double sum = 0;
     for (int64_t j = begin; j < end; j++) {
         double difference = o.a[j] - o.b[j];
         sum += difference * difference;
-        peak = psc_max(fabs(difference), peak);
     }
     totals->sum[0] = sum;
-    totals->peak = peak;
 }
 
-psc_distances psc_distance(psc_space space, const double *a, const double *b) {
-    psc_totals totals = run(space, distance, (operands){.a = a, .b = b});
-    return (psc_distances){sqrt(totals.sum[0]), totals.peak};
+double psc_distance(psc_space space, const double *a, const double *b) {
+    return sqrt(run(space, distance, (operands){.a = a, .b = b}).sum[0]);
 }
 
 CHUNK(nonfinite) {

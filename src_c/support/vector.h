@@ -28,10 +28,7 @@ double psc_norm(psc_space space, const double *a);
 double psc_scaled_norm(psc_space space, const double *scale, const double *a);
 double psc_largest_magnitude(psc_space space, const double *a);
 
-typedef struct psc_distances {
-    double euclidean, largest;
-} psc_distances;
-psc_distances psc_distance(psc_space space, const double *a, const double *b);
+double psc_distance(psc_space space, const double *a, const double *b);
 
 /* The first entry that is NaN or infinite, or -1. */
 int64_t psc_find_nonfinite(psc_space space, const double *a);
