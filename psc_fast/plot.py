@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psc_fast._conflicts import conflicts
-from psc_fast.io._extras import require
+from psc_fast._extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -18,7 +18,7 @@ import psc_fast
 from psc_fast import plot
 from psc_fast._cli._atomic import check_writable, replacing
 from psc_fast._conflicts import Conflicts
-from psc_fast.io._extras import require
+from psc_fast._extras import require
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psc_fast._cli._exit import Exit, Failure
-from psc_fast.io._extras import require
+from psc_fast._extras import require
 
 _T = TypeVar("_T")
 # The rank and the size, as set by Open MPI; MPICH, Intel MPI and MS-MPI; MVAPICH; and PMIx (srun).

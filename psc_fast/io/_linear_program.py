@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from psc_fast._extras import require
 from psc_fast.io._checks import Array
-from psc_fast.io._extras import require
 from psc_fast.io._isolated import read_in_child
 from psc_fast.io._source import line_number, quoted
 from psc_fast.io._sparse import from_parts

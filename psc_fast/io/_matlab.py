@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import Any
 
+from psc_fast._extras import require
 from psc_fast.io._checks import Array, memory_size
-from psc_fast.io._extras import require
 from psc_fast.io._isolated import read_in_child
 from psc_fast.io._source import Source
 from psc_fast.io._sparse import from_parts

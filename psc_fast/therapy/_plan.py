@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psc_fast import Result
-from psc_fast.io._extras import require
+from psc_fast._extras import require
 from psc_fast.therapy._goals import MaxDose, Outcome, Vector
 
 if TYPE_CHECKING:
