@@ -17,8 +17,12 @@ from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 from setuptools.errors import CCompilerError, OptionError, PlatformError
 
-HEADER = "src_c/include/psc.h"
-CORE_SOURCES = sorted(p.as_posix() for p in Path("src_c").glob("*/*.c") if p.parent.name != "tests")
+
+def files(pattern):
+    return sorted(path.as_posix() for path in Path().glob(pattern) if path.parent.name != "tests")
+
+
+CORE_SOURCES = files("src_c/*/*.c")
 
 # -fno-wrapv takes back a flag of Python's own build, which the core does not need.
 GNU_FLAGS = "-std=c11 -O3 -fno-wrapv -ffp-contract=off -fno-math-errno -fopenmp-simd"
@@ -106,17 +110,18 @@ class BuildExtension(build_ext):
 
 class BuildPackage(build_py):
     def run(self):
-        """Also put the header where psc_fast.get_include() looks for it."""
+        """Also put the headers where psc_fast.get_include() looks for them."""
         super().run()
         folder = os.path.join(self.build_lib, "psc_fast", "include")
         self.mkpath(folder)
-        self.copy_file(HEADER, folder)
+        for header in files("src_c/include/*.h"):
+            self.copy_file(header, folder)
 
 
 core = Extension(
     "psc_fast._core",
     sources=["psc_fast/_core.pyx"],
-    depends=CORE_SOURCES + sorted(p.as_posix() for p in Path("src_c").glob("*/*.h")),
+    depends=CORE_SOURCES + files("src_c/*/*.h") + files("psc_fast/*.px[di]"),
     include_dirs=["src_c", "src_c/include"],
     define_macros=[("PSC_API", "")],  # private, so it cannot clash with a libpsc in the process
 )

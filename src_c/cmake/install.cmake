@@ -1,10 +1,10 @@
-# Installs the library, the header, a CMake package and a pkg-config file, all relocatable.
+# Installs the library, the headers, a CMake package and a pkg-config file, all relocatable.
 include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 
 set(package_dir "${CMAKE_INSTALL_LIBDIR}/cmake/psc")
 install(TARGETS psc EXPORT psc-targets INCLUDES DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}")
-install(FILES include/psc.h TYPE INCLUDE)
+install(DIRECTORY include/ TYPE INCLUDE FILES_MATCHING PATTERN "*.h")
 install(EXPORT psc-targets NAMESPACE psc:: DESTINATION "${package_dir}")
 
 # A static library leaves its dependencies for the program to link.

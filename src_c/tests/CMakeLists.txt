@@ -7,23 +7,37 @@ function(psc_add_test name)
   # Where a shared library is found on Windows, and no spinning when tests share the cores.
   set_target_properties(test_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
   set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT OMP_WAIT_POLICY=passive)
-  target_include_directories(test_${name} PRIVATE ../include)
+  target_include_directories(test_${name} PRIVATE .. ../include)
   target_link_libraries(test_${name} PRIVATE $<$<BOOL:${UNIX}>:m>)
 endfunction()
 
-foreach(name solve errors structs callbacks layouts)
-  psc_add_test(${name} test_${name}.c fixture.c)
-  target_link_libraries(test_${name} PRIVATE psc::psc)
+set(thread_libraries Threads::Threads $<$<BOOL:${PSC_HAS_OPENMP}>:OpenMP::OpenMP_C>)
+
+# Each test_NAME.c is a test, and its includes say what it needs. team.h needs POSIX threads. A
+# private header, as in "support/arena.h", needs the objects: a shared library hides those names.
+file(GLOB tests CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" test_*.c)
+list(REMOVE_ITEM tests test_allocation.c)
+foreach(source ${tests})
+  string(REGEX REPLACE "^test_(.*)\\.c$" "\\1" name ${source})
+  file(STRINGS ${source} needs_threads REGEX "^#include (\"team|<pthread)\\.h")
+  file(STRINGS ${source} needs_objects REGEX "^#include \"[a-z]+/")
+  if(needs_threads AND NOT CMAKE_USE_PTHREADS_INIT)
+    continue()
+  endif()
+  psc_add_test(${name} ${source} fixture.c)
+  target_link_libraries(test_${name} PRIVATE ${thread_libraries})
+  if(needs_threads)
+    target_sources(test_${name} PRIVATE team.c)
+  endif()
+  if(needs_objects)
+    target_sources(test_${name} PRIVATE $<TARGET_OBJECTS:psc>)
+  else()
+    target_link_libraries(test_${name} PRIVATE psc::psc)
+  endif()
 endforeach()
 add_test(NAME solve_portable COMMAND test_solve)
 set_tests_properties(solve_portable PROPERTIES
   TIMEOUT 600 ENVIRONMENT "OMP_WAIT_POLICY=passive;PSC_KERNELS=portable")
-
-set(thread_libraries Threads::Threads $<$<BOOL:${PSC_HAS_OPENMP}>:OpenMP::OpenMP_C>)
-if(CMAKE_USE_PTHREADS_INIT)
-  psc_add_test(threads test_threads.c fixture.c team.c)
-  target_link_libraries(test_threads PRIVATE psc::psc ${thread_libraries})
-endif()
 
 # --wrap needs a GNU-style linker, and the objects rather than a shared library.
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
