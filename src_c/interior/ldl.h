@@ -4,11 +4,7 @@
 #define PSC_INTERIOR_LDL_H
 
 #include "graph.h"
-
-/* The low parts are touched only in double-double. */
-typedef struct {
-    double *high, *low;
-} psc_split_array;
+#include "twofold.h"
 
 typedef struct {
     int32_t nodes, capacity;

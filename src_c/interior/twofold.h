@@ -3,10 +3,29 @@
 #define PSC_INTERIOR_TWOFOLD_H
 
 #include <math.h>
+#include <stdint.h>
 
 typedef struct {
     double high, low;
 } psc_twofold;
+
+/* An array of them, in two halves. Work in plain double leaves the low one untouched. */
+typedef struct {
+    double *high, *low;
+} psc_split_array;
+
+static inline psc_twofold psc_split_get(psc_split_array array, int64_t k) {
+    return (psc_twofold){array.high[k], array.low[k]};
+}
+
+static inline void psc_split_set(psc_split_array array, int64_t k, psc_twofold value) {
+    array.high[k] = value.high;
+    array.low[k] = value.low;
+}
+
+static inline psc_split_array psc_split_from(psc_split_array array, int64_t k) {
+    return (psc_split_array){array.high + k, array.low + k};
+}
 
 /* The rounding error of product = a * b. Dekker's splitting does not survive contraction, which
  * only a target with a fused multiply-add can do. */
@@ -21,14 +40,19 @@ static inline double psc_product_error(double a, double b, double product) {
 #endif
 }
 
+/* a - b */
+static inline psc_twofold psc_twofold_less(psc_twofold a, psc_twofold b) {
+    double head = a.high - b.high, taken = a.high - head;
+    double rest = ((a.high - (head + taken)) + (taken - b.high)) + (a.low - b.low);
+    double high = head + rest;
+    return (psc_twofold){high, rest - (high - head)};
+}
+
 /* c - a * b */
 static inline psc_twofold psc_twofold_subtract(psc_twofold c, psc_twofold a, psc_twofold b) {
     double product = a.high * b.high;
     double tail = psc_product_error(a.high, b.high, product) + (a.high * b.low + a.low * b.high);
-    double head = c.high - product, taken = c.high - head;
-    double rest = ((c.high - (head + taken)) + (taken - product)) + (c.low - tail);
-    double high = head + rest;
-    return (psc_twofold){high, rest - (high - head)};
+    return psc_twofold_less(c, (psc_twofold){product, tail});
 }
 
 static inline psc_twofold psc_twofold_multiply(psc_twofold a, psc_twofold b) {
