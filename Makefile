@@ -5,7 +5,8 @@ BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip --quiet
 export PATH := $(BIN):$(PATH)
 
-C_FILES := $(wildcard src_c/*/*.[ch] src_c/*/*.cpp examples/c/*.[ch] tests/*/*.c)
+C_FILES := $(wildcard src_c/*/*.[ch] src_c/*/*.cpp src_c/tests/*/*.[ch] examples/c/*.[ch] \
+    tests/*/*.c tests/releases/*/*.c)
 CYTHON_FILES := $(wildcard psc_fast/*.pyx psc_fast/*.pxi psc_fast/*.pxd)
 EXTENSION_FILES := setup.py $(CYTHON_FILES) $(filter-out src_c/tests/%,$(wildcard src_c/*/*.[ch]))
 TYPED_SOURCE := psc_fast benchmarks $(wildcard examples/*.py)

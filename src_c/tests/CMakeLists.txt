@@ -7,7 +7,8 @@ function(psc_add_test name)
   # Where a shared library is found on Windows, and no spinning when tests share the cores.
   set_target_properties(test_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
   set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT OMP_WAIT_POLICY=passive)
-  target_include_directories(test_${name} PRIVATE .. ../include)
+  target_include_directories(test_${name} PRIVATE "${PROJECT_SOURCE_DIR}"
+                                                  "${PROJECT_SOURCE_DIR}/include")
   target_link_libraries(test_${name} PRIVATE $<$<BOOL:${UNIX}>:m>)
 endfunction()
 
@@ -45,6 +46,8 @@ if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   target_link_libraries(test_allocation PRIVATE ${thread_libraries})
   target_link_options(test_allocation PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=free)
 endif()
+
+add_subdirectory(release)
 
 include(CheckLanguage)
 check_language(CXX)
