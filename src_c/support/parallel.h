@@ -1,5 +1,6 @@
-/* The only place that starts threads. Work is cut into tasks whose results do not depend on which
- * thread runs them, so a smaller team (inside a host's region, say) gives the same bits. */
+/* The only way to use threads. Work is cut into tasks whose results do not depend on which thread
+ * runs them, so any number of helpers, or none, gives the same bits. No task may wait for another.
+ */
 #ifndef PSC_PARALLEL_H
 #define PSC_PARALLEL_H
 
@@ -8,6 +9,11 @@
 enum { PSC_MAX_THREADS = 1024 };
 
 typedef void psc_task_fn(const void *context, int task);
+
+/* Up to `threads` threads each start on a run of neighbouring tasks, then take what is left. */
+void psc_share_tasks(int threads, int tasks, psc_task_fn *run, const void *context);
+
+/* As many threads as tasks. */
 void psc_run_tasks(int tasks, psc_task_fn *run, const void *context);
 
 typedef struct psc_totals {
