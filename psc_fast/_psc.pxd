@@ -79,6 +79,17 @@ cdef extern from "psc.h" nogil:
     ctypedef int (*psc_progress_fn)(void *, const psc_progress *) noexcept nogil
     ctypedef int (*psc_cancel_fn)(void *) noexcept nogil
 
+    ctypedef struct psc_product:
+        size_t size
+        int is_adjoint, threads
+        int64_t first_row, last_row
+        const double *input "in"
+        double *out
+        psc_cancel_fn cancel
+        void *cancel_context
+
+    ctypedef int (*psc_product_fn)(void *, const psc_product *) noexcept nogil
+
     ctypedef struct psc_problem:
         size_t size
         int64_t rows, columns, nonzeros
@@ -92,6 +103,10 @@ cdef extern from "psc.h" nogil:
         psc_reduce_fn reduce
         void *reduce_context
         int rank, ranks, threads, copy, low_memory
+        psc_product_fn product
+        int64_t row_group
+        int is_nonnegative, is_matched
+        double frobenius_norm
 
     ctypedef struct psc_options:
         size_t size

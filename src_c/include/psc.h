@@ -127,7 +127,23 @@ typedef int (*psc_reduce_fn)(void *context, double *values, int64_t count);
 typedef int (*psc_progress_fn)(void *context, const psc_progress *progress);
 typedef int (*psc_cancel_fn)(void *context);
 
-/* The matrix A: CSR arrays, or a pair of products. */
+/* What the solver asks of an operator. Vectors have their whole length, but of the one with an
+ * entry a row, only the entries first_row to last_row - 1 are read or written. */
+typedef struct psc_product {
+    size_t size;
+    int is_adjoint; /* out = A^T in, and otherwise out = A in */
+    int threads;    /* as the solve was given them; 0: psc_default_threads() */
+    int64_t first_row, last_row;
+    const double *in;
+    double *out;
+    psc_cancel_fn cancel; /* may be NULL. Once it returns nonzero, `out` is no longer needed */
+    void *cancel_context;
+} psc_product;
+
+/* Returns 0, also when cancelled, or anything else to end the call with PSC_ERROR_CALLBACK. */
+typedef int (*psc_product_fn)(void *context, const psc_product *product);
+
+/* The matrix A: CSR arrays, or an operator. */
 typedef struct psc_problem {
     size_t size;
     int64_t rows, columns;
@@ -155,6 +171,13 @@ typedef struct psc_problem {
     int copy;       /* keep a private copy of the arrays, and borrow nothing */
     int low_memory; /* build no faster layout: extra memory is O(rows + columns) */
     int reserved;   /* 0 */
+
+    /* In place of forward and adjoint, and with the same context. */
+    psc_product_fn product;
+    int64_t row_group;     /* it takes any rows between multiples of this; 0: all rows only */
+    int is_nonnegative;    /* the operator has no negative entry, which sirt and sart need */
+    int is_matched;        /* its adjoint is known to be right, so set-up makes no products */
+    double frobenius_norm; /* roughly, of this rank's rows; needed with is_matched */
 } psc_problem;
 
 typedef struct psc_options {

@@ -9,8 +9,16 @@
 #define LARGEST_EXTENT ((int64_t)1 << 48)
 
 static bool check_operator(const psc_problem *problem, psc_control *control) {
-    if (!problem->forward || !problem->adjoint)
+    if (problem->product && (problem->forward || problem->adjoint))
+        return psc_fail(control, PSC_ERROR_ARGUMENT, "A: give product, or forward and adjoint");
+    if (!problem->product && (!problem->forward || !problem->adjoint))
         return psc_fail(control, PSC_ERROR_NULL, "A: an operator needs both forward and adjoint");
+    if (problem->row_group &&
+        (!problem->product || problem->row_group < 0 || problem->rows % problem->row_group))
+        return psc_fail(control, PSC_ERROR_ARGUMENT,
+                        "A: row_group needs product, and must divide the rows");
+    if (problem->is_matched && !(problem->frobenius_norm >= 0))
+        return psc_fail(control, PSC_ERROR_ARGUMENT, "A: frobenius_norm is negative or NaN");
     if (problem->row_starts || problem->indices || problem->values)
         return psc_fail(control, PSC_ERROR_ARGUMENT, "A: give CSR arrays or an operator, not both");
     return true;
@@ -43,8 +51,8 @@ static bool check_problem(const psc_problem *problem, psc_control *control) {
     if (!psc_choose_kernels())
         return psc_fail(control, PSC_ERROR_ARGUMENT,
                         "PSC_KERNELS: must be portable, or avx2 on a CPU that has it");
-    return problem->forward || problem->adjoint ? check_operator(problem, control)
-                                                : check_arrays(problem, control);
+    bool is_operator = problem->forward || problem->adjoint || problem->product;
+    return is_operator ? check_operator(problem, control) : check_arrays(problem, control);
 }
 
 static void describe(psc_matrix *matrix, const psc_problem *problem) {
@@ -54,10 +62,13 @@ static void describe(psc_matrix *matrix, const psc_problem *problem) {
                            .precision = DBL_EPSILON,
                            .forward = problem->forward,
                            .adjoint = problem->adjoint,
+                           .product = problem->product,
                            .context = problem->operator_context,
                            .kernel_set = psc_choose_kernels()};
     if (psc_is_operator(matrix)) {
         matrix->precision = problem->value_type == PSC_FLOAT32 ? FLT_EPSILON : DBL_EPSILON;
+        matrix->row_group = problem->row_group;
+        matrix->is_nonnegative = problem->is_nonnegative;
         return;
     }
     matrix->nonzeros = problem->nonzeros;
@@ -103,8 +114,7 @@ bool psc_matrix_create(psc_matrix *matrix, const psc_problem *problem, psc_arena
             control, PSC_ERROR_ARGUMENT,
             "A: every rank needs the same number of columns, and all a matrix or all an operator");
     if (is_operator)
-        return psc_probe_operator(matrix, problem->threads, control) &&
-               check_scale(matrix, control);
+        return psc_probe_operator(matrix, problem, control) && check_scale(matrix, control);
     if (!psc_inspect_entries(matrix, problem->threads, arena, control))
         return false;
     matrix->fingerprint = psc_matrix_fingerprint(matrix);

@@ -29,8 +29,10 @@ typedef struct psc_matrix {
 
     /* An operator. */
     psc_map_fn forward, adjoint;
+    psc_product_fn product; /* in their place */
     void *context;
-    bool adjoint_is_wrong;
+    int64_t row_group; /* as in psc_problem */
+    bool is_nonnegative, adjoint_is_wrong;
 
     /* A stored matrix. */
     const void *row_starts;
@@ -59,7 +61,7 @@ uint64_t psc_matrix_fingerprint(const psc_matrix *matrix);
 int psc_matrix_threads(const psc_matrix *matrix, int threads);
 
 static inline bool psc_is_operator(const psc_matrix *matrix) {
-    return matrix->forward != NULL;
+    return matrix->forward || matrix->product;
 }
 
 static inline int64_t psc_row_start(const psc_matrix *matrix, int64_t row) {

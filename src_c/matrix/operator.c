@@ -36,6 +36,12 @@ static trial run_trial(psc_shards *shards, vectors w, int number) {
     return t;
 }
 
+static void set_scale(psc_matrix *matrix, double frobenius_norm, double rows) {
+    matrix->largest_norm = frobenius_norm / sqrt(fmax(rows, 1));
+    psc_fill((psc_space){matrix->columns, 1}, matrix->column_norms,
+             frobenius_norm / sqrt(fmax((double)matrix->columns, 1)));
+}
+
 /* For random signs, |A u| and |A^T v| both estimate the Frobenius norm. */
 static void measure(psc_shards *shards, vectors w) {
     psc_matrix *matrix = shards->matrix;
@@ -50,14 +56,19 @@ static void measure(psc_shards *shards, vectors w) {
     matrix->adjoint_is_wrong = mismatch > MISMATCH_LIMIT;
     if (mismatch > 1e4 * DBL_EPSILON) /* it computes in float32, whatever it declares */
         matrix->precision = FLT_EPSILON;
-    matrix->largest_norm = norm / sqrt(fmax(rows, 1));
-    psc_fill(shards->columns, matrix->column_norms, norm / sqrt(fmax((double)matrix->columns, 1)));
+    set_scale(matrix, norm, rows);
 }
 
-bool psc_probe_operator(psc_matrix *matrix, int threads, psc_control *control) {
+bool psc_probe_operator(psc_matrix *matrix, const psc_problem *problem, psc_control *control) {
+    if (!psc_any_rank(control, !problem->is_matched)) {
+        double sums[] = {problem->frobenius_norm * problem->frobenius_norm, (double)matrix->rows};
+        psc_reduce(control, sums, PSC_COUNT(sums), NULL, 0);
+        set_scale(matrix, sqrt(sums[0]), sums[1]);
+        return psc_agree(control);
+    }
     psc_arena scratch = {0};
     psc_shards shards;
-    psc_shards_init(&shards, matrix, threads, control, &scratch);
+    psc_shards_init(&shards, matrix, problem->threads, control, &scratch);
     vectors w;
     w.u = psc_take_doubles(&scratch, matrix->columns);
     w.back = psc_take_doubles(&scratch, matrix->columns);

@@ -62,23 +62,47 @@ static int64_t adjoint_block(const void *context, int task, psc_rows rows, doubl
     return read;
 }
 
-static void apply_operator(psc_shards *shards, psc_map_fn map, const char *name, const double *in,
-                           psc_space space, double *out) {
-    shards->passes += 0.5;
-    if (shards->control->pending == PSC_HALT_ERROR || shards->matrix->rows == 0)
-        psc_fill(space, out, 0);
-    else if (map(shards->matrix->context, in, out)) {
-        psc_fail(shards->control, PSC_ERROR_CALLBACK, "A: the %s product failed", name);
-        psc_fill(space, out, 0);
-    } else if (psc_find_nonfinite(space, out) >= 0)
-        psc_fail(shards->control, PSC_ERROR_CALLBACK, "A: the %s product has NaN or infinity",
-                 name);
+static int should_abandon(void *control) {
+    return psc_poll(control);
+}
+
+static int call_operator(psc_shards *shards, bool is_adjoint, psc_rows rows, const double *in,
+                         double *out) {
+    const psc_matrix *matrix = shards->matrix;
+    psc_control *control = shards->control;
+    if (!matrix->product)
+        return (is_adjoint ? matrix->adjoint : matrix->forward)(matrix->context, in, out);
+    psc_product request = {
+        sizeof request, is_adjoint, shards->threads, rows.first, rows.last, in, out};
+    if (control->cancel || control->deadline > 0) {
+        request.cancel = should_abandon;
+        request.cancel_context = control;
+    }
+    return matrix->product(matrix->context, &request);
+}
+
+static void apply_operator(psc_shards *shards, bool is_adjoint, psc_rows rows, const double *in,
+                           double *out) {
+    psc_control *control = shards->control;
+    const char *name = is_adjoint ? "adjoint" : "forward";
+    int64_t count = rows.last - rows.first;
+    psc_space space = is_adjoint ? shards->columns : (psc_space){count, shards->rows.threads};
+    double *written = is_adjoint ? out : out + rows.first;
+    bool is_called = control->pending != PSC_HALT_ERROR && count > 0;
+    shards->passes += count > 0 ? 0.5 * (double)count / (double)shards->matrix->rows : 0.5;
+    if (is_called && call_operator(shards, is_adjoint, rows, in, out))
+        psc_fail(control, PSC_ERROR_CALLBACK, "A: the %s product failed", name);
+    bool may_be_abandoned = shards->matrix->product && control->pending;
+    if (!is_called || control->pending == PSC_HALT_ERROR || may_be_abandoned)
+        psc_fill(space, written, 0);
+    else if (psc_find_nonfinite(space, written) >= 0)
+        psc_fail(control, PSC_ERROR_CALLBACK, "A: the %s product has NaN or infinity", name);
 }
 
 void psc_forward(psc_shards *shards, psc_rows rows, const double *x, double *out) {
     const psc_matrix *matrix = shards->matrix;
     if (psc_is_operator(matrix))
-        apply_operator(shards, matrix->forward, "forward", x, shards->rows, out);
+        apply_operator(shards, false, rows, x, out);
     else
         psc_each_block(shards, rows, forward_block, &(product){matrix, x, .out = out}, NULL);
 }
@@ -88,7 +112,7 @@ void psc_adjoint(psc_shards *shards, psc_rows rows, psc_transform transform, con
     const psc_matrix *matrix = shards->matrix;
     product p = {matrix, w, NULL, transform, shards->copies, psc_column_ranges(shards)};
     if (psc_is_operator(matrix))
-        apply_operator(shards, matrix->adjoint, "adjoint", w, shards->columns, out);
+        apply_operator(shards, true, rows, w, out);
     else
         psc_each_tile(shards, rows, adjoint_block, &p, out);
     psc_reduce_vector(shards->control, out, matrix->columns);

@@ -18,6 +18,6 @@ bool psc_copy_arrays(psc_matrix *matrix, psc_arena *arena, psc_control *control)
 bool psc_canonicalize(psc_shards *shards, psc_arena *arena);
 
 /* Tests the adjoint against the forward product and estimates the norms. Collective. */
-bool psc_probe_operator(psc_matrix *matrix, int threads, psc_control *control);
+bool psc_probe_operator(psc_matrix *matrix, const psc_problem *problem, psc_control *control);
 
 #endif

@@ -27,6 +27,7 @@ void psc_shards_init(psc_shards *shards, psc_matrix *matrix, int threads, psc_co
     int count = psc_matrix_threads(matrix, threads);
     *shards = (psc_shards){
         matrix, control, {matrix->rows, count}, {matrix->columns, count}, .count = count};
+    shards->threads = threads;
     shards->copies =
         psc_is_operator(matrix) ? 1 : (int)psc_min_count(count, affordable_copies(matrix));
     shards->sums = psc_take_doubles(arena, (shards->copies - 1) * copy_stride(matrix));

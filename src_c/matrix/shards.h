@@ -11,6 +11,7 @@ typedef struct psc_shards {
     psc_control *control;
     psc_space rows, columns;
     int count;
+    int threads;   /* as given, for an operator to choose its own count */
     int copies;    /* of a column vector to sum into; fewer than `count` when n is very large */
     double *sums;  /* copies - 1 of them: the first is the output */
     double *reads; /* scratch, a cache line for each shard */
@@ -37,7 +38,8 @@ void psc_each_tile(psc_shards *shards, psc_rows rows, psc_block_fn *work, const 
 void psc_forward(psc_shards *shards, psc_rows rows, const double *x, double *out);
 
 /* out = transform(A)^T w over the given rows, summed over the ranks; call psc_agree before using
- * it. Rows whose w is zero are not read. An operator has PSC_PLAIN and all rows only. */
+ * it. Rows whose w is zero are not read. An operator has PSC_PLAIN only, unless it is
+ * nonnegative, and whole row groups only. */
 void psc_adjoint(psc_shards *shards, psc_rows rows, psc_transform transform, const double *w,
                  double *out);
 

@@ -27,7 +27,10 @@ static bool check_traits(const psc_run *run) {
     const psc_options *options = run->options;
     bool has_weights = options->weights != PSC_WEIGHTS_LINEAR || options->weight_scale.each ||
                        options->weight_scale.all != 1;
-    if (psc_has_trait(run, PSC_NEEDS_ROWS) && psc_is_operator(run->workspace.shards.matrix))
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    bool needs_rows = psc_has_trait(run, PSC_NEEDS_ROWS) ||
+                      (psc_has_trait(run, PSC_NEEDS_SUMS) && !matrix->is_nonnegative);
+    if (needs_rows && psc_is_operator(matrix))
         return refuse(
             run,
             "needs the rows of a stored matrix; with an operator use 'auto', 'surrogate' or 'cq'");

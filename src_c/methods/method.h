@@ -30,13 +30,14 @@ typedef struct psc_run {
 } psc_run;
 
 typedef enum psc_method_trait {
-    PSC_NEEDS_ROWS = 1 << 0,     /* no operator */
-    PSC_SEQUENTIAL = 1 << 1,     /* visits rows itself: one process, no screening */
-    PSC_NEEDS_BOX = 1 << 2,      /* projects in a metric of its own, or entry by entry */
-    PSC_OWN_WEIGHTS = 1 << 3,    /* takes none from the user */
-    PSC_NO_GRADIENT = 1 << 4,    /* its points have no g */
-    PSC_DIVERGES = 1 << 5,       /* on an infeasible problem */
-    PSC_SELF_SUFFICIENT = 1 << 6 /* never raises the penalty, and seeks its own evidence */
+    PSC_NEEDS_ROWS = 1 << 0,      /* no operator */
+    PSC_SEQUENTIAL = 1 << 1,      /* visits rows itself: one process, no screening */
+    PSC_NEEDS_BOX = 1 << 2,       /* projects in a metric of its own, or entry by entry */
+    PSC_OWN_WEIGHTS = 1 << 3,     /* takes none from the user */
+    PSC_NO_GRADIENT = 1 << 4,     /* its points have no g */
+    PSC_DIVERGES = 1 << 5,        /* on an infeasible problem */
+    PSC_SELF_SUFFICIENT = 1 << 6, /* never raises the penalty, and seeks its own evidence */
+    PSC_NEEDS_SUMS = 1 << 7 /* of |A|, which an operator gives only if it has no negative entry */
 } psc_method_trait;
 
 struct psc_method_type {
