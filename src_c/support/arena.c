@@ -80,11 +80,15 @@ void *psc_take(psc_arena *arena, int64_t count, size_t item_size) {
     return array;
 }
 
-void psc_arena_free(psc_arena *arena) {
-    while (arena->last) {
+void psc_arena_rewind(psc_arena *arena, psc_arena mark) {
+    while (arena->last != mark.last) {
         void *block = arena->last;
         memcpy(&arena->last, block, sizeof arena->last);
         free(block);
     }
-    arena->room = 0;
+    *arena = mark;
+}
+
+void psc_arena_free(psc_arena *arena) {
+    psc_arena_rewind(arena, (psc_arena){.failed = arena->failed});
 }

@@ -16,6 +16,9 @@ typedef struct psc_arena {
 void *psc_take(psc_arena *arena, int64_t count, size_t item_size);
 void psc_arena_free(psc_arena *arena);
 
+/* Frees what was taken since `mark`, a copy of the arena, and forgets any failure since then. */
+void psc_arena_rewind(psc_arena *arena, psc_arena mark);
+
 static inline double *psc_take_doubles(psc_arena *arena, int64_t count) {
     return (double *)psc_take(arena, count, sizeof(double));
 }
