@@ -27,8 +27,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--threads", type=int, default=2, help="threads for psc_fast, MKL, PDLP and HiGHS")
     add("--rounds", type=int, default=3, help="most turns of each contestant")
     add("--patience", type=float, default=2.5, help="seconds after which one gets no more turns")
-    add("--cap", type=float, default=60.0, help="seconds for psc_fast and L-BFGS-B")
-    add("--peer-cap", type=float, default=10.0, help="seconds for SupPy, PDLP and HiGHS")
+    add("--cap", type=float, default=60.0, help="seconds for psc_fast and MKL")
+    add("--peer-cap", type=float, default=3.0, help="least seconds for each slower peer")
     add("--largest", type=int, default=200_000_000, help="nonzeros of the largest matrix")
 
 

@@ -12,22 +12,21 @@ from benchmarks.isolation import StartClock
 from benchmarks.problem import Problem, Vector, matrix_bytes
 from benchmarks.timing import race
 
-COLUMNS = 50_000
 BLOCK_ROWS = 125_000
 AUTO_ITERATIONS = 10
-NONZEROS_A_TURN = 800_000_000
+NONZEROS_A_TURN = 400_000_000
 
 
-def stacked_problem(nonzeros: int) -> tuple[Problem, Vector]:
+def stacked_problem(nonzeros: int, columns: int) -> tuple[Problem, Vector]:
     """Copies of one block of random rows, a tenth violated: quick to make at any size."""
     length = generators.ROW_LENGTH
-    rows = min(BLOCK_ROWS, nonzeros // length)
+    rows = min(max(BLOCK_ROWS, columns), nonzeros // length)
     copies = round(nonzeros / (rows * length))
     rng = np.random.default_rng(0)
-    block, x = passes.violated_at(generators.stratified_rows(rows, COLUMNS, length, rng), 0.1)
+    block, x = passes.violated_at(generators.stratified_rows(rows, columns, length, rng), 0.1)
     data, indices = np.tile(block.A.data, copies), np.tile(block.A.indices, copies)
     indptr = np.arange(0, data.size + 1, length, dtype=np.int32)
-    A = sp.csr_array((data, indices, indptr), shape=(rows * copies, COLUMNS))
+    A = sp.csr_array((data, indices, indptr), shape=(rows * copies, columns))
     return Problem(A, np.tile(block.lower, copies), np.tile(block.upper, copies)), x
 
 
@@ -46,9 +45,9 @@ def measure_mode(
 
 
 def measure(
-    _: StartClock, nonzeros: int, threads: int, rounds: int, patience: float
+    _: StartClock, nonzeros: int, columns: int, threads: int, rounds: int, patience: float
 ) -> dict[str, Any]:
-    problem, x = stacked_problem(nonzeros)
+    problem, x = stacked_problem(nonzeros, columns)
     return {
         "shape": list(map(int, problem.A.shape)),
         "nonzeros": problem.A.nnz,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +38,7 @@ class ReplayClock:
 
 
 CLOCK = ReplayClock()
-_load = cache(workloads.load)
+_load = lru_cache(maxsize=1)(workloads.load)
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,8 @@ class Bench:
     def problem(self, workload: str) -> Problem:
         return _load(self.file(workload))
 
-    def race(
-        self, ends_with: str | None = None, **contestants: timing.Contestant
-    ) -> dict[str, Any]:
-        return timing.race(contestants, self.rounds, self.patience, ends_with)
+    def race(self, **contestants: timing.Contestant) -> dict[str, Any]:
+        return timing.race(contestants, self.rounds, self.patience)
 
     def record(self, figures: Mapping[str, Any], shown: str) -> None:
         """Keep all figures for the report, and give pytest-benchmark those of one contestant."""

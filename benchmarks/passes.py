@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from benchmarks.peers.lbfgsb import Product
 from benchmarks.problem import Matrix, Problem, Vector
 from benchmarks.timing import Contestant, Run, Stopwatch, mean_seconds
 
-WARM_UP = 30  # iterations, enough for the solver to settle on a layout
+WARM_UP = 16  # iterations, enough for the solver to settle on a layout
 SHORT_RUN = 2
 
 
@@ -58,20 +57,3 @@ def by_products(
 ) -> Run:
     forward, adjoint = products
     return Run(mean_seconds(lambda: adjoint(problem.violation_of(forward(x))), repeats))
-
-
-def plain_read(A: Matrix, threads: int, repeats: int) -> Run:
-    """Read the caller's arrays once with a vectorised maximum, which releases the GIL."""
-    pieces = [
-        np.array_split(part.view(np.uint8), threads) for part in (A.data, A.indices, A.indptr)
-    ]
-
-    def read(thread: int) -> None:
-        for _ in range(repeats):
-            for piece in pieces:
-                piece[thread].max()
-
-    with ThreadPoolExecutor(threads) as pool:
-        watch = Stopwatch()
-        list(pool.map(read, range(threads)))
-        return Run(watch.seconds / repeats)

@@ -1,4 +1,4 @@
-"""A benchmark problem, and the target that every solver's answer is checked against."""
+"""A benchmark problem, and the accuracy that every solver's answer is checked against."""
 
 from __future__ import annotations
 

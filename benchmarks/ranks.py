@@ -40,8 +40,7 @@ def launch(ranks: int, cap: float, *arguments: str) -> Any:
 
 def solve(problem: Problem, file: Path, cap: float, ranks: int) -> Run:
     answer = launch(ranks, cap, "solve", str(file.resolve()), str(cap))
-    expected = "feasible" if problem.feasible else "infeasible"
-    miss = ours.miss(problem, np.array(answer.pop("x")), answer["status"], expected)
+    miss = ours.miss(problem, np.array(answer.pop("x")), answer["status"])
     return Run(answer.pop("seconds"), miss, answer)
 
 

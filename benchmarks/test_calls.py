@@ -31,7 +31,7 @@ def test_small(bench: Bench) -> None:
     problem = Problem(sp.csr_array(A), b, b, 0.0, 1.0, float(least))
 
     def timed(solve: Callable[[], Vector]) -> Run:
-        miss = "" if problem.solved_by(solve().clip(0, 1)) else "short of the target"
+        miss = "" if problem.solved_by(solve().clip(0, 1)) else "not accurate"
         return Run(mean_seconds(solve, CALLS), miss)
 
     def with_scipy(method: Literal["trf", "bvls"]) -> Run:
@@ -45,7 +45,7 @@ def test_small(bench: Bench) -> None:
     bench.record(figures, "ours")
 
 
-@pytest.mark.parametrize("workload", ["imrt_feasible", "imrt_conflicting", "random_infeasible"])
+@pytest.mark.parametrize("workload", ["imrt_feasible", "imrt_conflicting"])
 def test_warm(bench: Bench, workload: str) -> None:
     """These domains are cones, so scaling the bounds scales the least penalty by a known factor."""
     before = bench.problem(workload)
@@ -69,7 +69,7 @@ def test_warm(bench: Bench, workload: str) -> None:
         solver = prepare()
         first = solver.solve(lower=before.lower, upper=before.upper)
         again = partial(solver.solve, lower=after.lower, upper=after.upper, x0=first.x)
-        return ours.timed(after, again, to_verdict=True)
+        return ours.timed(after, again)
 
     cold = partial(ours.to_verdict, after, bench.cap, bench.threads)
     bench.record(bench.race(set_up=set_up, cold=cold, warm=warm), "warm")

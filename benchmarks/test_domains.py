@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -12,22 +10,11 @@ import pytest
 import psc_fast as psc
 from benchmarks import ours
 from benchmarks.harness import Bench
-from benchmarks.peers import lbfgsb
-from benchmarks.problem import Problem, Vector
+from benchmarks.problem import Vector
 from benchmarks.timing import Run, summarise
 
-CQ_BUDGET = 5.2  # times the passes of auto
+CQ_BUDGET = 10  # times the iterations of auto
 ROUNDING = 1e-9
-_points: dict[str, Vector] = {}
-
-
-def feasible_point(bench: Bench, workload: str) -> Vector:
-    """SciPy's answer to the workload. The new domain passes through it, so stays feasible."""
-    if workload not in _points:
-        run, x = lbfgsb.solve(bench.problem(workload), bench.cap)
-        assert x is not None, f"L-BFGS-B found no feasible point: {run.miss}"
-        _points[workload] = x
-    return _points[workload]
 
 
 def inside(shape: str, size: float, x: Vector) -> bool:
@@ -36,39 +23,25 @@ def inside(shape: str, size: float, x: Vector) -> bool:
     return bool(x.min() >= 0 and abs(x.sum() - size) <= size * ROUNDING)
 
 
-def attempt(
-    bench: Bench, problem: Problem, shape: str, size: float, method: str, limit: int
-) -> Run:
-    def solve() -> psc.Result:
-        result = ours.solve(
-            problem,
-            domain=psc.Ball(size) if shape == "ball" else psc.Simplex(size),
-            method=method,
-            max_iter=limit,
-            time_limit=bench.cap,
-            threads=bench.threads,
-            callback=ours.stop_at_target(problem),
-        )
-        assert inside(shape, size, result.x), f"{method} left the {shape}"
-        return result
-
-    return ours.timed(problem, solve)
-
-
 @pytest.mark.parametrize("shape", ["ball", "simplex"])
-@pytest.mark.parametrize("workload", ["ct_phantom", "imrt_feasible"])
+@pytest.mark.parametrize("workload", ["ct_128", "imrt_feasible"])
 def test_domain(bench: Bench, workload: str, shape: str) -> None:
-    point = feasible_point(bench, workload)
+    """The new domain passes through an answer to the workload, so it stays feasible."""
+    point = ours.solve(bench.problem(workload), threads=bench.threads).x
     size = float(np.linalg.norm(point) if shape == "ball" else point.sum())
-    rows_only = replace(bench.problem(workload), x_lower=-np.inf, x_upper=np.inf)
-    run = partial(attempt, bench, rows_only, shape, size)
+    problem = replace(bench.problem(workload), x_lower=-np.inf, x_upper=np.inf)
+    domain = psc.Ball(size) if shape == "ball" else psc.Simplex(size)
 
-    auto = run("auto", 100_000)
+    def attempt(method: str, limit: int) -> Run:
+        def solve() -> psc.Result:
+            limits = {"max_iter": limit, "time_limit": bench.cap, "threads": bench.threads}
+            result = ours.solve(problem, domain=domain, method=method, **limits)
+            assert inside(shape, size, result.x), f"{method} left the {shape}"
+            return result
+
+        return ours.timed(problem, solve)
+
+    auto = attempt("auto", 100_000)
     assert not auto.miss, f"auto: {auto.miss}"
-    budget = CQ_BUDGET * auto.facts["passes"]
-    cq = run("cq", math.ceil(budget))
-    # An iteration that skips rows is less than a pass, so cq may need more to use its budget.
-    while cq.facts["status"] == "max_iter" and cq.facts["passes"] < budget:
-        growth = max(2.0, 1.1 * budget / cq.facts["passes"])
-        cq = run("cq", math.ceil(growth * cq.facts["iterations"]))
+    cq = attempt("cq", CQ_BUDGET * auto.facts["iterations"])
     bench.record({"auto": summarise([auto]), "cq": summarise([cq])}, "auto")

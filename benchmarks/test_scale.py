@@ -10,14 +10,21 @@ from benchmarks import growth, memory, ranks
 from benchmarks.harness import Bench
 from benchmarks.isolation import isolated
 
-DIVISORS = {"sixteenth": 16, "quarter": 4, "whole": 1}
+# The share of --largest, and the columns.
+SIZES = {
+    "small": (1 / 8, 50_000),
+    "tall": (1, 50_000),
+    "wide": (1 / 8, 500_000),
+    "widest": (1 / 8, 5_000_000),
+}
 
 
-@pytest.mark.parametrize("size", DIVISORS)
+@pytest.mark.parametrize("size", SIZES)
 def test_growth(bench: Bench, size: str) -> None:
     memory.require_linux()
-    nonzeros = bench.largest // DIVISORS[size]
-    figures = isolated(growth.measure, nonzeros, bench.threads, bench.rounds, bench.patience)
+    share, columns = SIZES[size]
+    shape = (round(share * bench.largest), columns)
+    figures = isolated(growth.measure, *shape, bench.threads, bench.rounds, bench.patience)
     bench.record(figures, "default")
 
 

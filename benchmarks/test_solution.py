@@ -1,55 +1,51 @@
-"""Time to solution on the six workloads."""
+"""The default call, to its own verdict, against the peers."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import pytest
 
 from benchmarks import ours, workloads
 from benchmarks.harness import Bench
 from benchmarks.peers import highs, lbfgsb, mkl, pdlp, suppy
-from benchmarks.timing import Contestant
+from benchmarks.problem import Problem
+from benchmarks.requirements import UnavailableError
+from benchmarks.timing import Contestant, Run, race, summarise
 
-pytestmark = pytest.mark.parametrize("workload", workloads.NAMES)
+Peer = Callable[[Problem, float, int], Run]
 
-PEERS = {"mkl": mkl.run, "suppy": suppy.run, "pdlp": pdlp.run, "highs": highs.run}
-_first_passing: dict[tuple[str, int], int] = {}
-
-
-def to_target(bench: Bench, workload: str, threads: int) -> Contestant:
-    """The iterates depend on the thread count, and so may the first one that passes."""
-    problem, key = bench.problem(workload), (workload, threads)
-    if key not in _first_passing:
-        _first_passing[key] = ours.first_passing_iteration(problem, bench.cap, threads)
-    return partial(ours.to_target, problem, _first_passing[key], threads)
+SLOWER_PEERS = {"scipy": lbfgsb.run, "suppy": suppy.run, "pdlp": pdlp.run, "highs": highs.run}
+MORE_PATIENCE = 4  # for the headline
 
 
-def test_baseline(bench: Bench, workload: str) -> None:
+def compare(
+    bench: Bench, problem: Problem, slower: Mapping[str, Peer], **calls: Contestant
+) -> dict[str, Any]:
+    """Our calls take turns with MKL. Each other peer gets one turn, long enough to beat MKL."""
+    with suppress(UnavailableError):
+        mkl.library()
+        calls["mkl"] = partial(mkl.run, problem, bench.cap, bench.threads)
+    figures: dict[str, Any] = race(calls, bench.rounds, MORE_PATIENCE * bench.patience)
+    cap = round(max(bench.peer_cap, figures["mkl"]["seconds"]) if "mkl" in calls else bench.cap, 1)
+    for name, run in slower.items():
+        with suppress(UnavailableError):
+            figures[name] = summarise([run(problem, cap, bench.threads)])
+    return {**figures, "nonzeros": problem.A.nnz}
+
+
+@pytest.mark.parametrize("workload", workloads.NAMES)
+def test_solution(bench: Bench, workload: str) -> None:
     problem = bench.problem(workload)
-    figures = bench.race(
-        target=to_target(bench, workload, bench.threads),
-        scipy=partial(lbfgsb.run, problem, bench.cap, bench.threads),
-        verdict=partial(ours.to_verdict, problem, bench.cap, bench.threads),
-    )
-    bench.record(
-        {**figures, "shape": list(map(int, problem.A.shape)), "nonzeros": problem.A.nnz}, "target"
-    )
+    solve = partial(ours.to_verdict, problem, bench.cap, bench.threads)
+    bench.record(compare(bench, problem, SLOWER_PEERS, solve=solve), "solve")
 
 
-def test_speedup(bench: Bench, workload: str) -> None:
-    figures = bench.race(
-        one=to_target(bench, workload, 1), several=to_target(bench, workload, bench.threads)
-    )
-    bench.record(figures, "one")
-
-
-@pytest.mark.parametrize("peer", PEERS)
-def test_peer(bench: Bench, peer: str, workload: str) -> None:
-    cap = bench.cap if peer == "mkl" else bench.peer_cap
-    figures = bench.race(
-        peer=partial(PEERS[peer], bench.problem(workload), cap, bench.threads),
-        target=to_target(bench, workload, bench.threads),
-        ends_with="peer",
-    )
-    bench.record(figures, "peer")
+def test_wide_solve(bench: Bench) -> None:
+    """PDLP and HiGHS are left out: they reach no smaller CT problem in time."""
+    problem = bench.problem("ct_1024")
+    solve = partial(ours.to_verdict, problem, bench.cap, bench.threads)
+    bench.record(compare(bench, problem, {"scipy": lbfgsb.run}, solve=solve), "solve")

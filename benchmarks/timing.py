@@ -12,7 +12,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Run:
-    """One timed attempt. `miss` says why it did not reach its target, if it did not."""
+    """One timed attempt. `miss` says why it does not count, if it does not."""
 
     seconds: float
     miss: str = ""
@@ -53,15 +53,11 @@ def mean_seconds(action: Callable[[], object], repeats: int) -> float:
 
 
 def race(
-    contestants: Mapping[str, Contestant],
-    rounds: int,
-    patience: float,
-    ends_with: str | None = None,
+    contestants: Mapping[str, Contestant], rounds: int, patience: float
 ) -> dict[str, dict[str, Any]]:
     """Summarise up to `rounds` turns of each contestant.
 
-    One retires after a miss, or once its turns have taken `patience` seconds. The race is over
-    when `ends_with` retires.
+    One retires after a miss, or once its turns have taken `patience` seconds.
     """
     runs: dict[str, list[Run]] = {name: [] for name in contestants}
     spent = dict.fromkeys(contestants, 0.0)
@@ -72,13 +68,11 @@ def race(
             runs[name].append(contestants[name]())
             spent[name] += watch.seconds
         active = [name for name in active if spent[name] < patience and not runs[name][-1].miss]
-        if ends_with is not None and ends_with not in active:
-            break
     return {name: summarise(turns) for name, turns in runs.items()}
 
 
 def summarise(runs: list[Run]) -> dict[str, Any]:
-    """The median of the turns that reached the target; a miss only if none did."""
+    """The median of the turns that count; a miss only if none did."""
     counted = [run for run in runs if not run.miss] or runs
     samples = [run.seconds for run in counted]
     last = counted[-1]

@@ -1,4 +1,4 @@
-"""The six workloads, built once and kept as .npz files."""
+"""The six workloads and a few other problems, built once and kept as .npz files."""
 
 from __future__ import annotations
 
@@ -44,6 +44,12 @@ def build(name: str, scan: Path | None) -> Problem:
             return generators.random_halfspaces(noise=0.0)
         case "random_infeasible":
             return infeasible(generators.random_halfspaces(noise=0.5))
+        case "ct_128":
+            return generators.phantom_scan(128, views=90)
+        case "ct_1024":
+            return generators.phantom_scan(1024, views=60)
+        case "random_wide":
+            return generators.random_halfspaces(noise=0.0, n=2_000_000)
     raise ValueError(f"unknown workload {name!r}")
 
 

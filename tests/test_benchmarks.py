@@ -67,11 +67,11 @@ def test_baseline_reaches_the_target_or_reports_its_cap(problem):
     assert lbfgsb.run(problem, cap=0, threads=1).miss == "over 0 s"
 
 
-def test_ours_is_stopped_at_the_first_passing_iteration(problem):
-    first = ours.first_passing_iteration(problem, cap=60, threads=1)
-    assert not ours.to_target(problem, first, threads=1).miss
-    assert "short of the target" in ours.to_target(problem, first - 1, threads=1).miss
+def test_ours_needs_the_right_verdict_and_an_accurate_point(problem):
     assert not ours.to_verdict(problem, cap=60, threads=1).miss
+    assert ours.timed(problem, lambda: ours.solve(problem, max_iter=1)).miss == "ended max_iter"
+    verdict = ours.solve(problem).status.value
+    assert "not accurate" in ours.miss(problem, np.zeros(40), verdict)
 
 
 @pytest.mark.parametrize("share", [0.1, 1.0])
@@ -142,22 +142,20 @@ def test_report_merges_runs_and_shows_losses(tmp_path):
     def side(seconds, miss=""):
         return timing.summarise([Run(seconds, miss, {"evaluations": 9, "passes": 9, "status": ""})])
 
-    def baseline(name, seconds):
-        sides = {"target": side(1), "verdict": side(2, "ended stalled"), "scipy": side(seconds)}
-        records.write(tmp_path, "baseline", name, nonzeros=1, **sides)
+    def solution(name, ours, **peers):
+        records.write(tmp_path, "solution", name, nonzeros=1, solve=ours, **peers)
 
-    baseline("ct_phantom", 100)
-    baseline("ct_phantom", 2)
-    baseline("imrt_feasible", 32)
-    records.write_skip(tmp_path, "baseline", "imrt_feasible", "must not replace a figure")
-    records.write_skip(tmp_path, "baseline", "ct_measured", "needs a scan")
-    records.write(tmp_path, "peer", "ct_phantom-mkl", target=side(1), peer=side(0.5))
-    records.write(tmp_path, "peer", "ct_phantom-highs", target=side(1), peer=side(5, "over 5 s"))
+    solution("ct_phantom", side(1), mkl=side(100))
+    solution("ct_phantom", side(1), mkl=side(0.5), highs=side(5, "over 5 s"))
+    solution("imrt_feasible", side(1), mkl=side(32))
+    records.write_skip(tmp_path, "solution", "imrt_feasible", "must not replace a figure")
+    records.write_skip(tmp_path, "solution", "ct_measured", "needs a scan")
 
     text = page.render(records.read_all(tmp_path))
-    assert "| 10x | 8.00x on 2 of 6 workloads | open |" in text
-    assert "| worst 2.00x (ct_phantom); 1 of 6 reach it | **missed** |" in text
-    assert "| ended stalled | 0.00x |" in text
-    assert "| 500 ms (0.50x, **loss**) | not run | not run | over 5 s (> 5.00x) |" in text
+    assert "| **geometric mean of 2** |  |  |  | **4.00x** |" in text
+    assert "| 500 ms (0.50x, **loss**) | not run | not run | not run | over 5 s (> 5.00x) |" in text
     assert "skipped: needs a scan" in text
     assert "must not replace" not in text
+
+    solution("imrt_feasible", side(0.1, "ended stalled"), mkl=side(32))
+    assert "| ended stalled | 0.00x |" in page.render(records.read_all(tmp_path))

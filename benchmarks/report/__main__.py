@@ -22,7 +22,7 @@ def main(arguments: list[str] | None = None) -> None:
     options.docs.mkdir(parents=True, exist_ok=True)
     path = options.docs / "benchmark-results.md"
     path.write_text(page.render(found), encoding="utf-8")
-    if measured(found, "baseline"):
+    if measured(found, "solution"):
         plot.draw(found, options.docs / page.IMAGE)
     print(f"wrote {path}")
 

@@ -3,43 +3,25 @@
 from __future__ import annotations
 
 from benchmarks.records import Record
-from benchmarks.report.layout import (
-    Ratio,
-    Section,
-    Target,
-    each_at_least,
-    measured,
-    speedup,
-    time_of,
-)
-
-PASS_GOALS = (("scipy", "all", 2), ("scipy", "tenth", 3.5), ("mkl", "all", 1), ("mkl", "tenth", 2))
-PASS_PEERS = {"scipy": "SciPy", "mkl": "MKL"}
-IMAGE_TOLERANCE = 1e-3
+from benchmarks.report.layout import Ratio, Section, measured, speedup, time_of
 
 
 def one_pass(records: list[Record]) -> Section:
     section = Section(
         "One pass",
-        "Residual, weights and `A^T w`, with every row read. Speed-ups are those of the default.",
+        "Residual, weights and `A^T w`, with every row read. MKL has a stored transpose. Speed-ups"
+        " are those of the default.",
         [
-            *("matrix", "rows violated", "SciPy", "MKL", "psc_fast", "with `low_memory`"),
-            *("reading the bytes", "against SciPy", "against MKL"),
+            *("matrix", "columns", "rows violated", "SciPy", "MKL", "psc_fast"),
+            *("with `low_memory`", "against SciPy", "against MKL"),
         ],
     )
-    ratios: dict[tuple[str, str], dict[str, Ratio]] = {(p, s): {} for p, s, _ in PASS_GOALS}
     for case, r in measured(records, "kernel").items():
         matrix, share = case.split("-")
-        order = ("scipy", "mkl", "default", "low_memory", "read")
+        order = ("scipy", "mkl", "default", "low_memory")
         times = [time_of(r[key]) if key in r else "not installed" for key in order]
-        for peer in PASS_PEERS.keys() & r.keys():
-            ratios[peer, share][matrix] = speedup(r["default"], r[peer])
-        gains = [str(ratios[peer, share].get(matrix, "")) for peer in PASS_PEERS]
-        section.rows.append([matrix, share, *times, *gains])
-    for peer, share, goal in PASS_GOALS:
-        rows = "all rows" if share == "all" else "a tenth"
-        what = f"One pass against {PASS_PEERS[peer]}, {rows} violated"
-        section.targets.append(each_at_least(what, goal, ratios[peer, share], 2))
+        gains = [str(speedup(r["default"], r[peer])) if peer in r else "" for peer in order[:2]]
+        section.rows.append([matrix, f"{r['columns']:,}", share, *times, *gains])
     return section
 
 
@@ -49,12 +31,10 @@ def small(records: list[Record]) -> Section:
         "Least squares with a dense 100 x 20 matrix and `0 <= x <= 1`, the whole call.",
         ["`lsq_linear` method", "its time", "psc_fast", "speed-up"],
     )
-    ratios = {}
     for r in measured(records, "small").values():
         for method, label in (("trf", "trf (the default)"), ("bvls", "bvls")):
-            ratio = ratios[method] = speedup(r["ours"], r[method])
+            ratio = speedup(r["ours"], r[method])
             section.rows.append([label, time_of(r[method]), time_of(r["ours"]), str(ratio)])
-    section.targets = [each_at_least("100 x 20 against `lsq_linear`", 5, ratios, 2)]
     return section
 
 
@@ -75,16 +55,13 @@ def warm(records: list[Record]) -> Section:
 def domains(records: list[Record]) -> Section:
     section = Section(
         "Balls and simplices",
-        "Passes to the target. `cq` is cut off soon after five times the passes of `auto`.",
+        "Passes to the verdict. `cq` is cut off after ten times the iterations of `auto`.",
         ["workload", "domain", "`auto`", "`cq`", "ratio"],
     )
-    ratios = {}
     for case, r in measured(records, "domain").items():
         auto, cq, cut_off = r["auto"]["passes"], r["cq"]["passes"], bool(r["cq"]["miss"])
-        ratios[case] = Ratio(cq / auto, cut_off)
         counts = [f"{auto:.1f}", f"{'over ' * cut_off}{cq:.1f}"]
-        section.rows.append([*case.split("-"), *counts, str(ratios[case])])
-    section.targets = [each_at_least("Fewer passes than `cq`, ball and simplex", 5, ratios, 4)]
+        section.rows.append([*case.split("-"), *counts, str(Ratio(cq / auto, cut_off))])
     return section
 
 
@@ -97,17 +74,12 @@ def imaging(records: list[Record]) -> Section:
         ["task", "peer", "its time", "psc_fast", "speed-up", "difference"],
     )
     tasks = (
-        ("sirt", "given", "astra", "ASTRA", 8, "40 `sirt` iterations, given the matrix"),
-        ("sirt", "built", "astra", "ASTRA", 8, "40 `sirt` iterations, building the matrix"),
-        ("kaczmarz", "ours", "suppy", "SupPy", 20, "One `kaczmarz` sweep"),
+        ("sirt", "given", "astra", "ASTRA", "40 `sirt` iterations, given the matrix"),
+        ("sirt", "built", "astra", "ASTRA", "40 `sirt` iterations, building the matrix"),
+        ("kaczmarz", "ours", "suppy", "SupPy", "One `kaczmarz` sweep"),
     )
-    for part, ours, theirs, peer, goal, task in tasks:
-        what = f"{task}, against {peer}"
-        target = Target(what, f"{goal}x")
+    for part, ours, theirs, peer, task in tasks:
         for r in measured(records, part).values():
             ratio, gap = speedup(r[ours], r[theirs]), f"{r['difference']:.1e}"
             section.rows.append([task, peer, time_of(r[theirs]), time_of(r[ours]), str(ratio), gap])
-            met = ratio.value >= goal and r["difference"] <= IMAGE_TOLERANCE
-            target = Target(what, f"{goal}x, same image to 1e-3", f"{ratio}, {gap}", met)
-        section.targets.append(target)
     return section

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from benchmarks.records import Record
@@ -21,45 +22,25 @@ class Ratio:
 
 
 def speedup(ours: Record, theirs: Record) -> Ratio:
-    """Missing the target ourselves counts as zero, never as a quick run."""
+    """A miss of our own counts as zero, never as a quick run."""
     if ours["miss"]:
         return Ratio(0.0)
     return Ratio(theirs["seconds"] / ours["seconds"], bound=bool(theirs["miss"]))
 
 
-@dataclass(frozen=True)
-class Target:
-    what: str
-    goal: str
-    figure: str = "not measured"
-    met: bool | None = None
-
-    def row(self) -> list[str]:
-        outcome = {True: "met", False: "**missed**", None: "open"}[self.met]
-        return [self.what, self.goal, self.figure, outcome]
-
-
-def each_at_least(what: str, goal: float, ratios: Mapping[str, Ratio], cases: int) -> Target:
-    """Show the worst case. A target stays open, unless missed, until all cases are measured."""
-    if not ratios:
-        return Target(what, f"{goal:g}x")
-    worst = min(ratios, key=lambda case: ratios[case].value)
-    short = [ratio for ratio in ratios.values() if ratio.value < goal]
-    figure = str(ratios[worst])
-    if cases > 1:
-        figure = f"worst {figure} ({worst}); {len(ratios) - len(short)} of {cases} reach it"
-    if any(not ratio.bound for ratio in short):
-        return Target(what, f"{goal:g}x", figure, False)
-    return Target(what, f"{goal:g}x", figure, None if short or len(ratios) < cases else True)
+def geometric_mean(ratios: Sequence[Ratio]) -> Ratio:
+    mean = math.prod(ratio.value for ratio in ratios) ** (1 / len(ratios))
+    return Ratio(mean, bound=mean > 0 and any(ratio.bound for ratio in ratios))
 
 
 @dataclass
 class Section:
+    """A heading, a few sentences on what was measured, and one table."""
+
     title: str
     text: str
     header: Sequence[str]
     rows: list[list[str]] = field(default_factory=list)
-    targets: list[Target] = field(default_factory=list)
 
     def markdown(self) -> str:
         body = f"{self.text}\n\n{table(self.header, self.rows)}" if self.rows else "Not measured."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from benchmarks.records import Record
-from benchmarks.report import checks, costs, scale, solution
+from benchmarks.report import checks, costs, machine, scale, solution
 from benchmarks.report.layout import measured, table
 
 IMAGE = "images/benchmark.png"
@@ -11,11 +11,24 @@ INTRODUCTION = """# Benchmark results
 
 `python -m benchmarks.report` writes this page; [benchmarks.md](benchmarks.md) gives the method and
 the commands. Times are medians. A ratio with `>` is a lower bound: the other side was cut off."""
+# Each turns the records into a layout.Section. The page has them in this order.
 SECTIONS = (
-    *(solution.baseline, solution.peers, solution.work, solution.threads),
-    *(costs.one_pass, costs.small, costs.warm, costs.domains, costs.imaging),
-    *(scale.growth, scale.huge, scale.ranks, scale.allreduce),
-    *(checks.netlib, checks.least_squares),
+    solution.headline,
+    solution.peers,
+    solution.work,
+    machine.busy_cores,
+    costs.one_pass,
+    scale.wide_solve,
+    scale.growth,
+    scale.huge,
+    scale.ranks,
+    scale.allreduce,
+    costs.small,
+    costs.warm,
+    costs.domains,
+    costs.imaging,
+    checks.netlib,
+    checks.least_squares,
 )
 
 
@@ -27,13 +40,10 @@ def environment(records: list[Record]) -> str:
 
 
 def render(records: list[Record]) -> str:
-    sections = [build(records) for build in SECTIONS]
-    targets = [target.row() for section in sections for target in section.targets]
     blocks = [INTRODUCTION, environment(records)]
-    if measured(records, "baseline"):
+    if measured(records, "solution"):
         blocks.append(f"![Time to solution of each solver on each workload]({IMAGE})")
-    blocks += ["## Targets", table(["measure", "target", "figure", "outcome"], targets)]
-    blocks += [section.markdown() for section in sections]
+    blocks += [build(records).markdown() for build in SECTIONS]
     if absent := [[r["part"], r["case"], r["absent"]] for r in records if "absent" in r]:
         blocks += ["## Skipped or failed", table(["part", "case", "reason"], absent)]
     return "\n\n".join(blocks) + "\n"

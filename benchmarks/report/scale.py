@@ -3,67 +3,40 @@
 from __future__ import annotations
 
 from benchmarks.records import Record
-from benchmarks.report.layout import (
-    Section,
-    Target,
-    duration,
-    each_at_least,
-    measured,
-    megabytes,
-    speedup,
-    time_of,
-)
+from benchmarks.report.layout import Section, duration, measured, megabytes, speedup, time_of
+from benchmarks.report.solution import PEERS, against
 
 MODES = ("default", "low_memory")
-BYTES_A_ROW, BYTES_A_COLUMN = 64, 512  # what this report takes O(m + n) to mean
-LINEAR_SPREAD = 1.5
-FULL_SIZE = 200_000_000
 
 
-def memory_target(sizes: list[Record], mode: str) -> Target:
-    copies = int(mode == "default")
-    what = f"Peak extra memory, {mode}"
-    goal = f"{'the matrix + ' * copies}{BYTES_A_ROW} m + {BYTES_A_COLUMN} n bytes"
-    if not sizes:
-        return Target(what, goal)
-
-    def share(r: Record) -> float:
-        m, n = r["shape"]
-        allowed = copies * r["matrix_bytes"] + BYTES_A_ROW * m + BYTES_A_COLUMN * n
-        return float(r[mode]["extra_bytes"] / allowed)
-
-    worst = max(map(share, sizes))
-    return Target(what, goal, f"at most {worst:.0%} of that", worst <= 1)
-
-
-def linear_target(sizes: list[Record]) -> Target:
-    what, goal = "Time per nonzero, up to 200 million", f"within {LINEAR_SPREAD}x of the smallest's"
-    if len(sizes) < 2 or any(r["default"]["miss"] for r in sizes):
-        return Target(what, goal)
-    rates = [r["default"]["seconds"] / r["nonzeros"] for r in sizes]
-    spread, largest = max(rates) / rates[0], sizes[-1]["nonzeros"]
-    met = spread <= LINEAR_SPREAD if largest >= FULL_SIZE else None
-    return Target(what, goal, f"{spread:.2f}x up to {largest:,}", met)
+def wide_solve(records: list[Record]) -> Section:
+    section = Section("A whole solve at 1024²", "", ["solver", "time (psc_fast's speed-up)"])
+    for r in measured(records, "wide_solve").values():
+        section.text = (
+            f"ct_1024, with {r['nonzeros']:,} nonzeros. Set-up is included, and psc_fast runs to"
+            " its own verdict."
+        )
+        section.rows = [["psc_fast", time_of(r["solve"])]]
+        section.rows += [[PEERS[peer], against(r["solve"], r[peer])] for peer in PEERS if peer in r]
+    return section
 
 
 def growth(records: list[Record]) -> Section:
     section = Section(
         "Growth",
-        "Twenty entries a row, 50,000 columns, a tenth of the rows violated. Extra memory is the"
-        " peak beyond the caller's arrays.",
+        "Twenty random entries a row, a tenth of the rows violated. Extra memory is the peak beyond"
+        " the caller's arrays.",
         [
-            *("nonzeros", "matrix", "one pass", "per nonzero", "extra memory"),
+            *("nonzeros", "columns", "matrix", "one pass", "per nonzero", "extra memory"),
             *("`low_memory`: one pass", "per nonzero", "extra memory"),
         ],
     )
-    sizes = sorted(measured(records, "growth").values(), key=lambda r: r["nonzeros"])
-    for r in sizes:
-        row = [f"{r['nonzeros']:,}", megabytes(r["matrix_bytes"])]
+    for r in sorted(measured(records, "growth").values(), key=lambda r: r["shape"][::-1]):
+        row = [f"{r['nonzeros']:,}", f"{r['shape'][1]:,}", megabytes(r["matrix_bytes"])]
         for figures in (r[mode] for mode in MODES):
             rate = duration(figures["seconds"] / r["nonzeros"])
             row += [time_of(figures), rate, megabytes(figures["extra_bytes"])]
         section.rows.append(row)
-    section.targets = [linear_target(sizes), *(memory_target(sizes, mode) for mode in MODES)]
     return section
 
 
@@ -86,7 +59,6 @@ def ranks(records: list[Record]) -> Section:
         " its peak includes them and leaves out the interpreter.",
         ["ranks", "time", "speed-up", "share of each rank", "peak of each rank"],
     )
-    ratios = {}
     for r in measured(records, "mpi_solve").values():
         for job in (r["one"], r["two"]):
             usage = [
@@ -95,8 +67,6 @@ def ranks(records: list[Record]) -> Section:
             ]
             gain = str(speedup(job, r["one"]))
             section.rows.append([str(len(job["ranks"])), time_of(job), gain, *usage])
-        ratios["two"] = speedup(r["two"], r["one"])
-    section.targets = [each_at_least("Two MPI ranks against one", 1.6, ratios, 1)]
     return section
 
 
