@@ -24,8 +24,13 @@ def files(pattern):
 
 CORE_SOURCES = files("src_c/*/*.c")
 
+# The proofs rely on IEEE arithmetic, so fast-math in CC, CFLAGS or LDFLAGS is taken back. On the
+# linker's line it would add code that sets flush-to-zero for the whole process. There each
+# spelling needs its own opposite, and that of -Ofast is a later -O.
+IEEE_FLAGS = "-O3 -fno-fast-math"
+IEEE_LINK_FLAGS = f"{IEEE_FLAGS} -fno-unsafe-math-optimizations"
 # -fno-wrapv takes back a flag of Python's own build, which the core does not need.
-GNU_FLAGS = "-std=c11 -O3 -fno-wrapv -ffp-contract=off -fno-math-errno -fopenmp-simd"
+GNU_FLAGS = "-std=c11 -fno-wrapv -ffp-contract=off -fno-math-errno -fopenmp-simd"
 MSVC_FLAGS = "/std:c11 /O2 /fp:precise /D_CRT_SECURE_NO_WARNINGS"
 
 OPENMP_PROBE = """
@@ -56,11 +61,14 @@ class BuildExtension(build_ext):
         if is_msvc and not self.compiler.initialized:
             self.compiler.initialize()  # not safe from several threads
         openmp = self.choose_openmp(MSVC_OPENMP if is_msvc else GNU_OPENMP)
-        common = [] if is_msvc else ["-fvisibility=hidden", "-g" if self.debug else "-g0"]
-        flags = (MSVC_FLAGS if is_msvc else GNU_FLAGS).split() + common + openmp.compile_flags
+        common, link_flags = [], []
+        if not is_msvc:
+            common = [*IEEE_FLAGS.split(), "-fvisibility=hidden", "-g" if self.debug else "-g0"]
+            link_flags = IEEE_LINK_FLAGS.split()
+        flags = common + (MSVC_FLAGS if is_msvc else GNU_FLAGS).split() + openmp.compile_flags
         extension.extra_objects = self.compile_core(extension, flags)
         extension.extra_compile_args = common
-        extension.extra_link_args = openmp.link_flags
+        extension.extra_link_args = link_flags + openmp.link_flags
         extension.libraries = [] if os.name == "nt" else ["m"]
         self.force = True  # an earlier build may have had other flags
         super().build_extension(extension)

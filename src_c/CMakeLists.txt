@@ -23,6 +23,9 @@ if(PSC_STRICT AND MSVC)
 elseif(PSC_STRICT)
   add_compile_options(-Werror -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wvla
                       -Wno-missing-field-initializers)
+  if(MINGW)
+    add_compile_options(-Wno-float-conversion) # its isfinite and isnan warn on every double
+  endif()
 endif()
 if(PSC_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow)
@@ -44,11 +47,16 @@ set_target_properties(psc PROPERTIES
   SOVERSION 0) # structs grow in place, so new fields and functions do not change it
 
 # The flags of setup.py, so that C and Python give the same bits. The proofs rely on IEEE rounding,
-# so a parent project's fast-math is taken back.
+# so a parent project's fast-math is taken back: also for the linker, which would make a shared
+# library set flush-to-zero for its host.
 if(MSVC)
   target_compile_options(psc PRIVATE /fp:precise /D_CRT_SECURE_NO_WARNINGS)
 else()
   target_compile_options(psc PRIVATE -fno-fast-math -ffp-contract=off -fno-math-errno -fopenmp-simd)
+  target_link_options(psc PRIVATE -O3 -fno-fast-math -fno-unsafe-math-optimizations)
+endif()
+if(CMAKE_C_COMPILER_ID STREQUAL "GNU" AND CMAKE_C_COMPILER_VERSION VERSION_GREATER_EQUAL 10)
+  target_compile_options(psc PRIVATE -fno-allow-store-data-races) # the rest of -Ofast
 endif()
 if(UNIX)
   target_link_libraries(psc PRIVATE m)
