@@ -49,12 +49,33 @@ run-bench: $(VENV)/has-package $(VENV)/has-extra-bench
 	$(BIN)/python -m pytest benchmarks -rs $(ARGS)
 	$(BIN)/python -m benchmarks.report
 
-# On Debian: apt-get install clang libomp-dev gcc-aarch64-linux-gnu g++-aarch64-linux-gnu qemu-user
-portability: $(VENV)/has-extra-test
+# Each names the Debian packages that it needs.
+PLATFORMS := $(addprefix portability-,clang serial aarch64 windows)
+.PHONY: $(PLATFORMS)
+portability: $(PLATFORMS)
+$(PLATFORMS): $(VENV)/has-extra-test
+
+# clang libomp-dev
+portability-clang:
 	$(call c_test,clang,-DCMAKE_C_COMPILER=clang -DCMAKE_CXX_COMPILER=clang++ \
 	    -DCMAKE_REQUIRE_FIND_PACKAGE_OpenMP=ON)
+
+portability-serial:
 	$(call c_test,serial,-DPSC_OPENMP=OFF)
+
+# gcc-aarch64-linux-gnu g++-aarch64-linux-gnu qemu-user
+portability-aarch64:
 	$(call c_test,aarch64,--toolchain cmake/aarch64-linux.cmake)
+
+# gcc-mingw-w64-x86-64-posix g++-mingw-w64-x86-64-posix wine wine64
+# Wine gets a prefix of its own, made before the tests start side by side, without .NET or a browser.
+dll_folder = $(dir $(shell x86_64-w64-mingw32-gcc-posix -print-file-name=$1))
+portability-windows:
+	mkdir -p build && export WINEPREFIX="$(abspath build/wine)" WINEDEBUG=-all \
+	    WINEPATH="$(call dll_folder,libgomp-1.dll);$(call dll_folder,libwinpthread-1.dll)" \
+	    WINEDLLOVERRIDES="mscoree,mshtml=" && wineboot && \
+	$(call c_test,windows,--toolchain cmake/windows-mingw.cmake -DBUILD_SHARED_LIBS=ON \
+	    -DCMAKE_REQUIRE_FIND_PACKAGE_OpenMP=ON)
 
 check-packages:
 	PYTHON=$(PYTHON) .ci/check-packages
