@@ -23,8 +23,11 @@ c_test = $(c_build) && ctest --test-dir build/$1 --parallel $(JOBS) --output-on-
 demo: $(VENV)/has-package
 	$(BIN)/psc-fast demo
 
+# A file stays on one worker, so that what its tests share is built once. Workers share the cores,
+# so OpenMP must not spin.
 test: $(VENV)/has-package $(VENV)/has-extra-test
-	$(BIN)/python -m pytest $(ARGS)
+	OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile \
+	    --no-loadscope-reorder $(ARGS)
 
 test-c: $(VENV)/has-extra-test
 	$(call c_test,release,-DBUILD_SHARED_LIBS=ON)
@@ -92,6 +95,7 @@ $(VENV)/has-package: pyproject.toml $(EXTENSION_FILES) | $(VENV)/has-pip
 	$(PIP) install --editable .
 	@touch $@
 
+# Most modules are never imported, so none is compiled ahead. Every extra here includes `test`.
 $(VENV)/has-extra-%: pyproject.toml | $(VENV)/has-pip
-	$(PIP) install --only-deps ".[$*]"
-	@touch $@
+	$(PIP) install --no-compile --only-deps ".[$*]"
+	@touch $@ $(VENV)/has-extra-test
