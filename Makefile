@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip --quiet
 export PATH := $(BIN):$(PATH)
+# Modules are compiled on first use, and the tests start Python hundreds of times.
+unexport PYTHONDONTWRITEBYTECODE
 
 C_FILES := $(wildcard src_c/*/*.[ch] src_c/*/*.cpp src_c/tests/*/*.[ch] examples/c/*.[ch] \
     tests/*/*.c tests/releases/*/*.c)
