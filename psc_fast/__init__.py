@@ -1,13 +1,14 @@
-"""Find x in a convex set with lower <= A x <= upper, or the least-violating x and a proof."""
+"""Find x in a convex set with lower <= A x <= upper: any such x, the best, or a proof of none."""
 
 from psc_fast import _core
 from psc_fast._certificate import check_certificate
 from psc_fast._config import get_include, show_config
 from psc_fast._domains import Ball, Box, Simplex
+from psc_fast._objectives import Distance, Linear, TotalVariation
 from psc_fast._progress import Progress
 from psc_fast._result import Certificate, History, Result, Status
-from psc_fast._solver import Solver, solve
-from psc_fast._superiorization import Superiorization, TotalVariation
+from psc_fast._solver import Solver, fit, solve
+from psc_fast._superiorization import Superiorization
 from psc_fast._weights import CustomWeights, HuberWeights, LogWeights, UniformWeights
 
 __version__: str = _core.config()["version"]
@@ -17,8 +18,10 @@ __all__ = [
     "Box",
     "Certificate",
     "CustomWeights",
+    "Distance",
     "History",
     "HuberWeights",
+    "Linear",
     "LogWeights",
     "Progress",
     "Result",
@@ -29,6 +32,7 @@ __all__ = [
     "TotalVariation",
     "UniformWeights",
     "check_certificate",
+    "fit",
     "get_include",
     "show_config",
     "solve",

@@ -110,16 +110,29 @@ cdef int call_weigh(void *context, const double *t, double *out) noexcept with g
     return call_map(self, self.of_solve["weigh"], t, self.rows, out, self.rows)
 
 
-cdef int call_evaluate(
-    void *context, const double *x, double *value, double *gradient
-) noexcept with gil:
-    cdef Callbacks self = <Callbacks>context
+cdef int call_objective(
+    Callbacks self, function, const double *x, double *value, double *gradient
+) noexcept:
     try:
-        value[0], answer = self.call(self.of_solve["evaluate"], x, self.columns)
+        value[0], answer = self.call(function, x, self.columns)
         wrap(gradient, self.columns)[:] = answer
     except BaseException as exception:
         return self.fail(exception)
     return 0
+
+
+cdef int call_evaluate(
+    void *context, const double *x, double *value, double *gradient
+) noexcept with gil:
+    cdef Callbacks self = <Callbacks>context
+    return call_objective(self, self.of_solve["evaluate"], x, value, gradient)
+
+
+cdef int call_term(
+    void *context, const double *x, double *value, double *gradient
+) noexcept with gil:
+    cdef Callbacks self = <Callbacks>context
+    return call_objective(self, self.of_solve["custom_term"], x, value, gradient)
 
 
 cdef int call_reduce(void *context, double *values, int64_t count) noexcept with gil:

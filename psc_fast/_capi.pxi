@@ -21,6 +21,10 @@ C_FUNCTIONS = {
     "psc_solve": capsule(
         <void *>psc_solve, "psc_error (psc_solver *, psc_options const *, psc_result *)"
     ),
+    "psc_term_defaults": capsule(<void *>psc_term_defaults, "void (psc_term *, size_t)"),
+    "psc_fit": capsule(
+        <void *>psc_fit, "psc_error (psc_solver *, psc_options const *, psc_result *)"
+    ),
     "psc_free": capsule(<void *>psc_free, "void (psc_solver *)"),
     "psc_solve_once": capsule(
         <void *>psc_solve_once, "psc_error (psc_problem const *, psc_options const *, psc_result *)"

@@ -5,13 +5,12 @@ from __future__ import annotations
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from psc_fast._result import Result
+from psc_fast._inputs import Vector
 
 Side = Literal["lower", "upper"]
 # By default a row with a small norm is held to less than atol, so atol alone could hide a conflict.
@@ -75,28 +74,34 @@ class Conflicts:
         return "\n".join(lines)
 
 
-def conflicts(
-    result: Result, *, names: Sequence[str] | NDArray[Any] | None = None, top: int = 10
-) -> Conflicts:
-    """Report the `top` rows that `result.x` violates most, by their `names` if there are any.
+def conflicts(result: Any, *, names: Any = None, top: int = 10) -> Any:
+    return result.conflicts(names, top)
 
-    Moving the bound of every violated row by its entry of `result.violation` is enough to make the
-    problem feasible, since `result.x` then meets all rows.
+
+def find_conflicts(
+    violation: Vector,
+    atol: float,
+    proved: bool,
+    names: Sequence[str] | NDArray[Any] | None,
+    top: int,
+) -> Conflicts:
+    """Report the `top` rows that a point violates most, by their `names` if there are any.
+
+    Moving the bound of every violated row by its entry of `violation` is enough to make the
+    problem feasible, since the point then meets all rows.
     """
     if operator.index(top) < 0:
         raise ValueError(f"top must not be negative, not {top}")
-    violation = result.violation
     labels = row_labels(names, violation.size)
-    rows = np.flatnonzero(np.abs(violation) > min(result.atol, _NEGLIGIBLE * result.max_violation))
-    if result.status == "feasible":  # rtol accepts rows that atol alone does not
-        rows = rows[:0]
-    rows = rows[np.argsort(-np.abs(violation[rows]), kind="stable")]
+    sizes = np.abs(violation)
+    rows = np.flatnonzero(sizes > min(atol, _NEGLIGIBLE * sizes.max(initial=0)))
+    rows = rows[np.argsort(-sizes[rows], kind="stable")]
     worst = tuple(
         Conflict(row, None if labels is None else str(labels[row]), _side(shift), shift)
         for row, shift in zip(rows[:top].tolist(), violation[rows[:top]].tolist(), strict=True)
     )
     groups = () if labels is None else _groups(labels[rows].astype(str), violation[rows], top)
-    return Conflicts(worst, groups, rows.size, violation.size, result.certificate is not None)
+    return Conflicts(worst, groups, rows.size, violation.size, proved)
 
 
 def row_labels(names: Sequence[str] | NDArray[Any] | None, rows: int) -> NDArray[Any] | None:

@@ -21,6 +21,8 @@ cdef extern from "psc.h" nogil:
     void psc_result_defaults(c.psc_result *, size_t)
     c.psc_error psc_create(const c.psc_problem *, c.psc_solver **, char *)
     c.psc_error psc_solve(c.psc_solver *, const c.psc_options *, c.psc_result *)
+    void psc_term_defaults(c.psc_term *, size_t)
+    c.psc_error psc_fit(c.psc_solver *, const c.psc_options *, c.psc_result *)
     void psc_free(c.psc_solver *)
     c.psc_error psc_project(const c.psc_options *, int64_t, double *, char *)
     const char *psc_warning(const c.psc_solver *)
@@ -30,16 +32,13 @@ cdef extern from "psc.h" nogil:
     int psc_has_openmp()
     int psc_default_threads()
 
-cdef extern from * nogil:
-    """
-    #include <time.h>
-    static long long twentieths_of_a_second(void) {
-        struct timespec now;
-        timespec_get(&now, TIME_UTC);
-        return (long long)now.tv_sec * 20 + now.tv_nsec / 50000000;
-    }
-    """
-    long long twentieths_of_a_second()
+cdef extern from "support/control.h" nogil:
+    double psc_seconds()
+
+
+cdef inline long long twentieths_of_a_second() noexcept nogil:
+    return <long long>(20 * psc_seconds())
+
 
 METHODS = {
     "auto": c.PSC_METHOD_AUTO,
@@ -63,6 +62,12 @@ cdef dict WEIGHTS = {
     "huber": c.PSC_WEIGHTS_HUBER,
     "uniform": c.PSC_WEIGHTS_UNIFORM,
     "custom": c.PSC_WEIGHTS_CUSTOM,
+}
+cdef dict TERMS = {
+    "distance": c.PSC_TERM_DISTANCE,
+    "linear": c.PSC_TERM_LINEAR,
+    "total_variation": c.PSC_TERM_TOTAL_VARIATION,
+    "custom": c.PSC_TERM_CUSTOM,
 }
 
 
@@ -144,7 +149,35 @@ cdef int set_limits(c.psc_options *options, dict fields) except -1:
     return 0
 
 
-cdef int set_objective(c.psc_options *options, dict fields) except -1:
+cdef int set_term(c.psc_term *term, dict fields, Callbacks callbacks, list held) except -1:
+    psc_term_defaults(term, sizeof(c.psc_term))
+    term.kind = TERMS[fields["kind"]]
+    set_values(&term.weight, fields.get("weight"), held)
+    set_values(&term.point, fields.get("point"), held)
+    if "grid" in fields:
+        term.grid[0], term.grid[1], term.grid[2] = fields["grid"]
+        term.skip_axis[0], term.skip_axis[1], term.skip_axis[2] = fields["skip_axis"]
+        term.smoothing = fields["smoothing"]
+    term.evaluate, term.context = call_term, <void *>callbacks
+    return 0
+
+
+cdef int set_fit(c.psc_options *options, dict fields, Callbacks callbacks, list held) except -1:
+    cdef list given = fields.get("terms", [])
+    room = np.empty(len(given) * sizeof(c.psc_term) // 8 + 1)
+    cdef c.psc_term *terms = <c.psc_term *>address(room, held)
+    for k in range(len(given)):
+        set_term(terms + <size_t>k, given[k], callbacks, held)
+    options.terms, options.term_count = terms, len(given)
+    if "hard" in fields:
+        options.hard = <const unsigned char *>address(fields["hard"], held)
+    if "multipliers" in fields:
+        options.multipliers = <const double *>address(fields["multipliers"], held)
+    options.objective_rtol = fields.get("objective_rtol", options.objective_rtol)
+    return 0
+
+
+cdef int set_superiorization(c.psc_options *options, dict fields) except -1:
     if "grid" in fields:
         options.objective = c.PSC_OBJECTIVE_TOTAL_VARIATION
         options.grid[0], options.grid[1], options.grid[2] = fields["grid"]
@@ -210,7 +243,7 @@ cdef class Handle:
         cdef const char *text = psc_warning(self.solver)
         return text.decode() if text else None
 
-    def solve(self, dict fields):
+    def solve(self, dict fields, bint is_fit):
         """The fields of the result, and the KeyboardInterrupt that ended the solve, or None."""
         cdef c.psc_options options
         cdef c.psc_result result
@@ -220,7 +253,8 @@ cdef class Handle:
         set_problem_data(&options, fields, held)
         set_method(&options, fields, held)
         set_limits(&options, fields)
-        set_objective(&options, fields)
+        set_superiorization(&options, fields)
+        set_fit(&options, fields, self.callbacks, held)
         self.callbacks.serve_options(&options, fields)
         x = np.empty(self.callbacks.columns)
         violation, y = np.empty(self.callbacks.rows), np.empty(self.callbacks.rows)
@@ -228,8 +262,11 @@ cdef class Handle:
         result.x = <double *>address(x, held)
         result.violation = <double *>address(violation, held)
         result.certificate = <double *>address(y, held)
+        multipliers = np.empty(self.callbacks.rows) if is_fit or options.term_count else None
+        if multipliers is not None:
+            result.multipliers = <double *>address(multipliers, held)
         with nogil:
-            error = psc_solve(self.solver, &options, &result)
+            error = (psc_fit if is_fit else psc_solve)(self.solver, &options, &result)
         run_signal_handlers(<void *>self.callbacks)  # so that a late Ctrl-C keeps the result too
         failure = self.callbacks.finish()
         if failure is not None and (error or not isinstance(failure, KeyboardInterrupt)):
@@ -239,6 +276,8 @@ cdef class Handle:
         figures = figures_of(&result)
         figures.update(x=x, violation=violation, history=self.callbacks.history())
         figures["certificate"] = (y, result.radius) if result.has_certificate else None
+        if multipliers is not None:
+            figures.update(objective=result.objective, multipliers=multipliers)
         return figures, failure
 
 

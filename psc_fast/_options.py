@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from psc_fast import _core, _inputs
 from psc_fast._domains import Domain, domain_fields
-from psc_fast._inputs import Fields, Vector
+from psc_fast._inputs import Fields
+from psc_fast._objectives import Function, Term, TotalVariation, objective_fields
 from psc_fast._progress import Progress
-from psc_fast._superiorization import Superiorization, TotalVariation, superiorization_fields
+from psc_fast._superiorization import Superiorization, superiorization_fields
 from psc_fast._weights import (
     CustomWeights,
     HuberWeights,
@@ -28,7 +29,7 @@ Converter: TypeAlias = Callable[[Any, Shape], Fields]
 
 
 class Options(TypedDict, total=False):
-    """None stands for the default. `solve` describes each."""
+    """None stands for the default. `solve` and `fit` describe each."""
 
     lower: ArrayLike | None
     upper: ArrayLike | None
@@ -47,9 +48,11 @@ class Options(TypedDict, total=False):
     time_limit: float | None
     blocks: int | ArrayLike | None
     seed: int | None
-    superiorize: (
-        Superiorization | TotalVariation | Callable[[Vector], tuple[float, ArrayLike]] | None
-    )
+    superiorize: Superiorization | TotalVariation | Function | None
+    objective: Term | Sequence[Term] | None
+    objective_rtol: float | None
+    hard: ArrayLike | None
+    multipliers: ArrayLike | None
     threads: int | None
     progress: bool | None
     callback: Callable[[Progress], object] | None
@@ -62,12 +65,30 @@ def _bound(name: str, missing: float) -> Converter:
     return convert
 
 
-def _start(value: Any, shape: Shape) -> Fields:
-    x0 = _inputs.values("x0", value)
-    if isinstance(x0, float):
-        return {"x0": np.full(shape[1], x0)}
-    _inputs.check_length("x0", x0, shape, 1)
-    return {"x0": x0}
+def _start(name: str, axis: int) -> Converter:
+    def convert(value: Any, shape: Shape) -> Fields:
+        start = _inputs.values(name, value)
+        if isinstance(start, float):
+            return {name: np.full(shape[axis], start)}
+        _inputs.check_length(name, start, shape, axis)
+        return {name: start}
+
+    return convert
+
+
+def _hard(value: Any, shape: Shape) -> Fields:
+    mask = _inputs.real_array("hard", value)
+    if mask.dtype != np.bool_ and mask.size:  # 0 and 1 could be row numbers as well
+        raise TypeError(
+            f"hard must be a boolean mask, not {mask.dtype}; for row numbers, pass "
+            "np.isin(np.arange(rows), numbers)"
+        )
+    if mask.ndim == 0:
+        return {"hard": np.full(shape[0], mask)}
+    if mask.ndim > 2 or (mask.ndim == 2 and 1 not in mask.shape):
+        raise ValueError(f"hard must have one entry a row, not the shape {mask.shape}")
+    _inputs.check_length("hard", mask.reshape(-1), shape, 0)
+    return {"hard": _inputs.contiguous(mask.reshape(-1), np.bool_)}
 
 
 def _method(value: Any, _: Shape) -> Fields:
@@ -101,7 +122,7 @@ _CONVERTERS: dict[str, Converter] = {
     "lower": _bound("lower", -math.inf),
     "upper": _bound("upper", math.inf),
     "domain": domain_fields,
-    "x0": _start,
+    "x0": _start("x0", 1),
     "method": _method,
     "relaxation": _plain("relaxation", _inputs.number),
     "step": _plain("step", _inputs.positive),
@@ -116,6 +137,10 @@ _CONVERTERS: dict[str, Converter] = {
     "blocks": _blocks,
     "seed": _plain("seed", _inputs.count, 0),
     "superiorize": lambda value, _: superiorization_fields(value),
+    "objective": objective_fields,
+    "objective_rtol": _plain("objective_rtol", _inputs.positive, or_zero=True),
+    "hard": _hard,
+    "multipliers": _start("multipliers", 0),
     "threads": _plain("threads", _inputs.count, 1, 1024),
     "progress": _plain("progress", _inputs.flag),
     "callback": _plain("callback", _inputs.function),

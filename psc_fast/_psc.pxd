@@ -24,6 +24,8 @@ cdef extern from "psc.h" nogil:
         PSC_TIME_LIMIT
         PSC_STOPPED
         PSC_STALLED
+        PSC_OPTIMAL
+        PSC_UNBOUNDED
 
     ctypedef enum psc_value_type:
         PSC_FLOAT64
@@ -60,6 +62,12 @@ cdef extern from "psc.h" nogil:
         PSC_OBJECTIVE_NONE
         PSC_OBJECTIVE_TOTAL_VARIATION
         PSC_OBJECTIVE_CUSTOM
+
+    ctypedef enum psc_term_kind:
+        PSC_TERM_DISTANCE
+        PSC_TERM_LINEAR
+        PSC_TERM_TOTAL_VARIATION
+        PSC_TERM_CUSTOM
 
     ctypedef struct psc_values:
         const double *each
@@ -108,6 +116,16 @@ cdef extern from "psc.h" nogil:
         int is_nonnegative, is_matched
         double frobenius_norm
 
+    ctypedef struct psc_term:
+        size_t size
+        psc_term_kind kind
+        psc_values weight, point
+        int64_t grid[3]
+        int skip_axis[3]
+        double smoothing
+        psc_objective_fn evaluate
+        void *context
+
     ctypedef struct psc_options:
         size_t size
         psc_values lower, upper
@@ -141,6 +159,11 @@ cdef extern from "psc.h" nogil:
         int exact_progress, screen, threads
         psc_cancel_fn cancel
         void *cancel_context
+        const psc_term *terms
+        int64_t term_count
+        const unsigned char *hard
+        const double *multipliers
+        double objective_rtol
 
     ctypedef struct psc_result:
         size_t size
@@ -153,6 +176,8 @@ cdef extern from "psc.h" nogil:
         int64_t iterations, evaluations
         double passes, seconds
         char message[320]
+        double *multipliers
+        double objective
 
     ctypedef struct psc_solver:
         pass

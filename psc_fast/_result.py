@@ -1,19 +1,20 @@
-"""What a solve returns."""
+"""What a solve or a fit returns."""
 
 import enum
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from psc_fast import _conflicts
 from psc_fast._inputs import Vector
 
 
 class Status(str, enum.Enum):
-    """How a solve ended. Only the first two are verdicts."""
+    """How a solve or a fit ended. The first two and the last two are verdicts."""
 
     FEASIBLE = "feasible"
     INFEASIBLE = "infeasible"
@@ -21,6 +22,8 @@ class Status(str, enum.Enum):
     TIME_LIMIT = "time_limit"
     STOPPED = "stopped"
     STALLED = "stalled"
+    OPTIMAL = "optimal"
+    UNBOUNDED = "unbounded"
 
     def __str__(self) -> str:
         return self.value
@@ -65,24 +68,40 @@ class Result:
     seconds: float
     atol: float  # as given, or as chosen from the data
     history: History
+    objective: float | None = None  # the sum that was minimised, if one was
+    multipliers: Vector | None = None  # of the rows: what the sum gains as a bound moves up
+    _hard: NDArray[np.bool_] | None = field(default=None, kw_only=True)
 
     def conflicts(self, names: Sequence[str] | None = None, top: int = 10) -> _conflicts.Conflicts:
         """The rows that conflict most, and how far their bounds must move."""
-        return _conflicts.conflicts(self, names=names, top=top)
+        violation = self.violation
+        if self._hard is not None and self.status == Status.INFEASIBLE:
+            violation = np.where(self._hard, violation, 0)
+        elif self._meets_all_rows():  # rtol accepts rows that atol alone does not
+            violation = np.zeros_like(violation)
+        return _conflicts.find_conflicts(
+            violation, self.atol, self.certificate is not None, names, top
+        )
+
+    def _meets_all_rows(self) -> bool:
+        all_hard = self._hard is not None and bool(self._hard.all())
+        return self.status == Status.FEASIBLE or (self.status == Status.OPTIMAL and all_hard)
 
     def __repr__(self) -> str:
+        objective = "" if self.objective is None else f"objective {self.objective:.6g}, "
         return (
-            f"<Result {self.status}: penalty {self.penalty:.6g}, "
+            f"<Result {self.status}: {objective}penalty {self.penalty:.6g}, "
             f"max_violation {self.max_violation:.3g}, {_counted(self.iterations, 'iteration')}>"
         )
 
     def __str__(self) -> str:
         outside = np.count_nonzero(self.violation)
         rows = f"{outside:,} of {_counted(len(self.violation), 'row')} out of bounds"
-        if outside and self.status == Status.FEASIBLE:
+        if outside and self._meets_all_rows():
             rows = "within the tolerance"
         work = f"{_counted(self.iterations, 'iteration')}, {self.passes:,.1f} passes"
         lines = {
+            "objective": "" if self.objective is None else f"{self.objective:.6g}",
             "worst violation": f"{self.max_violation:.3g} ({rows})",
             "penalty": f"{self.penalty:.6g}",
             "certificate": _describe(self.certificate),
@@ -107,11 +126,12 @@ def _describe(certificate: Certificate | None) -> str:
     return "exact" if math.isinf(certificate.radius) else f"radius {certificate.radius:.2g}"
 
 
-def result_from(figures: dict[str, Any]) -> Result:
+def result_from(figures: dict[str, Any], hard: NDArray[np.bool_] | None) -> Result:
     proof = figures.pop("certificate")
     return Result(
         status=Status(figures.pop("status")),
         certificate=Certificate(*proof) if proof else None,
         history=History(*figures.pop("history")),
+        _hard=None if hard is None else hard.copy(),
         **figures,
     )

@@ -1,4 +1,4 @@
-"""`Solver` and `solve`."""
+"""`Solver`, `solve` and `fit`."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import sys
 import threading
 import warnings
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from psc_fast import _core, _inputs, _options
 from psc_fast._inputs import Fields
@@ -20,9 +22,9 @@ if TYPE_CHECKING:
 
 
 class Solver:
-    """Checks and prepares A once, for any number of solves.
+    """Checks and prepares A once, for any number of solves and fits.
 
-    The options are those of `solve`. Given here they are defaults, which `Solver.solve` overrides.
+    The options are those of `solve` and `fit`. Given here they are defaults for each call.
 
     The solver borrows the arrays of a CSR matrix and keeps them alive, so A may be deleted or
     given new arrays. They must not be edited in place; `copy=True` takes a private copy instead.
@@ -61,10 +63,17 @@ class Solver:
 
     def solve(self, **options: Unpack[Options]) -> Result:
         """Solve with the prepared matrix. See `psc_fast.solve` for the options."""
+        return self._call(options, is_fit=False)
+
+    def fit(self, **options: Unpack[Options]) -> Result:
+        """Fit with the prepared matrix. See `psc_fast.fit` for the options."""
+        return self._call(options, is_fit=True)
+
+    def _call(self, options: Options, *, is_fit: bool) -> Result:
         if not self._lock.acquire(blocking=False):
             raise RuntimeError("this Solver is in another solve; give each thread its own Solver")
         try:
-            result, interrupt = self._run(options)
+            result, interrupt = self._run(options, is_fit)
         except KeyboardInterrupt as early:
             vars(early)["result"] = None
             raise
@@ -75,18 +84,19 @@ class Solver:
             raise interrupt
         return result
 
-    def _run(self, options: Options) -> tuple[Result, KeyboardInterrupt | None]:
+    def _run(self, options: Options, is_fit: bool) -> tuple[Result, KeyboardInterrupt | None]:
         fields: Fields = {}
         try:
             with self._ranks.together():
                 fields = _options.merge(self._defaults | _options.convert(options, self._shape))
                 self._attach_observer(fields)
             with self._ranks.together():
-                figures, interrupt = self._handle.solve(fields)
+                figures, interrupt = self._handle.solve(fields, is_fit)
         finally:
             if "observer" in fields:
                 fields["observer"].close()
-        return result_from(figures), interrupt
+        all_hard = np.ones(self._shape[0], bool) if "objective" in figures and not is_fit else None
+        return result_from(figures, fields.get("hard", all_hard)), interrupt
 
     def _attach_observer(self, fields: Fields) -> None:
         callback = fields.get("callback")
@@ -155,6 +165,8 @@ def solve(
         shuffles the order.
     superiorize
         A Superiorization, which lowers a second objective between iterations.
+    objective, objective_rtol, multipliers
+        As in `fit`, with every row hard: the best feasible point, with the status "optimal".
     threads
         By default as many as OpenMP, the CPU affinity and the container's quota allow.
     progress, callback
@@ -168,10 +180,43 @@ def solve(
     Bad arguments raise ValueError or TypeError; an outcome never raises. Ctrl-C raises a
     KeyboardInterrupt whose `result` holds the point reached, or None if there is none yet.
     """
-    threads = options.get("threads")
+    return _prepare(A, copy, low_memory, comm, options).solve(**options)
+
+
+def fit(
+    A: Any,
+    *,
+    copy: bool = False,
+    low_memory: bool = False,
+    comm: Any = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Minimise the penalty of the soft rows plus an objective, over a domain and the hard rows.
+
+    Parameters
+    ----------
+    objective
+        A Distance, Linear or TotalVariation, a smooth convex function from x to its value and
+        gradient, or a list of these, which is summed.
+    hard
+        A boolean mask of the rows that must hold. By default none must.
+    objective_rtol
+        How near its least value the sum of an "optimal" x is; 1e-4 by default.
+    x0, multipliers
+        A warm start, such as those of an earlier result.
+
+    The other options are those of `solve`, except for choosing a method, `superiorize`, and
+    weights without a penalty. Hard rows that conflict give "infeasible" and a certificate, and a
+    sum that falls for ever gives "unbounded".
+    """
+    return _prepare(A, copy, low_memory, comm, options).fit(**options)
+
+
+def _prepare(A: Any, copy: bool, low_memory: bool, comm: Any, options: Options) -> Solver:
     try:
-        solver = Solver(A, copy=copy, low_memory=low_memory, comm=comm, threads=threads)
+        return Solver(
+            A, copy=copy, low_memory=low_memory, comm=comm, threads=options.get("threads")
+        )
     except KeyboardInterrupt as early:
         vars(early)["result"] = None
         raise
-    return solver.solve(**options)

@@ -2,28 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from psc_fast import _inputs
-from psc_fast._inputs import Fields, Vector
-
-
-@dataclass(frozen=True)
-class TotalVariation:
-    """The isotropic total variation of x, seen as a C-ordered array of up to three dimensions."""
-
-    shape: Sequence[int]
-
-    def __post_init__(self) -> None:
-        if np.ndim(np.asarray(self.shape, dtype=object)) != 1 or not 1 <= len(self.shape) <= 3:
-            raise ValueError(f"superiorize: shape must have 1 to 3 extents, not {self.shape!r}")
-        extents = tuple(_inputs.count("superiorize: shape", extent, 1) for extent in self.shape)
-        object.__setattr__(self, "shape", extents)
+from psc_fast._inputs import Fields
+from psc_fast._objectives import Function, TotalVariation, checked_function, grid_of
 
 
 @dataclass(frozen=True)
@@ -34,33 +18,22 @@ class Superiorization:
     step has the length `step` (by default a tenth of |x|), and each is `decay` times the last.
     """
 
-    objective: TotalVariation | Callable[[Vector], tuple[float, ArrayLike]]
+    objective: TotalVariation | Function
     _: KW_ONLY
     step: float | None = None
     decay: float = 0.99
     steps: int = 5
 
     def __post_init__(self) -> None:
-        if isinstance(self.objective, type) and issubclass(self.objective, TotalVariation):
-            raise TypeError("superiorize: pass TotalVariation(shape), not the class itself")
         if not isinstance(self.objective, TotalVariation):
-            _inputs.function("superiorize: objective", self.objective)
+            checked_function("superiorize: objective", self.objective)
+        elif self.objective.smoothing or self.objective.axes is not None:
+            raise ValueError("superiorize: TotalVariation's smoothing and axes are for objective=")
         if self.step is not None:
             _inputs.positive("superiorize: step", self.step)
         if _inputs.positive("superiorize: decay", self.decay) >= 1:
             raise ValueError("superiorize: decay must be below 1, so that the steps shrink")
         _inputs.count("superiorize: steps", self.steps, 1)
-
-
-def _checked(objective: Callable[[Vector], Any]) -> Callable[[Vector], Any]:
-    def evaluate(x: Vector) -> tuple[float, ArrayLike]:
-        answer = objective(x)
-        if not isinstance(answer, tuple | list) or len(answer) != 2:
-            raise TypeError("superiorize: the objective must return (value, gradient)")
-        value = _inputs.number("superiorize: the objective's value", answer[0])
-        return value, _inputs.returned_vector("superiorize: the gradient", answer[1], len(x))
-
-    return evaluate
 
 
 def superiorization_fields(given: Any) -> Fields:
@@ -72,7 +45,7 @@ def superiorization_fields(given: Any) -> Fields:
         "perturbation_steps": plan.steps,
     }
     if isinstance(plan.objective, TotalVariation):
-        fields["grid"] = (1, 1, *plan.objective.shape)[-3:]
+        fields["grid"] = grid_of(plan.objective)
     else:
-        fields["evaluate"] = _checked(plan.objective)
+        fields["evaluate"] = checked_function("superiorize", plan.objective)
     return fields

@@ -40,12 +40,13 @@ class LogWeights(ByValue):
 
 @dataclass(frozen=True, eq=False, init=False)
 class HuberWeights(ByValue):
-    """The weight min(t, delta): a quadratic penalty up to delta, and a linear one beyond."""
+    """The weight scale min(t, delta): a quadratic penalty up to delta, and a linear one beyond."""
 
     delta: Values
+    scale: Values = 1.0
 
-    def __init__(self, delta: ArrayLike) -> None:
-        self._set(delta=_parameter("delta", delta))
+    def __init__(self, delta: ArrayLike, scale: ArrayLike = 1.0) -> None:
+        self._set(delta=_parameter("delta", delta), scale=_parameter("scale", scale, or_zero=True))
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,11 @@ def weights_fields(weights: Any, shape: tuple[int, int]) -> Fields:
             "weight_shape": by_row("weights: beta", weights.beta),
         }
     if isinstance(weights, HuberWeights):
-        return {"weights": "huber", "weight_shape": by_row("weights: delta", weights.delta)}
+        return {
+            "weights": "huber",
+            "weight_scale": by_row("weights: scale", weights.scale),
+            "weight_shape": by_row("weights: delta", weights.delta),
+        }
     if isinstance(weights, UniformWeights):
         return {"weights": "uniform"}
     if isinstance(weights, CustomWeights):

@@ -222,6 +222,7 @@ def test_serialisers_can_read_the_types_of_a_result():
 
 def test_status_is_a_string():
     names = ["feasible", "infeasible", "max_iter", "time_limit", "stopped", "stalled"]
+    names += ["optimal", "unbounded"]
     assert list(psc.Status) == [f"{status}" for status in psc.Status] == names
     assert json.dumps(psc.solve([[1]], lower=1).status) == '"feasible"'
 

@@ -18,9 +18,13 @@ void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_
 
 void psc_descent_restart(psc_descent *descent) {
     psc_history_clear(&descent->history);
-    descent->has_old = false;
     descent->safe_step = 0;
     descent->stretch = 1;
+    psc_descent_resume(descent);
+}
+
+void psc_descent_resume(psc_descent *descent) {
+    descent->has_old = false;
     descent->steps = descent->last_progress = 0;
     descent->record_penalty = descent->record_slope = INFINITY;
 }
@@ -86,12 +90,13 @@ static double try_move(const search *s, move *m) {
         !psc_is_finite(d->trial))
         return -INFINITY;
     m->end_slope = psc_sweep(s->space.threads, s->space.length, end_slope_chunk, d).sum[0];
-    double fall = d->point->summary.penalty - d->trial->summary.penalty;
+    double fall = psc_value_of(d->point) - psc_value_of(d->trial);
     return fabs(fall) > s->noise ? fall : -(m->slope + m->end_slope) / 2;
 }
 
 static bool is_accepted(const search *s, double fall, double required) {
-    return fall > -INFINITY && (s->d->trial->summary.excess <= 0 || fall >= SUFFICIENT * required);
+    bool is_solution = !s->d->evaluator->objective && s->d->trial->summary.excess <= 0;
+    return fall > -INFINITY && (is_solution || fall >= SUFFICIENT * required);
 }
 
 /* The share of a move at which the parabola through its figures is least. */
@@ -206,15 +211,18 @@ static search look_around(psc_descent *d) {
     d->has_old = true;
     psc_totals squares = psc_sweep(s.space.threads, s.space.length, slope_chunk, &s);
     d->slope = sqrt(squares.sum[0]);
+    d->size = sqrt(squares.sum[1]) + sqrt(p->summary.work);
     s.long_step = fmin(p->summary.work / d->slope / d->slope, 1e12);
-    s.noise = 8 * shards->matrix->precision * sqrt(p->summary.work) *
-              (sqrt(squares.sum[1]) + sqrt(p->summary.work));
+    if (p->objective.magnitude > 0 || p->summary.work == 0) /* step (6) knows of rows only */
+        s.long_step = d->safe_step > 0 ? 4 * d->safe_step : 1;
+    s.noise = 8 * shards->matrix->precision * sqrt(p->summary.work) * d->size +
+              8 * DBL_EPSILON * p->objective.magnitude;
     return s;
 }
 
 static bool is_progressing(const search *s) {
     psc_descent *d = s->d;
-    double penalty = d->point->summary.penalty;
+    double penalty = psc_value_of(d->point);
     if (penalty < d->record_penalty - s->noise) {
         d->record_penalty = penalty;
         d->record_slope = d->slope;

@@ -18,6 +18,7 @@ typedef struct psc_descent {
     double safe_step; /* of the paper's step, in the metric; 0 until the first is taken */
     double stretch;   /* first trial length of the quasi-Newton step */
     double slope;     /* norm of the gradient along the face */
+    double size;      /* psc_size_of the point where the last step began */
     int64_t steps, last_progress;
     double record_penalty, record_slope;
 } psc_descent;
@@ -28,6 +29,9 @@ void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_
 
 /* Forgets the past, for a new point or a new penalty. */
 void psc_descent_restart(psc_descent *descent);
+
+/* Keeps the curvature that it has learnt, for a penalty whose bounds have moved a little. */
+void psc_descent_resume(psc_descent *descent);
 
 /* Collective. From an evaluated point to a better one. False, with the point unchanged, if the
  * solve is halted or rounding leaves no progress to make. */

@@ -6,7 +6,7 @@
 #include "matrix/packed.h"
 #include "matrix/shuffle.h"
 
-enum { SUMS = 8, PEAKS = 4 }; /* the fields of psc_summary, in order */
+enum { SUMS = 10, PEAKS = 4 }; /* the fields of psc_summary, in order */
 
 typedef union summary_fields {
     psc_summary named;
@@ -35,6 +35,7 @@ void psc_workspace_init(psc_workspace *workspace, psc_matrix *matrix, int thread
     workspace->shuffled_x = psc_take_doubles(arena, shuffled);
     workspace->shuffled_g = psc_take_doubles(arena, shuffled);
     workspace->evaluations = 0;
+    workspace->w_stamp = -1;
 }
 
 void psc_point_init(psc_point *point, int64_t columns, psc_arena *arena) {
@@ -90,7 +91,8 @@ static void keep_violated(const pass *p, psc_batch *batch) {
 /* What `weigh` knows of each violated row. */
 typedef struct weighing {
     double norm[PSC_BATCH_ROWS], scale[PSC_BATCH_ROWS], t[PSC_BATCH_ROWS];
-    double excess[PSC_BATCH_ROWS], weight[PSC_BATCH_ROWS], penalty[PSC_BATCH_ROWS];
+    double size[PSC_BATCH_ROWS], excess[PSC_BATCH_ROWS], weight[PSC_BATCH_ROWS],
+        penalty[PSC_BATCH_ROWS];
 } weighing;
 
 static void measure(const pass *p, const psc_batch *batch, weighing *out) {
@@ -107,24 +109,41 @@ static void measure(const pass *p, const psc_batch *batch, weighing *out) {
         bound[r] = at(sides[batch->value[r] > 0], batch->row[r]);
     }
     for (int r = 0; r < count; r++) {
-        out->t[r] = fabs(batch->value[r]);
+        out->size[r] = out->t[r] = fabs(batch->value[r]);
         out->excess[r] = out->t[r] - share * psc_tolerance_for(&tolerance, out->norm[r], bound[r]);
     }
     for (int r = 0; e->normalize && r < count; r++)
         out->t[r] *= out->scale[r] = psc_row_scale(e, out->norm[r]);
 }
 
+static void stiffen(psc_hard_rows hard, const psc_batch *batch, weighing *rows, psc_summary *s) {
+    for (int r = 0; r < batch->count; r++) {
+        double stiffness = hard.stiffness[batch->row[r]], v = batch->value[r];
+        if (stiffness == 0) {
+            rows->excess[r] = -INFINITY;
+            continue;
+        }
+        double shift = hard.shift[batch->row[r]], outwards = v > 0 ? shift : -shift;
+        rows->size[r] = psc_max(0, fabs(v) - outwards);
+        rows->excess[r] -= outwards;
+        rows->weight[r] = stiffness * fabs(v);
+        rows->penalty[r] = 0;
+        s->augmented += rows->norm[r] > 0 ? stiffness * v * v / 2 : 0;
+        s->coupling += stiffness * v * shift;
+    }
+}
+
 static void add_up(const weighing *rows, psc_batch *batch, psc_summary *summary) {
     psc_summary s = *summary;
     for (int r = 0, count = batch->count; r < count; r++) {
-        double size = fabs(batch->value[r]), norm = rows->norm[r];
+        double size = rows->size[r], norm = rows->norm[r];
         double excess = rows->excess[r], w = rows->weight[r];
         s.squares += size * size;
         s.max_violation = psc_max(size, s.max_violation);
         s.excess = psc_max(excess, s.excess);
         if (norm > 0) {
             s.penalty += rows->penalty[r];
-            s.work += w * size;
+            s.work += w * fabs(batch->value[r]);
             s.lead += w * excess;
             s.spread += (w * norm) * (w * norm);
             s.weighted_excess = psc_max(w > 0 ? excess : -INFINITY, s.weighted_excess);
@@ -154,6 +173,8 @@ static void weigh(const pass *p, psc_batch *batch, psc_summary *summary) {
         rows.weight[r] *= rows.scale[r];
     for (int r = 0; e->gain && r < count; r++)
         rows.weight[r] *= e->gain[batch->row[r]];
+    if (e->hard.stiffness)
+        stiffen(e->hard, batch, &rows, summary);
     add_up(&rows, batch, summary);
 }
 
@@ -287,7 +308,14 @@ bool psc_evaluate(psc_evaluator *evaluator, psc_point *point, int requests) {
     psc_count_passes(shards, shards->passes - passes_before);
     bool going = psc_reduce(shards->control, all.field, SUMS, all.field + SUMS, PEAKS);
     point->summary = all.named;
+    point->objective = (psc_objective_value){0};
+    if (going && evaluator->objective && requests & PSC_GRADIENT) {
+        point->objective = psc_add_objective(evaluator->objective, point->x, point->g);
+        going = !shards->control->halt;
+    }
     point->stamp = ++evaluator->workspace->evaluations;
+    if (p.w)
+        evaluator->workspace->w_stamp = going ? point->stamp : -1;
     if (p.violation)
         evaluator->violation_stamp = going ? point->stamp : -1;
     return going;

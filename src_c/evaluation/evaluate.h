@@ -5,6 +5,7 @@
 
 #include "evaluation/screen.h"
 #include "evaluation/tolerance.h"
+#include "objectives/objective.h"
 #include "weights/weights.h"
 
 /* Empty rows add a constant that no x changes, so they are kept apart. */
@@ -16,6 +17,8 @@ typedef struct psc_summary {
     double squares;       /* |violation|^2 */
     double penalty_floor; /* custom weights: a lower bound on the integral of f */
     double guessed;       /* positive if rows were skipped on a guess */
+    double augmented;     /* hard rows: sum of stiffness v^2 / 2, for v beyond the shifted bounds */
+    double coupling;      /* hard rows: sum of stiffness v shift */
     double max_violation;
     double excess;          /* the largest violation less its tolerance */
     double weighted_excess; /* among the rows that have a weight */
@@ -23,8 +26,9 @@ typedef struct psc_summary {
 } psc_summary;
 
 typedef struct psc_point {
-    double *x, *g; /* g = A^T w */
+    double *x, *g; /* g = A^T w, plus the objective's gradient */
     psc_summary summary;
+    psc_objective_value objective;
     int64_t stamp; /* which evaluation this was */
 } psc_point;
 
@@ -35,7 +39,16 @@ typedef struct psc_workspace {
     double *products, *w; /* a value for each row */
     double *shuffled_x, *shuffled_g;
     int64_t evaluations;
+    int64_t w_stamp; /* the last evaluation that left its weights in w */
 } psc_workspace;
+
+/* For the method of multipliers. A hard row has no penalty: it pulls with its stiffness towards
+ * bounds from which the caller has taken its shift. The excesses are then those of the hard rows
+ * alone, and they and the violation's sizes refer to the bounds before the shift. */
+typedef struct psc_hard_rows {
+    double *stiffness; /* 0 for a soft row; NULL if all are */
+    double *shift;
+} psc_hard_rows;
 
 typedef struct psc_evaluator {
     psc_workspace *workspace;
@@ -48,6 +61,8 @@ typedef struct psc_evaluator {
     psc_screen *screen; /* or NULL */
     double *violation;  /* NULL, or kept for the evaluation `violation_stamp` */
     int64_t violation_stamp;
+    psc_hard_rows hard;
+    psc_objective *objective; /* NULL, or added wherever the gradient is requested */
 } psc_evaluator;
 
 typedef enum psc_request {
@@ -80,8 +95,13 @@ static inline bool psc_follows_penalty(const psc_evaluator *evaluator) {
     return !evaluator->gain && evaluator->weights.type->has_penalty;
 }
 
+/* What a descent lowers. */
+static inline double psc_value_of(const psc_point *point) {
+    return point->summary.penalty + point->summary.augmented + point->objective.smooth;
+}
+
 static inline bool psc_is_finite(const psc_point *point) {
-    return isfinite(point->summary.penalty + point->summary.work + point->summary.spread +
+    return isfinite(psc_value_of(point) + point->summary.work + point->summary.spread +
                     point->summary.squares);
 }
 

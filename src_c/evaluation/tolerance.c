@@ -73,15 +73,17 @@ static means geometric_means(const survey *s, psc_control *control) {
     return (means){sums[0], exp(sums[1] / sums[0]), exp(sums[2] / sums[0])};
 }
 
-static means typical_sizes(const psc_tolerance *tolerance, psc_shards *shards,
-                           const double *start) {
+static means typical_sizes(psc_tolerance *tolerance, psc_shards *shards, const double *start) {
     survey s = {tolerance, shards->matrix, .forcing = true};
     s.floor = NEGLIGIBLE * largest_bound(&s, shards);
     means typical = geometric_means(&s, shards->control);
+    tolerance->bound_distance = typical.distance;
     if (typical.count > 0)
         return typical;
     typical =
         geometric_means(&(survey){tolerance, shards->matrix, .forcing = false}, shards->control);
+    tolerance->bound_distance = typical.distance;
+    tolerance->follows_start = tolerance->atol < 0;
     typical.distance = fmin(typical.distance, psc_largest_magnitude(shards->columns, start));
     typical.bound = fmin(typical.bound, typical.distance * shards->matrix->largest_norm);
     return typical;

@@ -9,6 +9,8 @@ typedef struct psc_tolerance {
     double atol, rtol;
     double distance, cap; /* finite with the default atol only */
     double typical_bound;
+    double bound_distance; /* typical of the rows' bounds from the origin; infinite without any */
+    bool follows_start;    /* no bound excludes zero, so the default atol rests on the start */
 } psc_tolerance;
 
 /* Collective. `start` is the projected start, which sets the scale if the bounds do not. */

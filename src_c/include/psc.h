@@ -53,7 +53,7 @@ typedef enum psc_error {
     PSC_ERROR_PEER = 8         /* another rank failed */
 } psc_error;
 
-/* How a solve ended. Only the first two are verdicts; x is usable after each. */
+/* How a solve or a fit ended. The first two and the last two are verdicts. */
 typedef enum psc_status {
     PSC_UNSOLVED = 0,   /* no solve has succeeded with this result */
     PSC_FEASIBLE = 1,   /* x is in the domain and every row is met */
@@ -61,7 +61,9 @@ typedef enum psc_status {
     PSC_MAX_ITER = 3,
     PSC_TIME_LIMIT = 4,
     PSC_STOPPED = 5, /* by a callback, or at the noise level */
-    PSC_STALLED = 6
+    PSC_STALLED = 6,
+    PSC_OPTIMAL = 7,  /* the hard rows are met, and the sum is within objective_rtol of its least */
+    PSC_UNBOUNDED = 8 /* the sum falls for ever; x lies far out in a direction where it does */
 } psc_status;
 
 typedef enum psc_value_type { PSC_FLOAT64 = 0, PSC_FLOAT32 = 1 } psc_value_type;
@@ -101,6 +103,14 @@ typedef enum psc_objective_kind {
     PSC_OBJECTIVE_TOTAL_VARIATION = 1,
     PSC_OBJECTIVE_CUSTOM = 2
 } psc_objective_kind;
+
+/* The terms of the objective that a fit minimises. */
+typedef enum psc_term_kind {
+    PSC_TERM_DISTANCE = 0,        /* 1/2 sum weight (x - point)^2 */
+    PSC_TERM_LINEAR = 1,          /* weight . x */
+    PSC_TERM_TOTAL_VARIATION = 2, /* weight.all times the isotropic total variation */
+    PSC_TERM_CUSTOM = 3           /* evaluate(x): smooth and convex */
+} psc_term_kind;
 
 /* One value for each row (or column), or, when `each` is NULL, the same for all. */
 typedef struct psc_values {
@@ -180,6 +190,17 @@ typedef struct psc_problem {
     double frobenius_norm; /* roughly, of this rank's rows; needed with is_matched */
 } psc_problem;
 
+typedef struct psc_term {
+    size_t size;
+    psc_term_kind kind;
+    psc_values weight, point; /* for each column; 1 and 0 by default */
+    int64_t grid[3];          /* x as a C-ordered array; unused extents are 1 */
+    int skip_axis[3];         /* nonzero: no differences along it */
+    double smoothing; /* differences below this count quadratically; 0: exact total variation */
+    psc_objective_fn evaluate;
+    void *context;
+} psc_term;
+
 typedef struct psc_options {
     size_t size;
     psc_values lower, upper; /* for each row; -INFINITY and INFINITY mean no bound */
@@ -227,9 +248,16 @@ typedef struct psc_options {
     int threads;          /* 0: as in the problem */
     psc_cancel_fn cancel; /* called often, also inside long iterations */
     void *cancel_context;
+
+    /* For psc_fit. With terms, psc_solve is a fit in which every row is hard. */
+    const psc_term *terms; /* summed */
+    int64_t term_count;
+    const unsigned char *hard; /* for each row, nonzero if it must hold; NULL: none */
+    const double *multipliers; /* NULL, or a warm start for each row. May be the result's. */
+    double objective_rtol;     /* how near its least value the sum of PSC_OPTIMAL is */
 } psc_options;
 
-/* The caller owns the three buffers. All figures describe the returned x. */
+/* The caller owns the four buffers. All figures describe the returned x. */
 typedef struct psc_result {
     size_t size;
     double *x;           /* columns; required */
@@ -245,6 +273,10 @@ typedef struct psc_result {
     double passes; /* work, in whole reads of the matrix */
     double seconds;
     char message[PSC_MESSAGE_SIZE]; /* the outcome or the error, in words */
+
+    /* Written by fits only. */
+    double *multipliers; /* rows, or NULL: what the sum gains as a bound moves up, by unit */
+    double objective;    /* the penalty of the soft rows plus the terms */
 } psc_result;
 
 typedef struct psc_solver psc_solver;
@@ -253,6 +285,7 @@ typedef struct psc_solver psc_solver;
 PSC_API void psc_problem_defaults(psc_problem *problem, size_t size);
 PSC_API void psc_options_defaults(psc_options *options, size_t size);
 PSC_API void psc_result_defaults(psc_result *result, size_t size);
+PSC_API void psc_term_defaults(psc_term *term, size_t size);
 
 /* Checks and prepares A. On error *solver is NULL and `message`, which is NULL or has room for
  * PSC_MESSAGE_SIZE characters, names the first offending place. */
@@ -260,6 +293,9 @@ PSC_API psc_error psc_create(const psc_problem *problem, psc_solver **solver, ch
 
 /* The solver stays usable after an error. The same input and thread count give the same bits. */
 PSC_API psc_error psc_solve(psc_solver *solver, const psc_options *options, psc_result *result);
+
+/* Minimises the penalty of the soft rows plus the terms, over the domain and the hard rows. */
+PSC_API psc_error psc_fit(psc_solver *solver, const psc_options *options, psc_result *result);
 
 PSC_API void psc_free(psc_solver *solver); /* NULL is allowed */
 

@@ -41,7 +41,8 @@ static bool check_traits(const psc_run *run) {
         return refuse(run, "converges with a box or no domain only; use 'auto' or 'cq'");
     if (psc_has_trait(run, PSC_OWN_WEIGHTS) && has_weights)
         return refuse(run, "sets its own weights, so weights cannot be given");
-    if (!run->evaluator.weights.type->modulus && run->method != &psc_surrogate)
+    if (!run->evaluator.weights.type->modulus && run->method != &psc_surrogate &&
+        !psc_minimises(run))
         return refuse(run, "cannot use uniform weights: they have no modulus, so only the long "
                            "step of 'surrogate' converges");
     if (options->step != 0 && options->method != PSC_METHOD_CQ)
@@ -57,7 +58,8 @@ bool psc_method_init(psc_run *run) {
     psc_method method = run->options->method;
     if ((unsigned)method >= (unsigned)PSC_COUNT(types))
         return psc_fail(run->control, PSC_ERROR_ARGUMENT, "method: unknown kind %d", (int)method);
-    run->method = choose(method, run->evaluator.weights.type);
+    if (!run->method)
+        run->method = choose(method, run->evaluator.weights.type);
     if (!check_traits(run))
         return false;
     run->state = psc_take(&run->arena, (int64_t)run->method->state_size, 1);

@@ -11,6 +11,7 @@ typedef struct psc_method_type psc_method_type;
 typedef struct psc_run {
     const psc_options *options;
     psc_control *control;
+    const psc_options *tolerance_options; /* whose bounds set the default atol */
     psc_arena arena;
     psc_memo *memo;
     psc_workspace workspace;
@@ -50,12 +51,15 @@ struct psc_method_type {
     void (*start)(psc_run *run);
     /* Collective. False, with the point unchanged, if the solve is halted or it cannot go on. */
     bool (*step)(psc_run *run);
+    /* A method that minimises sets its own metric, and gives its own verdict. NULL for the rest. */
+    psc_status (*claim)(const psc_run *run);
 };
 
 extern const psc_method_type psc_auto, psc_surrogate, psc_cq, psc_cimmino, psc_residual_selection,
     psc_sirt, psc_sart, psc_kaczmarz;
 
-/* Local. Sets the run's method and state, or records why the options do not suit it. */
+/* Local. Sets the run's state, and its method if it has none, or records why the options do not
+ * suit it. */
 bool psc_method_init(psc_run *run);
 
 /* Evaluates the trial's x, which is in the domain, and makes it the point if all is finite. */
@@ -73,6 +77,10 @@ void psc_next_order(int64_t *order, int64_t count, int64_t seed, int64_t round);
 
 static inline bool psc_has_trait(const psc_run *run, psc_method_trait trait) {
     return (run->method->traits & (int)trait) != 0;
+}
+
+static inline bool psc_minimises(const psc_run *run) {
+    return run->method->claim != NULL;
 }
 
 static inline int psc_usual_requests(const psc_run *run) {

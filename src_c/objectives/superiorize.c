@@ -1,20 +1,8 @@
 #include "objectives/superiorize.h"
 
-#include <inttypes.h>
-
 enum { HALVINGS = 20 };
 
-static bool check_grid(const int64_t grid[3], int64_t columns, psc_control *control) {
-    if (grid[0] > 0 && grid[1] > 0 && grid[2] > 0 &&
-        (double)grid[0] * (double)grid[1] * (double)grid[2] == (double)columns)
-        return true;
-    return psc_fail(control, PSC_ERROR_ARGUMENT,
-                    "superiorize: a grid of shape %" PRId64 " x %" PRId64 " x %" PRId64
-                    " does not hold the %" PRId64 " columns",
-                    grid[0], grid[1], grid[2], columns);
-}
-
-static bool check_options(const psc_options *options, int64_t columns, psc_control *control) {
+static bool check_options(const psc_options *options, psc_control *control) {
     if ((unsigned)options->objective > PSC_OBJECTIVE_CUSTOM)
         return psc_fail(control, PSC_ERROR_ARGUMENT, "superiorize: unknown objective");
     if (!(options->perturbation >= 0 && isfinite(options->perturbation)))
@@ -26,10 +14,8 @@ static bool check_options(const psc_options *options, int64_t columns, psc_contr
             "superiorize: decay must lie in (0, 1), so that the steps have a finite sum");
     if (options->perturbation_steps < 1)
         return psc_fail(control, PSC_ERROR_ARGUMENT, "superiorize: steps must be at least 1");
-    if (options->objective == PSC_OBJECTIVE_CUSTOM)
-        return options->evaluate ||
-               psc_fail(control, PSC_ERROR_NULL, "superiorize: evaluate is NULL");
-    return check_grid(options->grid, columns, control);
+    return options->objective != PSC_OBJECTIVE_CUSTOM || options->evaluate ||
+           psc_fail(control, PSC_ERROR_NULL, "superiorize: evaluate is NULL");
 }
 
 bool psc_superiorizer_init(psc_superiorizer *self, const psc_options *options,
@@ -37,14 +23,25 @@ bool psc_superiorizer_init(psc_superiorizer *self, const psc_options *options,
     *self = (psc_superiorizer){options, domain, options->perturbation, .share = 1};
     if (options->objective == PSC_OBJECTIVE_NONE)
         return true;
-    double **vectors[] = {&self->gradient, &self->next, &self->next_gradient, &self->scratch};
+    double **vectors[] = {&self->gradient, &self->next, &self->next_gradient};
     for (int k = 0; k < PSC_COUNT(vectors); k++)
         *vectors[k] = psc_take_doubles(arena, domain->space.length);
-    return check_options(options, domain->space.length, domain->control);
+    psc_term term = {.weight = {NULL, 1}};
+    memcpy(term.grid, options->grid, sizeof term.grid);
+    return check_options(options, domain->control) &&
+           (options->objective != PSC_OBJECTIVE_TOTAL_VARIATION ||
+            psc_variation_init(&self->variation, domain->space, &term, false, "superiorize",
+                               domain->control, arena));
+}
+
+static double total_variation(psc_superiorizer *self, const double *x, double *gradient) {
+    psc_variation_start(&self->variation);
+    psc_fill(self->domain->space, gradient, 0);
+    return psc_add_variation(&self->variation, x, gradient).exact;
 }
 
 /* NaN if the solve is halted. */
-static double evaluate(const psc_superiorizer *self, const double *x, double *gradient) {
+static double evaluate(psc_superiorizer *self, const double *x, double *gradient) {
     const psc_options *options = self->options;
     psc_control *control = self->domain->control;
     double value = 0;
@@ -52,7 +49,7 @@ static double evaluate(const psc_superiorizer *self, const double *x, double *gr
     if (control->halt)
         return NAN;
     if (options->objective == PSC_OBJECTIVE_TOTAL_VARIATION)
-        value = psc_total_variation(self->domain->space, options->grid, x, gradient, self->scratch);
+        value = total_variation(self, x, gradient);
     else if (!(code = options->evaluate(options->evaluate_context, x, &value, gradient)) &&
              (!isfinite(value) || psc_find_nonfinite(self->domain->space, gradient) >= 0))
         psc_fail(control, PSC_ERROR_CALLBACK,

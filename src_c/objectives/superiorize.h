@@ -3,13 +3,15 @@
 #define PSC_SUPERIORIZE_H
 
 #include "domains/domain.h"
+#include "objectives/total_variation.h"
 
 typedef struct psc_superiorizer {
     const psc_options *options;
     const psc_domain *domain;
     double length; /* of the next step; 0 until x gives it a scale */
     double share;  /* of the length that was last accepted */
-    double *gradient, *next, *next_gradient, *scratch;
+    double *gradient, *next, *next_gradient;
+    psc_variation variation;
 } psc_superiorizer;
 
 /* Local. False, with the reason recorded, if the options are wrong. */
@@ -18,9 +20,5 @@ bool psc_superiorizer_init(psc_superiorizer *self, const psc_options *options,
 
 /* Collective. Moves x within the domain; false if it stayed. */
 bool psc_perturb(psc_superiorizer *self, double *x);
-
-/* Isotropic total variation with forward differences, and a subgradient. */
-double psc_total_variation(psc_space space, const int64_t grid[3], const double *x,
-                           double *gradient, double *scratch);
 
 #endif

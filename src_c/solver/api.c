@@ -88,30 +88,67 @@ static void check_unedited(const psc_solver *solver, psc_control *control) {
                  "its own copy");
 }
 
+typedef enum question { FEASIBILITY, FIT, BEST_FEASIBLE_POINT } question;
+
+/* A callback or another thread may have edited A meanwhile. */
+static bool may_write(const psc_solver *solver, psc_control *control) {
+    if (!control->error) {
+        check_unedited(solver, control);
+        psc_agree(control);
+    }
+    return !control->error;
+}
+
+static void run_solve(psc_solver *solver, psc_run run, psc_limits limits, psc_result *result) {
+    psc_session session = {run};
+    if (!run.control->error)
+        psc_session_init(&session, &solver->matrix, result->violation);
+    if (psc_agree_on_memory(run.control, session.run.arena.failed) && psc_session_start(&session)) {
+        psc_status status = psc_iterate(&session, limits);
+        if (may_write(solver, run.control)) {
+            psc_write_verdict(&session.run, status, result);
+            psc_write_figures(&session.run, result);
+        }
+    }
+    psc_arena_free(&session.run.arena);
+}
+
+static void run_fit(psc_solver *solver, psc_run run, question asked, psc_limits limits,
+                    psc_result *result) {
+    psc_stages stages = {.minimising = {run}};
+    psc_arena *arena = &stages.minimising.run.arena, *hard_arena = &stages.hard.run.arena;
+    psc_stages_init(&stages, &solver->matrix, asked == BEST_FEASIBLE_POINT, result->violation);
+    if (psc_agree_on_memory(run.control, arena->failed || hard_arena->failed)) {
+        psc_status status = psc_run_stages(&stages, limits);
+        if (may_write(solver, run.control))
+            psc_write_stages(&stages, status, result);
+    }
+    psc_arena_free(arena);
+    psc_arena_free(hard_arena);
+}
+
 /* Limits apply from the first iteration on, so that there is always a point to return. */
-static void run_session(psc_solver *solver, psc_options *options, psc_result *result,
-                        psc_control *control) {
+static void answer(psc_solver *solver, question asked, psc_options *options, psc_result *result,
+                   psc_control *control) {
     double started = psc_seconds();
-    psc_session session = {.run = {options, control, .memo = &solver->memo}};
+    psc_limits limits = {isfinite(options->time_limit) ? started + options->time_limit : 0,
+                         options->cancel, options->cancel_context};
+    psc_run run = {options, control, .memo = &solver->memo};
     options->threads = options->threads ? options->threads : solver->threads;
     if (!result->x)
         psc_fail(control, PSC_ERROR_NULL, "result->x is NULL");
+    if (asked != FIT && options->hard)
+        psc_fail(control, PSC_ERROR_UNSUPPORTED, "hard is for a fit: in a solve every row is hard");
+    if (asked == FEASIBILITY && options->multipliers)
+        psc_fail(control, PSC_ERROR_UNSUPPORTED, "multipliers are for a fit or an objective");
     check_unedited(solver, control);
-    if (!control->error)
-        psc_session_init(&session, &solver->matrix, result->violation);
-    if (psc_agree_on_memory(control, session.run.arena.failed) && psc_session_start(&session)) {
-        control->deadline = isfinite(options->time_limit) ? started + options->time_limit : 0;
-        control->cancel = options->cancel;
-        control->cancel_context = options->cancel_context;
-        psc_status status = psc_iterate(&session);
-        if (!control->error) { /* a callback or another thread may have edited A meanwhile */
-            check_unedited(solver, control);
-            psc_agree(control);
-        }
-        if (!control->error)
-            psc_write_result(&session, status, result);
-    }
-    psc_arena_free(&session.run.arena);
+    if (!psc_same_on_all_ranks(control, psc_mix(asked)))
+        psc_fail(control, PSC_ERROR_ARGUMENT,
+                 "comm: every rank must make the same call, with the same objective");
+    else if (asked == FEASIBILITY)
+        run_solve(solver, run, limits, result);
+    else
+        run_fit(solver, run, asked, limits, result);
     result->seconds = psc_seconds() - started;
 }
 
@@ -125,8 +162,8 @@ static psc_error return_result(const psc_control *control, psc_result *result, p
     return control->error;
 }
 
-psc_error psc_solve(psc_solver *solver, const psc_options *given_options,
-                    psc_result *given_result) {
+static psc_error call(psc_solver *solver, bool is_fit, const psc_options *given_options,
+                      psc_result *given_result) {
     psc_control control = {0};
     psc_options options;
     psc_result result;
@@ -139,10 +176,19 @@ psc_error psc_solve(psc_solver *solver, const psc_options *given_options,
                  "the solver is in another solve; give each thread its own solver");
     } else {
         control.ranks = solver->ranks;
-        run_session(solver, &options, &result, &control);
+        question asked = is_fit ? FIT : options.term_count ? BEST_FEASIBLE_POINT : FEASIBILITY;
+        answer(solver, asked, &options, &result, &control);
         EXCHANGE(&solver->is_busy, 0);
     }
     return has_result ? return_result(&control, &result, given_result) : control.error;
+}
+
+psc_error psc_solve(psc_solver *solver, const psc_options *options, psc_result *result) {
+    return call(solver, false, options, result);
+}
+
+psc_error psc_fit(psc_solver *solver, const psc_options *options, psc_result *result) {
+    return call(solver, true, options, result);
 }
 
 psc_error psc_solve_once(const psc_problem *problem, const psc_options *options,

@@ -1,23 +1,33 @@
 /* The loop that all methods share: verdicts, reports and limits. */
 #include "solver/solver.h"
 
-/* What the point's figures say, which may still rest on a screened pass. */
-static psc_status claim(const psc_run *run) {
+static psc_status feasibility_claim(const psc_run *run) {
     if (run->point.summary.excess <= 0)
         return PSC_FEASIBLE;
-    if (run->evidence.is_proved && psc_is_settled(&run->evidence, &run->point))
-        return PSC_INFEASIBLE;
-    return psc_is_at_noise_level(run) ? PSC_STOPPED : PSC_UNSOLVED;
+    bool is_decided = run->evidence.is_proved && psc_is_settled(&run->evidence, &run->point);
+    return is_decided ? PSC_INFEASIBLE : PSC_UNSOLVED;
 }
 
-/* Makes the point's figures and the violation rest on all rows. */
+/* What the point's figures say, which may still rest on a screened pass. */
+static psc_status claim(const psc_run *run) {
+    psc_status verdict = psc_minimises(run) ? run->method->claim(run) : feasibility_claim(run);
+    return !verdict && psc_is_at_noise_level(run) ? PSC_STOPPED : verdict;
+}
+
+/* Makes the point's figures and the violation rest on all rows; a fit's multipliers too. */
 static bool read_all_rows(psc_run *run, int requests) {
-    if (!psc_any_rank(run->control, run->evaluator.violation_stamp != run->point.stamp))
+    bool is_stale = run->evaluator.violation_stamp != run->point.stamp;
+    if (psc_minimises(run)) {
+        is_stale |= run->workspace.w_stamp != run->point.stamp;
+        requests = PSC_GRADIENT | PSC_KEEP_W;
+    }
+    if (!psc_any_rank(run->control, is_stale))
         return !run->control->halt;
     psc_copy(run->space, run->trial.x, run->point.x);
     if (!psc_evaluate(&run->evaluator, &run->trial, requests | PSC_ALL_ROWS))
         return false;
     run->evaluator.violation_stamp = run->trial.stamp = run->point.stamp;
+    run->workspace.w_stamp = requests & PSC_KEEP_W ? run->point.stamp : -1;
     psc_swap_points(&run->point, &run->trial);
     return true;
 }
@@ -40,7 +50,7 @@ static void gather_evidence(psc_session *session) {
 
 static psc_status judge(psc_session *session) {
     psc_run *run = &session->run;
-    if (!claim(run)) {
+    if (!claim(run) && !psc_minimises(run)) {
         gather_evidence(session);
         psc_watch_iteration(&session->watch, run);
     }
@@ -97,6 +107,8 @@ static psc_status run_to_end(psc_session *session) {
     psc_run *run = &session->run;
     for (;; run->iteration++) {
         psc_status verdict = judge(session);
+        if (session->is_first_stage && verdict == PSC_FEASIBLE)
+            return verdict;
         report(session);
         psc_poll(run->control);
         bool going = psc_agree(run->control);
@@ -111,8 +123,11 @@ static psc_status run_to_end(psc_session *session) {
     }
 }
 
-psc_status psc_iterate(psc_session *session) {
+psc_status psc_iterate(psc_session *session, psc_limits limits) {
     psc_run *run = &session->run;
+    run->control->deadline = limits.deadline;
+    run->control->cancel = limits.cancel;
+    run->control->cancel_context = limits.cancel_context;
     psc_status status = run_to_end(session);
     if (psc_prefers_best(&session->watch, run, status)) {
         psc_copy(run->space, run->point.x, session->watch.best_x);
@@ -122,5 +137,7 @@ psc_status psc_iterate(psc_session *session) {
         psc_watch_probe(run, run->point.x, psc_max_count(run->iteration, 256));
     psc_control_finish(run->control);
     run->evidence.is_polishing = false;
-    return read_all_rows(run, 0) && claim(run) ? claim(run) : status;
+    psc_status verdict = read_all_rows(run, 0) ? claim(run) : PSC_UNSOLVED;
+    /* A first stage that was stopped must not start the second. */
+    return verdict && !(session->is_first_stage && verdict == PSC_FEASIBLE) ? verdict : status;
 }

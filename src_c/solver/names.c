@@ -20,7 +20,8 @@ const char *psc_status_name(psc_status status) {
         [PSC_UNSOLVED] = "unsolved",     [PSC_FEASIBLE] = "feasible",
         [PSC_INFEASIBLE] = "infeasible", [PSC_MAX_ITER] = "max_iter",
         [PSC_TIME_LIMIT] = "time_limit", [PSC_STOPPED] = "stopped",
-        [PSC_STALLED] = "stalled",
+        [PSC_STALLED] = "stalled",       [PSC_OPTIMAL] = "optimal",
+        [PSC_UNBOUNDED] = "unbounded",
     };
     return (unsigned)status < (unsigned)PSC_COUNT(names) ? names[status] : "unknown";
 }

@@ -15,6 +15,10 @@ static const char *advice_when_proved(const psc_run *run, psc_status status) {
 }
 
 static const char *advice_when_undecided(const psc_run *run, psc_status status) {
+    if (psc_minimises(run))
+        return status == PSC_STALLED
+                   ? "Raise objective_rtol, widen atol and rtol, or rescale the problem."
+                   : "Continue with x0 and multipliers from this result, or raise objective_rtol.";
     if (run->workspace.shards.matrix->adjoint_is_wrong)
         return "The adjoint does not match the forward product, so nothing can be proved.";
     if (status == PSC_STALLED && run->options->step > 0)
@@ -45,6 +49,13 @@ static void describe(const psc_run *run, psc_result *result) {
     size_t room = sizeof result->message;
     if (result->status == PSC_FEASIBLE)
         snprintf(out, room, "Every row is met.");
+    else if (result->status == PSC_OPTIMAL)
+        snprintf(out, room, "The sum is within objective_rtol of its least value%s.",
+                 run->options->hard ? ", and every hard row is met" : "");
+    else if (result->status == PSC_UNBOUNDED)
+        snprintf(out, room,
+                 "The objective is unbounded: it falls for ever, in the direction of x. "
+                 "Bound the variables, or add a row or a Distance.");
     else if (result->status == PSC_INFEASIBLE && isinf(result->radius))
         snprintf(out, room, "No point of the domain meets all rows; x has the least penalty.");
     else if (result->status == PSC_INFEASIBLE)
@@ -75,14 +86,17 @@ static double total_passes(const psc_run *run) {
     return sums[1] > 0 ? sums[0] / sums[1] : 0;
 }
 
-void psc_write_result(psc_session *session, psc_status status, psc_result *result) {
-    psc_run *run = &session->run;
-    const psc_summary *summary = &run->point.summary;
+void psc_write_verdict(psc_run *run, psc_status status, psc_result *result) {
     result->status = status;
     result->has_certificate = run->evidence.is_proved && status != PSC_FEASIBLE;
     result->radius = result->has_certificate ? psc_proof_radius(&run->evidence, &run->point) : 0;
     if (result->has_certificate && result->certificate)
         psc_copy(run->workspace.shards.rows, result->certificate, run->evidence.proof.y);
+    describe(run, result);
+}
+
+void psc_write_figures(psc_run *run, psc_result *result) {
+    const psc_summary *summary = &run->point.summary;
     psc_copy(run->space, result->x, run->point.x);
     result->penalty = summary->penalty + summary->empty_penalty;
     result->max_violation = summary->max_violation;
@@ -90,5 +104,4 @@ void psc_write_result(psc_session *session, psc_status status, psc_result *resul
     result->iterations = run->iteration;
     result->evaluations = run->workspace.evaluations;
     result->passes = total_passes(run);
-    describe(run, result);
 }

@@ -21,6 +21,7 @@ static bool check_numbers(const psc_options *o, psc_control *control) {
            (o->atol < 0 || check_size(control, "atol", o->atol)) &&
            check_size(control, "rtol", o->rtol) &&
            check_size(control, "penalty_rtol", o->penalty_rtol) &&
+           check_size(control, "objective_rtol", o->objective_rtol) &&
            check_size(control, "noise_level", o->noise_level) &&
            check_size(control, "max_iter", (double)o->max_iter) &&
            check_number(control, "time_limit", o->time_limit, o->time_limit >= 0, "at least 0") &&
@@ -60,6 +61,7 @@ bool psc_session_init(psc_session *session, psc_matrix *matrix, double *violatio
     psc_arena *arena = &run->arena;
     if (!check_numbers(options, run->control))
         return false;
+    run->tolerance_options = options;
     psc_workspace_init(&run->workspace, matrix, options->threads, run->control, arena);
     run->space = run->workspace.shards.columns;
     run->evaluator = (psc_evaluator){&run->workspace,
@@ -80,17 +82,13 @@ bool psc_session_init(psc_session *session, psc_matrix *matrix, double *violatio
     if (run->evaluator.weights.weigh)
         run->evaluator.weights.given = psc_take_doubles(arena, matrix->rows);
     init_screens(session);
+    if (psc_minimises(run))
+        return true;
     psc_evidence_init(&run->evidence, &run->evaluator, &run->domain, run->metric,
                       options->penalty_rtol, arena);
     psc_probe_init(&run->probe, &run->evidence, arena);
     psc_watch_init(&session->watch, run);
     return psc_superiorizer_init(&session->superiorizer, options, &run->domain, arena);
-}
-
-static uint64_t hash_values(uint64_t hash, psc_values values, int64_t count) {
-    for (int64_t j = 0; j < count; j++)
-        hash = psc_hash(hash, psc_at(values, j));
-    return hash;
 }
 
 /* Ranks that differ in any of this would take different steps, and then wait for each other. */
@@ -109,6 +107,7 @@ static bool ranks_match(const psc_run *run) {
                              o->atol,
                              o->rtol,
                              o->penalty_rtol,
+                             o->objective_rtol,
                              o->noise_level,
                              (double)o->max_iter,
                              o->objective,
@@ -118,9 +117,9 @@ static bool ranks_match(const psc_run *run) {
                              o->perturbation_decay,
                              (double)o->perturbation_steps};
     const psc_values by_column[] = {{o->x0, 0}, o->box_lower, o->box_upper, o->ball_center};
-    uint64_t hash = hash_values(0, (psc_values){shared, 0}, PSC_COUNT(shared));
+    uint64_t hash = psc_hash_values(0, (psc_values){shared, 0}, PSC_COUNT(shared));
     for (int k = 0; k < PSC_COUNT(by_column); k++)
-        hash = hash_values(hash, by_column[k], run->space.length);
+        hash = psc_hash_values(hash, by_column[k], run->space.length);
     return psc_same_on_all_ranks(run->control, hash) ||
            psc_fail(run->control, PSC_ERROR_ARGUMENT,
                     "comm: x0, the domain and the options must be the same on every rank");
@@ -140,17 +139,25 @@ bool psc_session_start(psc_session *session) {
     psc_domain_project(&run->domain, run->point.x);
     if (run->control->halt)
         return false;
-    psc_tolerance_init(&run->tolerance, run->options, &run->workspace.shards, run->point.x);
+    psc_tolerance_init(&run->tolerance, run->tolerance_options, &run->workspace.shards,
+                       run->point.x);
     if (run->method->start)
         run->method->start(run);
-    psc_find_metric(run->metric, &run->evaluator, &run->domain, run->memo);
+    if (!psc_minimises(run))
+        psc_find_metric(run->metric, &run->evaluator, &run->domain, run->memo);
     if (!psc_evaluate(&run->evaluator, &run->point, psc_usual_requests(run)))
         return false;
+    if (session->is_for_figures)
+        return true;
+    if (!isfinite(run->point.objective.smooth))
+        return psc_fail(run->control, PSC_ERROR_ARGUMENT,
+                        "objective: its value or gradient is not finite at the start; pass an x0 "
+                        "where they are");
     if (!psc_is_finite(&run->point) || !isfinite(run->point.summary.empty_penalty))
         return psc_fail(run->control, PSC_ERROR_ARGUMENT,
                         "the penalty overflows at the start: lower, upper, x0, the domain or the "
                         "weights are too large; change the units");
-    if (run->point.summary.empty_excess > 0)
+    if (run->point.summary.empty_excess > 0 && !psc_minimises(run))
         psc_prove_by_empty_row(&run->evidence);
     return true;
 }

@@ -18,11 +18,25 @@ typedef struct psc_session {
     psc_run run;
     psc_watch watch;
     psc_superiorizer superiorizer;
+    bool is_first_stage; /* of a fit, whose second stage reports the feasible point */
+    bool is_for_figures; /* it will not iterate, so its objective need not be finite */
     bool wants_exact_progress;
     psc_screen observer_screen; /* a safe one, where that of the run guesses */
     double last_penalty;
     int slow_iterations; /* in a row */
 } psc_session;
+
+typedef struct psc_limits {
+    double deadline;
+    psc_cancel_fn cancel;
+    void *cancel_context;
+} psc_limits;
+
+/* A fit: a solve of the hard rows, if there are any, and then the minimisation. */
+typedef struct psc_stages {
+    psc_session hard, minimising;
+    psc_options options, hard_options;
+} psc_stages;
 
 /* Local. Checks the options and takes all the memory of the solve. `violation` may be NULL. */
 bool psc_session_init(psc_session *session, psc_matrix *matrix, double *violation);
@@ -31,9 +45,16 @@ bool psc_session_init(psc_session *session, psc_matrix *matrix, double *violatio
 bool psc_session_start(psc_session *session);
 
 /* Iterates to the end, and leaves the final point evaluated on all rows. */
-psc_status psc_iterate(psc_session *session);
+psc_status psc_iterate(psc_session *session, psc_limits limits);
 
-void psc_write_result(psc_session *session, psc_status status, psc_result *result);
+/* The first is the verdict and its proof; the second is x and what describes it. */
+void psc_write_verdict(psc_run *run, psc_status status, psc_result *result);
+void psc_write_figures(psc_run *run, psc_result *result);
+
+/* As for a session. `minimising.run` comes with its options, control and memo. */
+bool psc_stages_init(psc_stages *stages, psc_matrix *matrix, bool all_are_hard, double *violation);
+psc_status psc_run_stages(psc_stages *stages, psc_limits limits);
+void psc_write_stages(psc_stages *stages, psc_status status, psc_result *result);
 
 void psc_watch_init(psc_watch *watch, psc_run *run); /* local */
 void psc_watch_iteration(psc_watch *watch, psc_run *run);

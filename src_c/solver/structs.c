@@ -1,11 +1,12 @@
 #include "solver/structs.h"
 
 /* The end of each struct in the first release. These never change. */
-#define END_OF(type, field) (offsetof(type, field) + sizeof(((type *)0)->field))
-#define FIRST_PROBLEM_SIZE END_OF(psc_problem, reserved)
-#define FIRST_OPTIONS_SIZE END_OF(psc_options, cancel_context)
-#define FIRST_RESULT_SIZE END_OF(psc_result, message)
+#define FIRST_PROBLEM_SIZE PSC_END_OF(psc_problem, reserved)
+#define FIRST_OPTIONS_SIZE PSC_END_OF(psc_options, cancel_context)
+#define FIRST_RESULT_SIZE PSC_END_OF(psc_result, message)
+#define FIRST_TERM_SIZE PSC_END_OF(psc_term, context)
 
+static const psc_term default_term = {sizeof(psc_term), .weight = {NULL, 1}, .grid = {1, 1, 1}};
 static const psc_problem default_problem = {.size = sizeof(psc_problem), .ranks = 1};
 static const psc_result default_result = {.size = sizeof(psc_result)};
 static const psc_options default_options = {
@@ -30,13 +31,14 @@ static const psc_options default_options = {
     .perturbation_steps = 5,
     .exact_progress = 1,
     .screen = 1,
+    .objective_rtol = 1e-4,
 };
 
 static size_t smaller(size_t a, size_t b) {
     return a < b ? a : b;
 }
 
-static void set_defaults(void *out, size_t size, const void *defaults, size_t known_size) {
+void psc_set_defaults(void *out, size_t size, const void *defaults, size_t known_size) {
     if (!out || size < sizeof size)
         return;
     memset(out, 0, size);
@@ -45,20 +47,24 @@ static void set_defaults(void *out, size_t size, const void *defaults, size_t kn
 }
 
 void psc_problem_defaults(psc_problem *problem, size_t size) {
-    set_defaults(problem, size, &default_problem, sizeof default_problem);
+    psc_set_defaults(problem, size, &default_problem, sizeof default_problem);
 }
 
 void psc_options_defaults(psc_options *options, size_t size) {
-    set_defaults(options, size, &default_options, sizeof default_options);
+    psc_set_defaults(options, size, &default_options, sizeof default_options);
 }
 
 void psc_result_defaults(psc_result *result, size_t size) {
-    set_defaults(result, size, &default_result, sizeof default_result);
+    psc_set_defaults(result, size, &default_result, sizeof default_result);
+}
+
+void psc_term_defaults(psc_term *term, size_t size) {
+    psc_set_defaults(term, size, &default_term, sizeof default_term);
 }
 
 /* A newer program's extra fields are fine while it leaves them as the defaults function did. */
-static bool read_struct(void *known, size_t known_size, const void *given, size_t first_size,
-                        const char *name, psc_control *control) {
+bool psc_read_struct(void *known, size_t known_size, const void *given, size_t first_size,
+                     const char *name, psc_control *control) {
     enum { ABSURD_SIZE = 1 << 14 };
     size_t size;
     if (!given)
@@ -77,22 +83,42 @@ static bool read_struct(void *known, size_t known_size, const void *given, size_
 
 bool psc_read_problem(psc_problem *known, const psc_problem *given, psc_control *control) {
     *known = default_problem;
-    return read_struct(known, sizeof *known, given, FIRST_PROBLEM_SIZE, "problem", control);
+    return psc_read_struct(known, sizeof *known, given, FIRST_PROBLEM_SIZE, "problem", control);
 }
 
 bool psc_read_options(psc_options *known, const psc_options *given, psc_control *control) {
     *known = default_options;
-    return read_struct(known, sizeof *known, given, FIRST_OPTIONS_SIZE, "options", control);
+    return psc_read_struct(known, sizeof *known, given, FIRST_OPTIONS_SIZE, "options", control);
+}
+
+/* The caller's array has the stride of the caller's struct. */
+bool psc_read_terms(psc_options *options, psc_control *control, psc_arena *arena) {
+    enum { MOST_TERMS = 1 << 16 };
+    if (options->term_count < 0 || options->term_count > MOST_TERMS)
+        return psc_fail(control, PSC_ERROR_ARGUMENT, "objective: %lld terms are not 0 to %d",
+                        (long long)options->term_count, MOST_TERMS);
+    psc_term *terms = psc_take(arena, options->term_count, sizeof *terms);
+    if (!terms)
+        return psc_fail(control, PSC_ERROR_MEMORY, "out of memory");
+    const char *given = (const char *)options->terms;
+    for (int64_t k = 0; k < options->term_count; given += terms[k++].size) {
+        terms[k] = default_term;
+        if (!psc_read_struct(&terms[k], sizeof *terms, given, FIRST_TERM_SIZE, "term", control))
+            return false;
+    }
+    options->terms = terms;
+    return true;
 }
 
 bool psc_read_result(psc_result *known, const psc_result *given, psc_control *control) {
     psc_result before = *known = default_result;
-    if (!read_struct(&before, sizeof before, given, FIRST_RESULT_SIZE, "result", control))
+    if (!psc_read_struct(&before, sizeof before, given, FIRST_RESULT_SIZE, "result", control))
         return false;
     known->size = before.size;
     known->x = before.x;
     known->violation = before.violation;
     known->certificate = before.certificate;
+    known->multipliers = before.multipliers;
     return true;
 }
 

@@ -1,0 +1,94 @@
+/* Minimises the penalty of the soft rows plus an objective, over the domain and hard rows that are
+ * known to be feasible: the method of multipliers around the descent. docs/fit.md explains it.
+ * Every function here is collective. */
+#ifndef PSC_FIT_H
+#define PSC_FIT_H
+
+#include "fit/forecast.h"
+#include "methods/direct.h"
+
+/* A round is the descent between two updates of the multipliers. */
+typedef struct psc_round {
+    int64_t steps, last_steps;
+    double recent_fall; /* of one step, averaged */
+    double last_gain;
+} psc_round;
+
+/* What is known about the least value of the sum. */
+typedef struct psc_outlook {
+    psc_forecast forecast;
+    double proved, estimated; /* lower bounds */
+    int64_t settled_at;       /* the step since which the gap has been closed; -1 if it is open */
+    double caution;           /* the share of the tolerance that the estimate may use */
+    bool is_final;            /* more steps would add nothing worth their cost */
+    double step_cost;         /* in entries read */
+} psc_outlook;
+
+typedef struct psc_minimiser {
+    psc_objective objective;
+    psc_quadratic quadratic;
+    double least_curvature; /* of the distances */
+    psc_descent descent;
+    psc_direct direct;
+    bool is_stuck;
+
+    bool has_hard_rows, has_multipliers; /* on any rank */
+    double *lower, *upper;               /* shifted */
+    double *soft_norms, *hard_norms;     /* of the columns: weighted, and over unit rows */
+    double custom_curvature;
+    double length;         /* a guess at |x| */
+    double unit_stiffness; /* of a hard row of norm 1, at a tension of 1 */
+    double tension;        /* the factor on every stiffness that the rounds adapt */
+    double tension_before_restoring;
+    double shift_energy;    /* sum of stiffness shift^2 / 2 */
+    double tolerance_worth; /* sum of |multiplier| tolerance */
+    double tolerance_size;  /* the largest entry of x that the default tolerances have seen */
+    psc_round round;
+    psc_outlook outlook;
+
+    double start_size, anchor_size, *anchor; /* see runaway.c */
+} psc_minimiser;
+
+extern const psc_method_type psc_fit_method;
+
+static inline psc_minimiser *psc_fit_of(const psc_run *run) {
+    return (psc_minimiser *)run->state;
+}
+
+/* The sum that the caller asked to minimise, without the constant of empty rows. */
+static inline double psc_sum_at(const psc_point *point) {
+    return point->summary.penalty + point->objective.exact;
+}
+
+/* conditioning.c */
+double psc_weighed_length(const psc_run *run, const double *x);
+void psc_measure_curvature(psc_run *run);
+void psc_set_tension(psc_run *run, double tension); /* set the multipliers again afterwards */
+
+/* multipliers.c */
+void psc_set_multipliers(psc_run *run, const double *y); /* NULL: zero. Evaluate afterwards. */
+bool psc_round_is_over(const psc_run *run);
+bool psc_next_round(psc_run *run);
+double psc_dual_gain(const psc_run *run);
+
+/* optimality.c */
+void psc_outlook_start(psc_run *run);
+void psc_review_outlook(psc_run *run);
+bool psc_is_optimal(const psc_run *run);
+double psc_allowed_gap(const psc_run *run);
+/* The sum has settled, and only the hard rows are left to meet. */
+bool psc_is_restoring(const psc_run *run);
+
+/* A lower bound on the least sum from the run's point, which must be evaluated. If `reach` is
+ * finite, it assumes that the minimiser lies within that many sizes of x. */
+double psc_bound_from_point(psc_run *run, double reach);
+
+/* runaway.c */
+void psc_runaway_start(psc_run *run);
+void psc_follow_runaway(psc_run *run);
+bool psc_has_run_away(const psc_run *run);
+
+/* factorised.c: one step of the interior-point stage, if it is due. */
+bool psc_factorised_step(psc_run *run);
+
+#endif

@@ -1,0 +1,58 @@
+#include "objectives/objective.h"
+
+static const psc_term_type *const types[] = {
+    [PSC_TERM_DISTANCE] = &psc_distance_term,
+    [PSC_TERM_LINEAR] = &psc_linear_term,
+    [PSC_TERM_TOTAL_VARIATION] = &psc_variation_term,
+    [PSC_TERM_CUSTOM] = &psc_custom_term,
+};
+
+bool psc_objective_init(psc_objective *objective, const psc_options *options, psc_space space,
+                        psc_control *control, psc_arena *arena) {
+    psc_addend *addends = psc_take(arena, options->term_count, sizeof *addends);
+    if (!addends)
+        return psc_fail(control, PSC_ERROR_MEMORY, "out of memory");
+    *objective = (psc_objective){space, addends, options->term_count};
+    for (int64_t k = 0; k < objective->count; k++) {
+        psc_term term = options->terms[k];
+        if ((unsigned)term.kind >= (unsigned)PSC_COUNT(types))
+            return psc_fail(control, PSC_ERROR_ARGUMENT, "objective: unknown kind %d",
+                            (int)term.kind);
+        addends[k] = (psc_addend){types[term.kind], term, space, .control = control};
+        if (!addends[k].type->init(&addends[k], arena))
+            return false;
+    }
+    return true;
+}
+
+psc_objective_value psc_add_objective(psc_objective *objective, const double *x, double *g) {
+    psc_objective_value sum = {0};
+    for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++) {
+        psc_objective_value value = a->type->add(a, x, g);
+        sum.exact += value.exact;
+        sum.smooth += value.smooth;
+        sum.magnitude += value.magnitude;
+        sum.dual_gain += value.dual_gain;
+    }
+    return sum;
+}
+
+bool psc_has_term(const psc_objective *objective, psc_term_kind kind) {
+    for (int64_t k = 0; k < objective->count; k++)
+        if (objective->addends[k].term.kind == kind)
+            return true;
+    return false;
+}
+
+uint64_t psc_hash_objective(const psc_objective *objective) {
+    uint64_t hash = 0;
+    for (int64_t k = 0; k < objective->count; k++) {
+        const psc_term *term = &objective->addends[k].term;
+        const double shape[] = {term->kind, term->smoothing, (double)term->grid[0],
+                                (double)term->grid[1]};
+        hash = psc_hash_values(hash, (psc_values){shape, 0}, PSC_COUNT(shape));
+        hash = psc_hash_values(hash, term->weight, objective->space.length);
+        hash = psc_hash_values(hash, term->point, objective->space.length);
+    }
+    return hash;
+}
