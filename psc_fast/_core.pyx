@@ -83,6 +83,7 @@ cdef dict ERRORS = {
 
 include "_callbacks.pxi"
 include "_capi.pxi"
+include "_projectors.pxi"
 
 
 cdef void *address(array, list held) except? NULL:
@@ -212,6 +213,7 @@ cdef class Handle:
     cdef c.psc_solver *solver
     cdef list held
     cdef Callbacks callbacks
+    cdef Projector projector
 
     def __init__(self, dict fields):
         cdef c.psc_problem problem
@@ -225,6 +227,9 @@ cdef class Handle:
         problem.low_memory = fields["low_memory"]
         self.callbacks = Callbacks()
         self.callbacks.serve_problem(&problem, fields)
+        if "geometry" in fields:
+            self.projector = Projector(fields["geometry"], problem.threads)
+            self.projector.serve(&problem, self.callbacks)
         with nogil:
             error = psc_create(&problem, &self.solver, message)
         if problem.copy:

@@ -23,7 +23,9 @@ def is_operator(A: Any) -> bool:
 
 def matrix_fields(A: Any) -> Fields:
     if is_operator(A):
-        return _operator_fields(A)
+        # The class is asked, since a wrapper may pass attributes on but change the products.
+        native = getattr(type(A), "_native_fields", None)
+        return (native and native(A)) or _operator_fields(A)
     if not _inputs.is_sparse(A):
         return _dense_fields(_inputs.real_array("A", A))
     _check_dimensions(A.shape)
