@@ -23,9 +23,15 @@ static int64_t sum_block(const void *context, int shard, psc_rows rows, double *
 const double *psc_absolute_row_sums(psc_run *run) {
     psc_shards *shards = &run->workspace.shards;
     psc_memo *memo = run->memo;
-    if (!memo->has_row_sums)
+    if (memo->has_row_sums)
+        return memo->row_sums;
+    if (psc_is_operator(shards->matrix)) { /* which has no negative entry */
+        psc_fill(run->space, run->trial.x, 1);
+        psc_forward(shards, psc_all_rows(shards), run->trial.x, memo->row_sums);
+    } else {
         psc_each_block(shards, psc_all_rows(shards), sum_block,
                        &(row_sums){shards->matrix, memo->row_sums}, NULL);
+    }
     memo->has_row_sums = !run->control->pending;
     return memo->row_sums;
 }

@@ -11,6 +11,7 @@
 enum { DEFAULT_BLOCKS = 16, SWEEPS_WITH_OWN_SUMS = 100, GROWTH_WITH_OWN_SUMS = 100 };
 
 typedef struct state {
+    int64_t group; /* rows that stay together */
     int64_t blocks, *order;
     const double *row_sums;
     double *ones;
@@ -36,13 +37,34 @@ static bool check_blocks(const psc_run *run, int64_t rows) {
     return true;
 }
 
+/* An operator's blocks consist of whole groups of rows, and by default of one each. */
+static bool check_groups(const psc_run *run, int64_t rows, int64_t group) {
+    const int64_t *starts = run->options->block_starts;
+    int64_t blocks = run->options->blocks;
+    if (!starts && blocks > rows / group)
+        return psc_fail(run->control, PSC_ERROR_ARGUMENT,
+                        "blocks: %" PRId64 " is more than the operator's %" PRId64
+                        " groups of rows, which cannot be split",
+                        blocks, rows / group);
+    for (int64_t b = 0; starts && b < blocks; b++)
+        if (starts[b] % group)
+            return psc_fail(run->control, PSC_ERROR_ARGUMENT,
+                            "blocks[%" PRId64 "] is %" PRId64
+                            ", but the operator takes rows in groups of %" PRId64,
+                            b, starts[b], group);
+    return true;
+}
+
 static bool init(psc_run *run) {
     state *self = run->state;
-    int64_t rows = run->workspace.shards.rows.length;
-    if (!check_blocks(run, rows))
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    bool is_operator = psc_is_operator(matrix);
+    int64_t rows = matrix->rows;
+    self->group = matrix->row_group ? matrix->row_group : is_operator && rows > 0 ? rows : 1;
+    if (!check_blocks(run, rows) || (is_operator && !check_groups(run, rows, self->group)))
         return false;
-    self->blocks =
-        run->options->blocks ? run->options->blocks : psc_min_count(rows, DEFAULT_BLOCKS);
+    int64_t usual_blocks = is_operator ? rows / self->group : psc_min_count(rows, DEFAULT_BLOCKS);
+    self->blocks = run->options->blocks ? run->options->blocks : usual_blocks;
     self->order = psc_take(&run->arena, self->blocks, sizeof *self->order);
     self->ones = psc_take_doubles(&run->arena, rows);
     self->pull = psc_take_doubles(&run->arena, run->space.length);
@@ -62,10 +84,12 @@ static void start(psc_run *run) {
 
 /* Equal blocks are cut as numpy.array_split cuts them: the longer ones first. */
 static int64_t block_start(const psc_run *run, int64_t block) {
-    int64_t rows = run->workspace.shards.rows.length, blocks = ((state *)run->state)->blocks;
+    const state *self = run->state;
+    int64_t groups = run->workspace.shards.rows.length / self->group;
     if (run->options->block_starts)
         return run->options->block_starts[block];
-    return rows / blocks * block + psc_min_count(block, rows % blocks);
+    return self->group *
+           (groups / self->blocks * block + psc_min_count(block, groups % self->blocks));
 }
 
 static inline void update_column(const psc_run *run, int64_t j) {
@@ -94,7 +118,7 @@ static void update_from_large_block(psc_run *run, psc_rows rows) {
 }
 
 /* Touches the block's own columns only, so that many small blocks do not cost n each. */
-static void update_from_small_block(psc_run *run, psc_rows rows, int64_t begin, int64_t end) {
+static void update_from_small_block(psc_run *run, psc_rows rows) {
     const state *self = run->state;
     const psc_matrix *matrix = run->workspace.shards.matrix;
     const psc_layout *layout = &matrix->fast;
@@ -107,8 +131,13 @@ static void update_from_small_block(psc_run *run, psc_rows rows, int64_t begin, 
         memcpy(batch->value, self->ones, bytes);
         layout->kernels->scatter[PSC_ABSOLUTE](layout->entries, batch, self->column_sums);
     }
-    for (int64_t k = begin; k < end; k++)
+    for (int64_t k = psc_row_start(matrix, rows.first); k < psc_row_start(matrix, rows.last); k++)
         update_column(run, psc_entry_column(layout, k));
+}
+
+static bool is_small(const psc_matrix *matrix, psc_rows rows) {
+    return !psc_is_operator(matrix) &&
+           psc_row_start(matrix, rows.last) - psc_row_start(matrix, rows.first) < matrix->columns;
 }
 
 static void update_from_block(psc_run *run, psc_rows rows) {
@@ -118,14 +147,12 @@ static void update_from_block(psc_run *run, psc_rows rows) {
     psc_forward(shards, rows, run->trial.x, w);
     for (int64_t i = rows.first; i < rows.last && !run->control->pending; i++)
         w[i] = psc_violation_of(run, i, w[i]) * psc_inverse_or_zero(self->row_sums[i]);
-    int64_t begin = psc_row_start(shards->matrix, rows.first),
-            end = psc_row_start(shards->matrix, rows.last);
     if (run->control->pending)
         return;
-    if (end - begin >= run->space.length)
-        update_from_large_block(run, rows);
+    if (is_small(shards->matrix, rows))
+        update_from_small_block(run, rows);
     else
-        update_from_small_block(run, rows, begin, end);
+        update_from_large_block(run, rows);
 }
 
 static bool step(psc_run *run) {
@@ -147,7 +174,7 @@ static bool step(psc_run *run) {
 
 const psc_method_type psc_sart = {
     "sart",
-    PSC_NEEDS_ROWS | PSC_SEQUENTIAL | PSC_NEEDS_BOX | PSC_OWN_WEIGHTS | PSC_NO_GRADIENT,
+    PSC_NEEDS_SUMS | PSC_SEQUENTIAL | PSC_NEEDS_BOX | PSC_OWN_WEIGHTS | PSC_NO_GRADIENT,
     sizeof(state),
     init,
     start,

@@ -22,7 +22,7 @@ static void start(psc_run *run) {
     for (int64_t j = 0; j < run->space.length; j++)
         self->column_steps[j] = psc_inverse_or_zero(column_sums[j]);
     for (int64_t i = 0; i < shards->rows.length; i++) {
-        double scale = psc_row_scale(&run->evaluator, shards->matrix->row_norms[i]);
+        double scale = psc_row_scale(&run->evaluator, psc_row_norm(shards->matrix, i));
         self->gain[i] = psc_inverse_or_zero(row_sums[i] * scale * scale);
     }
 }
@@ -36,4 +36,4 @@ static bool step(psc_run *run) {
 }
 
 const psc_method_type psc_sirt = {
-    "sirt", PSC_NEEDS_ROWS | PSC_NEEDS_BOX | PSC_OWN_WEIGHTS, sizeof(state), init, start, step};
+    "sirt", PSC_NEEDS_SUMS | PSC_NEEDS_BOX | PSC_OWN_WEIGHTS, sizeof(state), init, start, step};
