@@ -79,9 +79,9 @@ def symbols(library, *options):
     return {words[2] for words in map(str.split, lines) if len(words) == 3}
 
 
-def test_the_shared_library_exports_the_header_and_no_more(shared):
+def test_the_shared_library_exports_the_headers_and_no_more(shared):
     library = shared / "lib" / "libpsc.so"
-    header = (shared / "include" / "psc.h").read_text()
+    header = "".join(path.read_text() for path in (shared / "include").glob("*.h"))
     assert symbols(library, "--dynamic") == set(re.findall(r"^PSC_API .*?(\w+)\(", header, re.M))
     assert "[libpsc.so.0]" in run("readelf", "--dynamic", library)
 

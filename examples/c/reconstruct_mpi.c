@@ -1,5 +1,5 @@
-/* One slice, with the views spread over MPI ranks. Each rank holds only its own rows, and all get
- * the same image. libpsc knows MPI only through the callback here.
+/* One slice, with the views spread over MPI ranks. Each rank projects only its own views, and all
+ * get the same image. libpsc knows MPI only through the callback here.
  *
  *     mpiexec -n 3 reconstruct_mpi
  */
@@ -22,16 +22,17 @@ static int sum_over_ranks(void *communicator, double *values, int64_t count) {
 
 static int reconstruct(MPI_Comm communicator) {
     static double truth[PIXELS], image[PIXELS];
+    static scan scanner;
     int rank, ranks;
-    scan scanner;
     MPI_Comm_rank(communicator, &rank);
     MPI_Comm_size(communicator, &ranks);
-    if (!scan_init(&scanner, VIEWS * rank / ranks, VIEWS * (rank + 1) / ranks))
-        MPI_Abort(communicator, EXIT_FAILURE);
     draw_slice(0.1, truth);
-    scan_measure(&scanner, truth);
+    if (!scan_init(&scanner, VIEWS * rank / ranks, VIEWS * (rank + 1) / ranks) ||
+        !scan_measure(&scanner, truth))
+        MPI_Abort(communicator, EXIT_FAILURE);
 
-    psc_problem problem = scan_problem(&scanner);
+    psc_problem problem;
+    psc_projector_problem(scanner.projector, &problem, sizeof problem);
     problem.reduce = sum_over_ranks;
     problem.reduce_context = &communicator;
     problem.rank = rank;

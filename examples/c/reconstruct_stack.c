@@ -1,5 +1,5 @@
-/* An imaging pipeline: one float32 matrix prepared once, a stack of slices each started from the
- * one before, and a picture of them side by side.
+/* An imaging pipeline: one projector and one solver prepared once, a stack of slices each started
+ * from the one before, and a picture of them side by side.
  *
  *     reconstruct_stack stack.pgm
  */
@@ -15,7 +15,8 @@ static double stack[SLICES][PIXELS];
 static int solve_slice(psc_solver *solver, scan *scanner, int slice) {
     static double truth[PIXELS];
     draw_slice(0.05 * slice - 0.1, truth);
-    scan_measure(scanner, truth);
+    if (!scan_measure(scanner, truth))
+        return 0;
 
     psc_options options = scan_options(scanner);
     options.x0 = slice > 0 ? stack[slice - 1] : NULL;
@@ -33,7 +34,8 @@ static int solve_slice(psc_solver *solver, scan *scanner, int slice) {
 }
 
 static int solve_stack(scan *scanner) {
-    psc_problem problem = scan_problem(scanner);
+    psc_problem problem;
+    psc_projector_problem(scanner->projector, &problem, sizeof problem);
     psc_solver *solver;
     char message[PSC_MESSAGE_SIZE];
     if (psc_create(&problem, &solver, message) != PSC_OK) {
@@ -60,15 +62,13 @@ static int write_picture(const char *path) {
 }
 
 int main(int argc, char **argv) {
-    scan scanner;
+    static scan scanner;
     if (argc != 2) {
         fputs("usage: reconstruct_stack PICTURE.pgm\n", stderr);
         return EXIT_FAILURE;
     }
-    if (!scan_init(&scanner, 0, VIEWS)) {
-        fputs("out of memory\n", stderr);
+    if (!scan_init(&scanner, 0, VIEWS))
         return EXIT_FAILURE;
-    }
     int solved = solve_stack(&scanner);
     scan_free(&scanner);
     if (!solved)

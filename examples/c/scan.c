@@ -1,7 +1,7 @@
 #include "scan.h"
 
 #include <math.h>
-#include <stdlib.h>
+#include <stdio.h>
 
 #define PI 3.14159265358979323846
 #define NOISE 0.02 /* the largest error of a reading */
@@ -10,72 +10,49 @@ static double centered(int index, int count) {
     return index - (count - 1) / 2.0;
 }
 
-/* A pixel is shared between the two nearest detectors. Pixels are listed in rising order, which
- * lets libpsc use the arrays in place. */
-static void trace_ray(scan *self, int row) {
-    int ray = self->first_ray + row;
-    double angle = PI * (ray / DETECTORS) / VIEWS, offset = centered(ray % DETECTORS, DETECTORS);
-    double cosine = cos(angle), sine = sin(angle);
-    int32_t end = self->starts[row];
-    for (int pixel = 0; pixel < PIXELS; pixel++) {
-        double along = centered(pixel % SIDE, SIDE) * cosine + centered(pixel / SIDE, SIDE) * sine;
-        double weight = 1 - fabs(along - offset);
-        if (weight > 1e-6) {
-            self->pixels[end] = pixel;
-            self->weights[end++] = (float)weight;
-        }
-    }
-    self->starts[row + 1] = end;
+static int succeeded(psc_error error, const char *message) {
+    if (error != PSC_OK)
+        fprintf(stderr, "%s\n", message);
+    return error == PSC_OK;
 }
 
 int scan_init(scan *self, int first_view, int last_view) {
-    int views = last_view - first_view;
-    size_t rows = (size_t)views * DETECTORS + 1, entries = (size_t)views * 2 * PIXELS + 1;
-    *self = (scan){.first_ray = first_view * DETECTORS,
-                   .rays = views * DETECTORS,
-                   .starts = calloc(rows, sizeof(int32_t)),
-                   .pixels = calloc(entries, sizeof(int32_t)),
-                   .weights = calloc(entries, sizeof(float)),
-                   .lower = calloc(rows, sizeof(double)),
-                   .upper = calloc(rows, sizeof(double))};
-    if (!self->starts || !self->pixels || !self->weights || !self->lower || !self->upper) {
-        scan_free(self);
-        return 0;
-    }
-    for (int row = 0; row < self->rays; row++)
-        trace_ray(self, row);
-    return 1;
+    double angles[VIEWS];
+    for (int view = first_view; view < last_view; view++)
+        angles[view - first_view] = PI * view / VIEWS;
+    self->first_ray = first_view * DETECTORS;
+    self->rays = (last_view - first_view) * DETECTORS;
+
+    psc_geometry geometry;
+    psc_geometry_defaults(&geometry, sizeof geometry);
+    geometry.beam = PSC_BEAM_PARALLEL;
+    geometry.angles = angles;
+    geometry.views = last_view - first_view;
+    geometry.cells = DETECTORS;
+    geometry.height = geometry.width = SIDE;
+    char message[PSC_MESSAGE_SIZE];
+    return succeeded(psc_projector_create(&geometry, &self->projector, message), message);
 }
 
 void scan_free(scan *self) {
-    free(self->starts);
-    free(self->pixels);
-    free(self->weights);
-    free(self->lower);
-    free(self->upper);
+    psc_projector_free(self->projector);
 }
 
-psc_problem scan_problem(const scan *self) {
-    psc_problem problem;
-    psc_problem_defaults(&problem, sizeof problem);
-    problem.rows = self->rays;
-    problem.columns = PIXELS;
-    problem.nonzeros = self->starts[self->rays];
-    problem.row_starts = self->starts;
-    problem.indices = self->pixels;
-    problem.values = self->weights;
-    problem.value_type = PSC_FLOAT32;
-    return problem;
-}
-
-void scan_measure(scan *self, const double *image) {
+int scan_measure(scan *self, const double *image) {
+    double sums[VIEWS * DETECTORS];
+    psc_projection projection;
+    psc_projection_defaults(&projection, sizeof projection);
+    projection.in = image;
+    projection.out = sums;
+    char message[PSC_MESSAGE_SIZE];
+    if (!succeeded(psc_projector_forward(self->projector, &projection, message), message))
+        return 0;
     for (int row = 0; row < self->rays; row++) {
-        double ray = self->first_ray + row, reading = NOISE * sin(ray * ray);
-        for (int32_t k = self->starts[row]; k < self->starts[row + 1]; k++)
-            reading += self->weights[k] * image[self->pixels[k]];
+        double ray = self->first_ray + row, reading = sums[row] + NOISE * sin(ray * ray);
         self->lower[row] = reading - 2 * NOISE;
         self->upper[row] = reading + 2 * NOISE;
     }
+    return 1;
 }
 
 psc_options scan_options(const scan *self) {

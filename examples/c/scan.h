@@ -2,27 +2,23 @@
 #ifndef SCAN_H
 #define SCAN_H
 
-#include <psc.h>
+#include <psc_projectors.h>
 
 enum { SIDE = 64, PIXELS = SIDE * SIDE, VIEWS = 60, DETECTORS = 92 };
 
-/* The projection matrix of some views, in CSR form, and the bounds on each ray's sum. */
+/* The projector of some views, and the bounds on each ray's sum. */
 typedef struct scan {
+    psc_projector *projector;
     int first_ray, rays;
-    int32_t *starts, *pixels;
-    float *weights;
-    double *lower, *upper;
+    double lower[VIEWS * DETECTORS], upper[VIEWS * DETECTORS];
 } scan;
 
-/* Views first_view to last_view - 1. Returns 0 if there is not enough memory. */
+/* Views first_view to last_view - 1. Like scan_measure, it prints why it failed and returns 0. */
 int scan_init(scan *self, int first_view, int last_view);
 void scan_free(scan *self);
 
-/* The matrix as libpsc wants it described. It borrows the scan's arrays. */
-psc_problem scan_problem(const scan *self);
-
 /* Simulates noisy readings of an image, and sets the bounds to a band round them. */
-void scan_measure(scan *self, const double *image);
+int scan_measure(scan *self, const double *image);
 
 /* Every ray within its band, and every density between 0 and 1. */
 psc_options scan_options(const scan *self);
