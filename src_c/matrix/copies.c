@@ -127,7 +127,7 @@ static bool sort_rows(psc_shards *shards, const sorter *s) {
     psc_each_block(shards, psc_all_rows(shards), sort_block, s, NULL);
     for (int shard = 0; shard < shards->count; shard++)
         if (s->out_of_range[shard])
-            return psc_check_entries(matrix, shards->control);
+            return false;
     close_gaps(s);
     matrix->row_starts = s->starts;
     matrix->row_start_type = PSC_INT64;

@@ -63,7 +63,8 @@ static findings read_entries(psc_shards *shards, findings *by_shard) {
     return all;
 }
 
-bool psc_check_entries(const psc_matrix *matrix, psc_control *control) {
+/* Names the first entry with a bad index or value; true if there is none. */
+static bool check_entries(const psc_matrix *matrix, psc_control *control) {
     for (int64_t row = 0; row < matrix->rows; row++)
         for (int64_t k = psc_row_start(matrix, row); k < psc_row_start(matrix, row + 1); k++) {
             int64_t column = psc_entry_column(&matrix->given, k);
@@ -86,12 +87,14 @@ static void inspect_locally(psc_shards *shards, findings *by_shard, psc_arena *a
     psc_matrix *matrix = shards->matrix;
     findings found = read_entries(shards, by_shard);
     if (found.irregular) {
-        if (!psc_canonicalize(shards, arena))
+        if (!psc_canonicalize(shards, arena)) {
+            check_entries(matrix, shards->control);
             return;
+        }
         found = read_entries(shards, by_shard);
     }
     if (isinf(found.largest_norm))
-        psc_check_entries(matrix, shards->control);
+        check_entries(matrix, shards->control);
     matrix->largest_norm = found.largest_norm;
     matrix->fits_float32 = !found.needs_float64;
 }

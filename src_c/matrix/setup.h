@@ -10,11 +10,11 @@ bool psc_make_blocks(psc_matrix *matrix, psc_arena *arena, psc_control *control)
 /* Checks the entries and finds the norms and signs, in one read. Collective. */
 bool psc_inspect_entries(psc_matrix *matrix, int threads, psc_arena *arena, psc_control *control);
 
-/* Names the first entry with a bad index or value; true if there is none. Local. */
-bool psc_check_entries(const psc_matrix *matrix, psc_control *control);
-
-/* Replace the given arrays by private ones: as they are, or sorted with repeats summed. Local. */
+/* Replaces the given arrays by private ones. Local. */
 bool psc_copy_arrays(psc_matrix *matrix, psc_arena *arena, psc_control *control);
+
+/* The same, sorted and with repeats summed. An index that is out of range leaves the arrays as they
+ * were, for the caller to name it. */
 bool psc_canonicalize(psc_shards *shards, psc_arena *arena);
 
 /* Tests the adjoint against the forward product and estimates the norms. Collective. */
