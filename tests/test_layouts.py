@@ -1,8 +1,9 @@
-"""The packed and shuffled layouts give the bits of the caller's own arrays."""
+"""Packed and shuffled layouts give the bits of the caller's own arrays, and tiles their values."""
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from sample_problems import violation
 
 import psc_fast as psc
 
@@ -77,3 +78,95 @@ def test_a_few_long_rows_are_screened_without_a_guess():
     screened, plain = (psc.solve(A, lower=lower, upper=upper, _screen=s) for s in (True, False))
     assert screened.status == "infeasible" and screened.passes < 1.5  # a miss costs a second pass
     assert np.array_equal(screened.history.penalty, plain.history.penalty)
+
+
+WIDE = 7 * 2**15 + 1234  # the last strip is partial, and so is its last page
+
+
+def wide(structure):
+    """Rays make runs and shuffled columns; scattered entries are loose, in several panels."""
+    rng = np.random.default_rng(0)
+
+    def rows_of(indices):
+        count, length = indices.shape
+        data = rng.integers(1, 256, indices.size) / 256
+        starts = length * np.arange(count + 1)
+        return sp.csr_array((data, indices.ravel(), starts), shape=(count, WIDE))
+
+    def rays(count):
+        return rows_of(rng.integers(0, WIDE - 512 * 400, (count, 1)) + 512 * np.arange(401))
+
+    def scattered(count):
+        return rows_of(rng.integers(0, WIDE // 7, (count, 7)) + WIDE // 7 * np.arange(7))
+
+    def overlaid(count):
+        return rays(count)[:, rng.permutation(WIDE)] + sp.hstack(
+            [rays(count)[:, :100_000], sp.csr_array((count, WIDE - 100_000))], format="csr"
+        )
+
+    if structure == "mixed":
+        empty = sp.csr_array((70_000, WIDE))
+        return sp.vstack([overlaid(700), empty, scattered(50_000), rays(700)], format="csr")
+    return rays(9500) if structure == "rays" else scattered(140_000)
+
+
+@pytest.fixture(scope="module", params=["rays", "scattered", "mixed"])
+def tiled(request):
+    A = wide(request.param)
+    b = A @ np.random.default_rng(1).random(WIDE)
+    return A, {"lower": b - 0.01, "upper": b + 0.01}
+
+
+@pytest.mark.parametrize(
+    ("threads", "values", "indices"),
+    [(1, "f8", "i8"), (2, "inexact", "i4"), (9, "f4", "i4")],
+)
+def test_tiles_give_scipys_step(tiled, threads, values, indices):
+    A, bounds = tiled
+    A = A / 3 if values == "inexact" else A.astype(values)
+    A.indices = A.indices.astype(indices)
+    x0 = np.random.default_rng(2).random(WIDE)
+    result = psc.solve(A, **bounds, method="cq", step=1e-3, x0=x0, max_iter=1, threads=threads)
+    x = x0 - 1e-3 * (A.T @ violation(A, x0, bounds))
+    np.testing.assert_allclose(result.x, x, rtol=1e-12, atol=1e-14)
+    np.testing.assert_allclose(result.violation, violation(A, x, bounds), atol=1e-10)
+
+
+@pytest.mark.parametrize("method", ["auto", "sart"])
+def test_tiles_round_differently_but_alike_on_every_solve(tiled, method):
+    """sart's blocks begin and end inside the panels."""
+    A, bounds = tiled
+    options = {"method": method, "max_iter": 2, "threads": 2, **bounds}
+    options |= {"blocks": 3} if method == "sart" else {}
+    solver = psc.Solver(A, **options)
+    first, plain = solver.solve(), psc.solve(A, low_memory=True, **options)
+    np.testing.assert_allclose(first.x, plain.x, rtol=1e-8, atol=1e-10)
+    assert not np.array_equal(first.x, plain.x)
+    if method == "auto":
+        solver.solve(method="kaczmarz", max_iter=5)  # packs the rows
+    assert np.array_equal(solver.solve().x, first.x)
+
+
+@pytest.mark.parametrize("awake", [0.02, 0.7])
+def test_tiles_leave_sleeping_rows_out(tiled, awake):
+    """Many rows are read from the tiles, and a few from the given arrays."""
+    A, bounds = tiled
+    slack = np.where(np.random.default_rng(3).random(A.shape[0]) < awake, 0, 1e6)
+    bounds = {"lower": bounds["lower"] - slack, "upper": bounds["upper"] + slack}
+    options = {"method": "cq", "step": 1e-4, "max_iter": 8, **bounds}
+    screened, plain = (psc.solve(A, _screen=flag, **options) for flag in (True, False))
+    np.testing.assert_allclose(screened.x, plain.x, rtol=1e-10, atol=1e-14)
+    assert screened.passes < 0.9 * plain.passes
+
+
+def test_a_wide_band_keeps_its_rows_and_its_bits():
+    A = sp.diags_array([1.0, -3.0, 1.5], offsets=[-600, 0, 600], shape=(WIDE, WIDE)).tocsr()
+    results = [psc.solve(A, lower=1, max_iter=2, low_memory=flag).x for flag in (False, True)]
+    assert np.array_equal(*results)
+
+
+def test_a_bad_index_in_a_wide_matrix_is_named():
+    A = wide("scattered")
+    A.indices[[7, 11]] = WIDE, -1
+    with pytest.raises(ValueError, match=f"row 1 has the column index {WIDE}"):
+        psc.solve(A, lower=1)

@@ -1,10 +1,11 @@
 /* One pass takes each batch of rows through products, violations, weights and the scatter while
- * its entries are in the cache. Where it cannot (an operator, custom weights, too few copies of the
- * sum), the same steps run with a whole product before or after them. */
+ * its entries are in the cache. Where it cannot (an operator, tiles, custom weights, too few copies
+ * of the sum), the same steps run with a whole product before or after them. */
 #include "evaluation/evaluate.h"
 
 #include "matrix/packed.h"
 #include "matrix/shuffle.h"
+#include "matrix/tiles.h"
 
 enum { SUMS = 10, PEAKS = 4 }; /* the fields of psc_summary, in order */
 
@@ -23,6 +24,7 @@ typedef struct pass {
     const double *products; /* NULL: computed here */
     psc_row_filter filter;
     double *violation, *w; /* NULL: not wanted */
+    bool is_tiled, fuses_scatter;
 } pass;
 
 void psc_workspace_init(psc_workspace *workspace, psc_matrix *matrix, int threads,
@@ -252,6 +254,13 @@ static const double *whole_product(psc_evaluator *evaluator, const double *x) {
     return work->products;
 }
 
+static const double *tiled_product(psc_workspace *work, psc_row_filter filter, const double *x) {
+    psc_tiled_forward(&work->shards, psc_all_rows(&work->shards), filter, x, work->products);
+    if (work->shards.control->pending)
+        psc_fill(work->shards.rows, work->products, 0);
+    return work->products;
+}
+
 static pass plan_pass(psc_evaluator *evaluator, const double *x, int requests) {
     psc_shards *shards = psc_shards_of(evaluator);
     psc_screen *screen = evaluator->screen;
@@ -264,9 +273,14 @@ static pass plan_pass(psc_evaluator *evaluator, const double *x, int requests) {
         p.filter = psc_screen_advance(screen, shards, x, requests & PSC_ALL_ROWS);
     if (!screen || requests & PSC_ALL_ROWS)
         p.violation = evaluator->violation;
-    if (requests & PSC_KEEP_W || (requests & PSC_GRADIENT && !psc_can_fuse(shards)))
+    if (p.x && !p.products &&
+        (p.is_tiled = psc_choose_tiles(shards, psc_all_rows(shards), p.filter)))
+        p.products = tiled_product(evaluator->workspace, p.filter, x);
+    bool reads_rows = p.x && !p.products;
+    p.fuses_scatter = psc_can_fuse(shards) && (reads_rows || !p.matrix->tiles);
+    if (requests & PSC_KEEP_W || (requests & PSC_GRADIENT && !p.fuses_scatter))
         p.w = evaluator->workspace->w;
-    if (psc_is_shuffled(p.matrix) && p.x) {
+    if (psc_is_shuffled(p.matrix) && reads_rows) {
         psc_shuffle(shards->columns, evaluator->workspace->shuffled_x, x);
         p.x = evaluator->workspace->shuffled_x;
     }
@@ -279,7 +293,7 @@ static psc_summary run_pass(const pass *p, double *g) {
     psc_summary summary = nothing;
     for (int shard = 0; shard < shards->count; shard++)
         work->by_shard[shard] = nothing;
-    double *sum = psc_can_fuse(shards) ? g : NULL;
+    double *sum = p->fuses_scatter ? g : NULL;
     if (sum && psc_is_shuffled(p->matrix))
         sum = work->shuffled_g;
     psc_each_block(shards, psc_all_rows(shards), evaluate_block, p, sum);
@@ -293,7 +307,10 @@ static psc_summary run_pass(const pass *p, double *g) {
     } else if (g) {
         if (shards->control->pending) /* the pass may have left w unfinished */
             psc_fill(shards->rows, p->w, 0);
+        double passes = shards->passes;
         psc_adjoint(shards, psc_all_rows(shards), PSC_PLAIN, p->w, g);
+        if (p->is_tiled) /* a row counts once, as it does where both products share one read */
+            shards->passes = passes;
     }
     return summary;
 }
@@ -305,7 +322,8 @@ bool psc_evaluate(psc_evaluator *evaluator, psc_point *point, int requests) {
     double passes_before = shards->passes;
     pass p = plan_pass(evaluator, point->x, requests);
     summary_fields all = {run_pass(&p, requests & PSC_GRADIENT ? point->g : NULL)};
-    psc_count_passes(shards, shards->passes - passes_before);
+    if (!p.matrix->tiles) /* one copy is enough */
+        psc_count_passes(shards, shards->passes - passes_before);
     bool going = psc_reduce(shards->control, all.field, SUMS, all.field + SUMS, PEAKS);
     point->summary = all.named;
     point->objective = (psc_objective_value){0};

@@ -77,11 +77,6 @@ AVX2_INLINE __m256d transformed(psc_transform transform, __m256d a) {
     return transform == PSC_SQUARED ? _mm256_mul_pd(a, a) : a;
 }
 
-/* A prefetch may point past the array, which pointer arithmetic may not. */
-AVX2_INLINE void prefetch(const void *array, int64_t k, size_t item_size) {
-    PSC_PREFETCH((const void *)((uintptr_t)array + (uintptr_t)k * item_size));
-}
-
 #define TEMPLATE "kernels/avx2_template.h"
 #include "kernels/each_type.h"
 

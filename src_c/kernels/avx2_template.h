@@ -2,8 +2,8 @@
  * same matrix gives the same bits. */
 
 AVX2_INLINE void NAME(prefetch)(psc_entries entries, int64_t k) {
-    prefetch(entries.values, k, sizeof(VALUE));
-    prefetch(entries.indices, k, sizeof(INDEX));
+    psc_prefetch_item(entries.values, k, sizeof(VALUE));
+    psc_prefetch_item(entries.indices, k, sizeof(INDEX));
 }
 
 AVX2 static void NAME(dots)(psc_entries entries, psc_batch *batch, const double *x) {
@@ -18,7 +18,7 @@ AVX2 static void NAME(dots)(psc_entries entries, psc_batch *batch, const double 
             even = _mm256_fmadd_pd(LOAD(a + k), gather(x, COLUMNS(j + k)), even);
             odd = _mm256_fmadd_pd(LOAD(a + k + 4), gather(x, COLUMNS(j + k + 4)), odd);
         }
-        prefetch(a, k + ahead, sizeof *a);
+        psc_prefetch_item(a, k + ahead, sizeof *a);
         NAME(prefetch)(entries, end + ahead);
         if (k + 4 <= end) {
             even = _mm256_fmadd_pd(LOAD(a + k), gather(x, COLUMNS(j + k)), even);
@@ -51,7 +51,7 @@ AVX2_INLINE void NAME(scatter_as)(psc_transform transform, bool prefetches, psc_
             put(sum, high, second);
         }
         if (prefetches) {
-            prefetch(a, k + ahead, sizeof *a);
+            psc_prefetch_item(a, k + ahead, sizeof *a);
             NAME(prefetch)(entries, end + ahead);
         }
         if (k + 4 <= end) {
@@ -97,8 +97,8 @@ AVX2 static void NAME(inspect)(psc_entries entries, psc_batch *batch, psc_inspec
         __m256d squares = zero, least = zero, most = zero;
         int64_t begin = batch->begin[r], end = batch->end[r];
         for (int64_t k = begin; k < end; k += 4) {
-            prefetch(a, k + AHEAD, sizeof *a);
-            prefetch(entries.indices, k + AHEAD, sizeof(INDEX));
+            psc_prefetch_item(a, k + AHEAD, sizeof *a);
+            psc_prefetch_item(entries.indices, k + AHEAD, sizeof(INDEX));
             __m256d four = k + 4 <= end ? LOAD(a + k)
                                         : _mm256_setr_pd(a[k], k + 1 < end ? a[k + 1] : 0,
                                                          k + 2 < end ? a[k + 2] : 0, 0);

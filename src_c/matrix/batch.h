@@ -16,6 +16,10 @@ typedef struct psc_row_filter {
     double limit;
 } psc_row_filter;
 
+static inline bool psc_passes_filter(psc_row_filter filter, int64_t row) {
+    return !filter.key || (filter.nonzero ? filter.key[row] != 0 : filter.key[row] <= filter.limit);
+}
+
 /* Always one batch ahead, since no hardware prefetcher can follow a filter. */
 typedef struct psc_walk {
     const psc_matrix *matrix;

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "matrix/setup.h"
+#include "matrix/tiles.h"
 
 #define SMALLEST_NORM 1e-150 /* stands in for a norm whose square underflows */
 
@@ -49,12 +50,12 @@ static int64_t inspect_block(const void *context, int shard, psc_rows rows, doub
     return 0;
 }
 
-static findings read_entries(psc_shards *shards, findings *by_shard) {
+static findings read_entries(psc_shards *shards, findings *by_shard, double *squares) {
     psc_matrix *matrix = shards->matrix;
     findings all = {0};
     memset(by_shard, 0, (size_t)shards->count * sizeof *by_shard);
     psc_each_block(shards, psc_all_rows(shards), inspect_block, &(inspector){matrix, by_shard},
-                   psc_can_fuse(shards) ? matrix->column_norms : NULL);
+                   squares);
     for (int shard = 0; shard < shards->count; shard++) {
         all.irregular |= by_shard[shard].irregular;
         all.needs_float64 |= by_shard[shard].needs_float64;
@@ -83,15 +84,16 @@ static bool check_entries(const psc_matrix *matrix, psc_control *control) {
     return true;
 }
 
-static void inspect_locally(psc_shards *shards, findings *by_shard, psc_arena *arena) {
+static void inspect_locally(psc_shards *shards, findings *by_shard, double *squares,
+                            psc_arena *arena) {
     psc_matrix *matrix = shards->matrix;
-    findings found = read_entries(shards, by_shard);
+    findings found = read_entries(shards, by_shard, squares);
     if (found.irregular) {
         if (!psc_canonicalize(shards, arena)) {
             check_entries(matrix, shards->control);
             return;
         }
-        found = read_entries(shards, by_shard);
+        found = read_entries(shards, by_shard, squares);
     }
     if (isinf(found.largest_norm))
         check_entries(matrix, shards->control);
@@ -99,9 +101,10 @@ static void inspect_locally(psc_shards *shards, findings *by_shard, psc_arena *a
     matrix->fits_float32 = !found.needs_float64;
 }
 
+/* Without `ones`, the inspection has summed this rank's squares already. */
 static void finish_column_norms(psc_shards *shards, double *ones) {
     double *norms = shards->matrix->column_norms;
-    if (psc_can_fuse(shards)) {
+    if (!ones) {
         psc_reduce_vector(shards->control, norms, shards->matrix->columns);
     } else {
         psc_fill(shards->rows, ones, 1);
@@ -116,9 +119,13 @@ bool psc_inspect_entries(psc_matrix *matrix, int threads, psc_arena *arena, psc_
     psc_shards shards;
     psc_shards_init(&shards, matrix, threads, control, &scratch);
     findings *by_shard = psc_take(&scratch, shards.count, sizeof *by_shard);
-    double *ones = psc_take_doubles(&scratch, psc_can_fuse(&shards) ? 0 : matrix->rows);
+    bool is_wide = psc_tiling_pays(matrix), fuses = psc_can_fuse(&shards) && !is_wide;
+    double *ones = fuses ? NULL : psc_take_doubles(&scratch, matrix->rows);
+    shards.shuffled = psc_take_doubles(&scratch, is_wide ? matrix->columns : 0);
     if (psc_agree_on_memory(control, scratch.failed)) {
-        inspect_locally(&shards, by_shard, arena);
+        inspect_locally(&shards, by_shard, fuses ? matrix->column_norms : NULL, arena);
+        if (is_wide && !control->error)
+            psc_make_tiles(&shards, arena);
         matrix->total_nonzeros = (double)matrix->nonzeros;
         if (psc_reduce(control, &matrix->total_nonzeros, 1, &matrix->largest_norm, 1))
             finish_column_norms(&shards, ones);

@@ -15,6 +15,8 @@ typedef struct psc_layout {
     bool is_shuffled; /* the indices are those of shuffle.h */
 } psc_layout;
 
+typedef struct psc_tiles psc_tiles;
+
 typedef struct psc_matrix {
     int64_t rows, columns, nonzeros; /* on this rank */
     double total_nonzeros;           /* over all ranks */
@@ -44,6 +46,7 @@ typedef struct psc_matrix {
     bool is_packed;       /* all blocks are */
     int64_t *block_reads; /* entries read from each, until it is packed; NULL if none will be */
     double large_passes;  /* in a row */
+    psc_tiles *tiles;     /* see tiles.h; NULL unless the matrix is wide */
     double *row_norms;    /* 0 for empty rows only */
     unsigned char *signs;
     bool fits_float32;

@@ -80,7 +80,7 @@ static double break_even(const psc_matrix *matrix) {
 }
 
 void psc_count_reads(psc_matrix *matrix, int64_t block, int64_t entries) {
-    if (!matrix->block_reads || matrix->block_reads[block] == PACKED)
+    if (!matrix->block_reads || matrix->tiles || matrix->block_reads[block] == PACKED)
         return;
     int64_t size = psc_row_start(matrix, matrix->block_starts[block + 1]) -
                    psc_row_start(matrix, matrix->block_starts[block]);

@@ -1,5 +1,5 @@
 /* A x and A^T w on their own, for a stored matrix or an operator. */
-#include "matrix/shards.h"
+#include "matrix/tiles.h"
 
 typedef struct product {
     const psc_matrix *matrix;
@@ -103,6 +103,8 @@ void psc_forward(psc_shards *shards, psc_rows rows, const double *x, double *out
     const psc_matrix *matrix = shards->matrix;
     if (psc_is_operator(matrix))
         apply_operator(shards, false, rows, x, out);
+    else if (psc_choose_tiles(shards, rows, (psc_row_filter){0}))
+        psc_tiled_forward(shards, rows, (psc_row_filter){0}, x, out);
     else
         psc_each_block(shards, rows, forward_block, &(product){matrix, x, .out = out}, NULL);
 }
@@ -113,7 +115,9 @@ void psc_adjoint(psc_shards *shards, psc_rows rows, psc_transform transform, con
     product p = {matrix, w, NULL, transform, shards->copies, psc_column_ranges(shards)};
     if (psc_is_operator(matrix))
         apply_operator(shards, true, rows, w, out);
+    else if (psc_choose_tiles(shards, rows, (psc_row_filter){w, .nonzero = true}))
+        psc_tiled_adjoint(shards, rows, transform, w, out);
     else
-        psc_each_tile(shards, rows, adjoint_block, &p, out);
+        psc_each_range(shards, rows, adjoint_block, &p, out);
     psc_reduce_vector(shards->control, out, matrix->columns);
 }

@@ -32,6 +32,33 @@ void psc_shards_init(psc_shards *shards, psc_matrix *matrix, int threads, psc_co
         psc_is_operator(matrix) ? 1 : (int)psc_min_count(count, affordable_copies(matrix));
     shards->sums = psc_take_doubles(arena, (shards->copies - 1) * copy_stride(matrix));
     shards->reads = psc_take_doubles(arena, (int64_t)count * LINE);
+    shards->shuffled = psc_take_doubles(arena, matrix->tiles ? matrix->columns : 0);
+}
+
+double *psc_copy_of_sum(const psc_shards *shards, int copy, double *out) {
+    return copy == 0 ? out : shards->sums + (copy - 1) * copy_stride(shards->matrix);
+}
+
+typedef struct copied_sum {
+    const psc_shards *shards;
+    int copies;
+    double *out;
+} copied_sum;
+
+static void add_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const copied_sum s = *(const copied_sum *)context;
+    (void)totals;
+    for (int copy = 1; copy < s.copies; copy++) {
+        const double *sum = psc_copy_of_sum(s.shards, copy, s.out);
+        for (int64_t j = begin; j < end; j++)
+            s.out[j] += sum[j];
+    }
+}
+
+void psc_add_copies(const psc_shards *shards, int copies, double *out) {
+    if (copies > 1)
+        psc_sweep(shards->count, shards->columns.length, add_chunk,
+                  &(copied_sum){shards, copies, out});
 }
 
 /* Tasks form a grid: `groups` sets of blocks, each worked on by tasks / groups tasks that own a
@@ -47,16 +74,11 @@ typedef struct pass {
     bool is_first_round;
 } pass;
 
-static double *sum_of_group(const pass *p, int group) {
-    return group == 0 || !p->out ? p->out
-                                 : p->shards->sums + (group - 1) * copy_stride(p->shards->matrix);
-}
-
 static void run_task(const void *context, int task) {
     const pass *p = context;
     const psc_matrix *matrix = p->shards->matrix;
     int group = task % p->groups, range = task / p->groups, ranges = p->tasks / p->groups;
-    double *sum = sum_of_group(p, group);
+    double *sum = p->out ? psc_copy_of_sum(p->shards, group, p->out) : NULL;
     int64_t begin = psc_range_start(matrix, range, ranges), read = 0;
     if (sum && p->is_first_round)
         memset(sum + begin, 0,
@@ -69,28 +91,8 @@ static void run_task(const void *context, int task) {
     p->shards->reads[task * LINE] = (double)read;
 }
 
-static void add_sums(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
-    const pass *p = context;
-    double *out = p->out;
-    (void)totals;
-    for (int group = 1; group < p->groups; group++) {
-        const double *sum = sum_of_group(p, group);
-        for (int64_t j = begin; j < end; j++)
-            out[j] += sum[j];
-    }
-}
-
-/* How many blocks start before `row`. */
 static int64_t blocks_before(const psc_matrix *matrix, int64_t row) {
-    int64_t low = 0, high = matrix->blocks;
-    while (low < high) {
-        int64_t middle = low + (high - low) / 2;
-        if (matrix->block_starts[middle] < row)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return psc_count_below(matrix->block_starts, matrix->blocks, row);
 }
 
 static void run_pass(pass *p) {
@@ -108,8 +110,8 @@ static void run_pass(pass *p) {
             read += shards->reads[task * LINE];
     } while (p->last_block < end && !psc_poll(shards->control));
     shards->passes += read / (double)psc_max_count(shards->matrix->nonzeros, 1);
-    if (p->out && p->groups > 1)
-        psc_sweep(shards->count, shards->matrix->columns, add_sums, p);
+    if (p->out)
+        psc_add_copies(shards, p->groups, p->out);
 }
 
 void psc_each_block(psc_shards *shards, psc_rows rows, psc_block_fn *work, const void *context,
@@ -118,8 +120,8 @@ void psc_each_block(psc_shards *shards, psc_rows rows, psc_block_fn *work, const
         &(pass){shards, rows, work, context, out, .groups = shards->count, .tasks = shards->count});
 }
 
-void psc_each_tile(psc_shards *shards, psc_rows rows, psc_block_fn *work, const void *context,
-                   double *out) {
+void psc_each_range(psc_shards *shards, psc_rows rows, psc_block_fn *work, const void *context,
+                    double *out) {
     int tasks = shards->copies * psc_column_ranges(shards);
     run_pass(&(pass){shards, rows, work, context, out, .groups = shards->copies, .tasks = tasks});
 }

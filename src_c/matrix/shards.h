@@ -11,15 +11,20 @@ typedef struct psc_shards {
     psc_control *control;
     psc_space rows, columns;
     int count;
-    int threads;   /* as given, for an operator to choose its own count */
-    int copies;    /* of a column vector to sum into; fewer than `count` when n is very large */
-    double *sums;  /* copies - 1 of them: the first is the output */
-    double *reads; /* scratch, a cache line for each shard */
-    double passes; /* work so far on this rank */
+    int threads;      /* as given, for an operator to choose its own count */
+    int copies;       /* of a column vector to sum into; fewer than `count` when n is very large */
+    double *sums;     /* copies - 1 of them: the first is the output */
+    double *reads;    /* scratch, a cache line for each shard */
+    double *shuffled; /* scratch for products with tiles, a column vector */
+    double passes;    /* work so far on this rank */
 } psc_shards;
 
 void psc_shards_init(psc_shards *shards, psc_matrix *matrix, int threads, psc_control *control,
                      psc_arena *arena);
+
+/* Where to sum into; psc_add_copies then adds the first `copies` of them up, in `out`. */
+double *psc_copy_of_sum(const psc_shards *shards, int copy, double *out);
+void psc_add_copies(const psc_shards *shards, int copies, double *out);
 
 /* Works on the rows of one block, adds into `sum`, and returns how many entries it read. */
 typedef int64_t psc_block_fn(const void *context, int shard, psc_rows rows, double *sum);
@@ -31,8 +36,8 @@ void psc_each_block(psc_shards *shards, psc_rows rows, psc_block_fn *work, const
 
 /* As psc_each_block, for any number of copies: task t adds into copy t mod copies, and must keep
  * to the columns of range t / copies. */
-void psc_each_tile(psc_shards *shards, psc_rows rows, psc_block_fn *work, const void *context,
-                   double *out);
+void psc_each_range(psc_shards *shards, psc_rows rows, psc_block_fn *work, const void *context,
+                    double *out);
 
 /* out = A x, for the given rows of this rank. */
 void psc_forward(psc_shards *shards, psc_rows rows, const double *x, double *out);

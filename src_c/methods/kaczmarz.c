@@ -78,6 +78,8 @@ static bool step(psc_run *run) {
         visit_rows(&(sweep){run, matrix, &matrix->fast, run->trial.x}, self->order);
     }
     run->workspace.shards.passes += 1;
+    if (matrix->tiles) /* a sweep cannot use them, and evaluations then pack nothing */
+        psc_count_passes(&run->workspace.shards, 1);
     return psc_agree(run->control) && psc_accept_trial(run);
 }
 

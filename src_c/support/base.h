@@ -9,12 +9,18 @@
 
 #include "psc.h"
 
+#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "libpsc's proofs rely on IEEE arithmetic: compile it with -fno-fast-math"
+#endif
+
 #if defined(__GNUC__)
 #define PSC_PRAGMA(text) _Pragma(#text)
+#define PSC_INLINE static inline __attribute__((always_inline))
 #define PSC_PREFETCH(address) __builtin_prefetch(address)
 #define PSC_PRINTF(text, first) __attribute__((format(printf, text, first)))
 #else
 #define PSC_PRAGMA(text)
+#define PSC_INLINE static __forceinline
 #define PSC_PREFETCH(address) ((void)0)
 #define PSC_PRINTF(text, first)
 #endif
@@ -23,6 +29,11 @@
 #define PSC_SIMD_SUM(...) PSC_PRAGMA(omp simd reduction(+ : __VA_ARGS__))
 
 #define PSC_COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
+
+/* A prefetch may point past the array, which pointer arithmetic may not. */
+PSC_INLINE void psc_prefetch_item(const void *array, int64_t k, size_t item_size) {
+    PSC_PREFETCH((const void *)((uintptr_t)array + (uintptr_t)k * item_size));
+}
 
 static inline double psc_at(psc_values values, int64_t i) {
     return values.each ? values.each[i] : values.all;
@@ -47,6 +58,19 @@ static inline int64_t psc_min_count(int64_t a, int64_t b) {
 
 static inline int64_t psc_max_count(int64_t a, int64_t b) {
     return a > b ? a : b;
+}
+
+/* How many of the rising `values` are below `limit`. */
+static inline int64_t psc_count_below(const int64_t *values, int64_t count, int64_t limit) {
+    int64_t low = 0;
+    while (low < count) {
+        int64_t middle = low + (count - low) / 2;
+        if (values[middle] < limit)
+            low = middle + 1;
+        else
+            count = middle;
+    }
+    return low;
 }
 
 static inline double psc_inverse_or_zero(double value) {

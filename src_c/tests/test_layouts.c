@@ -1,5 +1,5 @@
 /* The packed and shuffled layouts give the bits of the caller's own arrays, also on a solver whose
- * earlier solves ended while it was being packed. */
+ * earlier solves ended while it was being packed. Tiles give their values. */
 #include "fixture.h"
 
 enum { RAY_LENGTH = 64, SPARE_COLUMNS = 13 };
@@ -67,7 +67,29 @@ static void run_methods(fixture *f, fixture *in_place, int methods, int threads,
     fixture_free(f), fixture_free(in_place);
 }
 
+/* Rows of `length` entries spread over a wide x: runs if they are long, and else loose entries. */
+static void tiles_match_the_rows(int rows, int length, int threads) {
+    enum { COLUMNS = 200003 };
+    fixture *both[2];
+    for (int in_place = 0; in_place < 2; in_place++) {
+        fixture *f = both[in_place] = fixture_new((shape){rows, COLUMNS, length}, true);
+        f->problem.threads = threads;
+        f->problem.low_memory = in_place;
+        f->options.method = PSC_METHOD_SART;
+        f->options.blocks = 2;
+        f->options.max_iter = 1;
+        CHECK(solve(f) == PSC_OK);
+        check_result(f, true);
+    }
+    CHECK(!same_answer(both[0], both[1]));
+    for (int j = 0; j < COLUMNS; j++)
+        CHECK(fabs(both[0]->result.x[j] - both[1]->result.x[j]) < 1e-12);
+    fixture_free(both[0]), fixture_free(both[1]);
+}
+
 int main(void) {
+    tiles_match_the_rows(70000, 9, 5);
+    tiles_match_the_rows(8000, 73, 1);
     for (int wide = 0; wide < 2; wide++) {
         psc_index_type type = wide ? PSC_INT64 : PSC_INT32;
         int threads = wide ? 3 : 1;
