@@ -19,6 +19,12 @@ def solve(problem: Problem, **options: Any) -> psc.Result:
     return psc.solve(problem.A, lower=problem.lower, upper=problem.upper, **options)
 
 
+def fit(problem: Problem, **options: Any) -> psc.Result:
+    return psc.fit(
+        problem.A, lower=problem.lower, upper=problem.upper, domain=box(problem), **options
+    )
+
+
 def facts(result: psc.Result) -> dict[str, Any]:
     return {
         "status": result.status.value,
@@ -28,19 +34,24 @@ def facts(result: psc.Result) -> dict[str, Any]:
     }
 
 
-def timed(problem: Problem, call: Callable[[], psc.Result]) -> Run:
+def timed(problem: Problem, call: Callable[[], psc.Result], expected: str = "") -> Run:
     """Time a call, then check its verdict and its point."""
     watch = Stopwatch()
     result = call()
     seconds = watch.seconds
-    return Run(seconds, miss(problem, result.x, result.status.value), facts(result))
+    return Run(seconds, miss(problem, result.x, result.status.value, expected), facts(result))
 
 
-def miss(problem: Problem, x: Vector, status: str) -> str:
-    if status != ("feasible" if problem.feasible else "infeasible"):
+def miss(problem: Problem, x: Vector, status: str, expected: str = "") -> str:
+    """By default the problem's verdict is expected."""
+    if status != (expected or ("feasible" if problem.feasible else "infeasible")):
         return f"ended {status}"
     return "" if problem.solved_by(x) else f"{status}, but not accurate"
 
 
 def to_verdict(problem: Problem, cap: float, threads: int | None) -> Run:
     return timed(problem, lambda: solve(problem, threads=threads, time_limit=cap))
+
+
+def to_optimum(problem: Problem, cap: float, threads: int) -> Run:
+    return timed(problem, lambda: fit(problem, threads=threads, time_limit=cap), "optimal")

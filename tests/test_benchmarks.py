@@ -70,6 +70,7 @@ def test_baseline_reaches_the_target_or_reports_its_cap(problem):
 def test_ours_needs_the_right_verdict_and_an_accurate_point(problem):
     assert not ours.to_verdict(problem, cap=60, threads=1).miss
     assert ours.timed(problem, lambda: ours.solve(problem, max_iter=1)).miss == "ended max_iter"
+    assert problem.feasible or not ours.to_optimum(problem, cap=60, threads=1).miss
     verdict = ours.solve(problem).status.value
     assert "not accurate" in ours.miss(problem, np.zeros(40), verdict)
 
@@ -147,12 +148,12 @@ def test_report_merges_runs_and_shows_losses(tmp_path):
 
     solution("ct_phantom", side(1), mkl=side(100))
     solution("ct_phantom", side(1), mkl=side(0.5), highs=side(5, "over 5 s"))
-    solution("imrt_feasible", side(1), mkl=side(32))
+    solution("imrt_feasible", side(1), mkl=side(32), fit=side(0.25))
     records.write_skip(tmp_path, "solution", "imrt_feasible", "must not replace a figure")
     records.write_skip(tmp_path, "solution", "ct_measured", "needs a scan")
 
     text = page.render(records.read_all(tmp_path))
-    assert "| **geometric mean of 2** |  |  |  | **4.00x** |" in text
+    assert "| **geometric mean of 2** |  |  |  | **4.00x** |  | **8.00x** |" in text
     assert "| 500 ms (0.50x, **loss**) | not run | not run | not run | over 5 s (> 5.00x) |" in text
     assert "skipped: needs a scan" in text
     assert "must not replace" not in text

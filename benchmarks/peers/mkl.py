@@ -6,6 +6,7 @@ import ctypes
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cache
 from importlib import metadata
 
@@ -22,7 +23,7 @@ GENERAL, FILL_FULL, NON_UNIT_DIAGONAL = 20, 42, 50
 ZERO_BASED = 0
 
 EXPECTED_CALLS = 1000
-SHORT_SOLVE = 100  # evaluations
+SLIGHT_PREPARATION = 0.05  # of a solve's time
 SPIN_SECONDS = 0.2  # how long Intel's OpenMP threads stay busy after their last task
 
 
@@ -101,14 +102,16 @@ def let_threads_rest() -> None:
 def attempt(problem: Problem, cap: float, threads: int, prepared: bool) -> Run:
     watch = Stopwatch()
     with products(problem.A, threads, prepared) as (forward, adjoint):
-        return lbfgsb.descend(problem, forward, adjoint, watch, cap)[0]
+        preparation = watch.seconds
+        run = lbfgsb.descend(problem, forward, adjoint, watch, cap)[0]
+    return replace(run, facts={**run.facts, "preparation": preparation})
 
 
 def run(problem: Problem, cap: float, threads: int) -> Run:
     """A short solve may not repay the preparation, so it is also tried without: the best counts."""
     library()  # loading it is an import, which no solver is charged for
     prepared = attempt(problem, cap, threads, prepared=True)
-    if prepared.miss or prepared.facts["evaluations"] > SHORT_SOLVE:
+    if prepared.miss or prepared.facts["preparation"] < SLIGHT_PREPARATION * prepared.seconds:
         return prepared
     plain = attempt(problem, cap, threads, prepared=False)
     return plain if not plain.miss and plain.seconds < prepared.seconds else prepared

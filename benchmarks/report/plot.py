@@ -13,6 +13,7 @@ from benchmarks.report.solution import PEERS, by_workload
 
 SERIES = {
     "solve": ("psc_fast, solve", "#0b4f9e"),
+    "fit": ("psc_fast, fit", "#74b3ec"),
     "mkl": (PEERS["mkl"], "#e6a800"),
     "scipy": (PEERS["scipy"], "#d55e00"),
     "suppy": (PEERS["suppy"], "#009e73"),

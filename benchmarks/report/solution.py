@@ -30,18 +30,29 @@ def headline(records: list[Record]) -> Section:
     section = Section(
         "Time to the verdict",
         "psc_fast has default options and stops by its own rule. The peer is stopped from outside,"
-        " at its first point that is accurate enough, and proves nothing.",
-        ["workload", "nonzeros", PEERS["mkl"], "`solve`", "speed-up"],
+        " at its first point that is accurate enough, and proves nothing. The last two columns use"
+        " `fit`, which proves nothing either, on the workloads that are infeasible.",
+        [
+            "workload",
+            "nonzeros",
+            PEERS["mkl"],
+            "`solve`",
+            "speed-up",
+            "`fit` or `solve`",
+            "speed-up",
+        ],
     )
-    ratios = []
+    solved, fitted = [], []
     for name, r in by_workload(records).items():
         if "mkl" in r:
-            ratios.append(speedup(r["solve"], r["mkl"]))
-            times = [time_of(r["mkl"]), time_of(r["solve"])]
-            section.rows.append([name, f"{r['nonzeros']:,}", *times, str(ratios[-1])])
-    if ratios:
-        label = f"**geometric mean of {len(ratios)}**"
-        section.rows.append([label, "", "", "", f"**{geometric_mean(ratios)}**"])
+            best = r.get("fit", r["solve"])
+            solved.append(speedup(r["solve"], r["mkl"]))
+            fitted.append(speedup(best, r["mkl"]))
+            ours = [time_of(r["solve"]), str(solved[-1]), time_of(best), str(fitted[-1])]
+            section.rows.append([name, f"{r['nonzeros']:,}", time_of(r["mkl"]), *ours])
+    if solved:
+        first, second = (f"**{geometric_mean(ratios)}**" for ratios in (solved, fitted))
+        section.rows.append([f"**geometric mean of {len(solved)}**", "", "", "", first, "", second])
     return section
 
 
