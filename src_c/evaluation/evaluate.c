@@ -74,6 +74,8 @@ static void keep_violated(const pass *p, psc_batch *batch) {
     const strided lower = strided_of(&e->lower), upper = strided_of(&e->upper);
     const double clock = e->screen ? e->screen->clock : 0, *norms = p->matrix->row_norms;
     double *out = p->violation, *wake = e->screen ? e->screen->wake : NULL;
+    const double *shift =
+        e->hard.shift; /* a shifted row must be checked even if it does not pull */
     int64_t kept = 0;
     for (int r = 0, count = batch->count; r < count; r++) {
         int64_t i = batch->row[r];
@@ -85,7 +87,7 @@ static void keep_violated(const pass *p, psc_batch *batch) {
             out[i] = violation;
         batch->row[kept] = i;
         batch->value[kept] = violation;
-        kept += !(fabs(violation) <= 0);
+        kept += !(fabs(violation) <= 0) | (shift && shift[i] != 0);
     }
     batch->count = (int)kept;
 }
@@ -118,16 +120,31 @@ static void measure(const pass *p, const psc_batch *batch, weighing *out) {
         out->t[r] *= out->scale[r] = psc_row_scale(e, out->norm[r]);
 }
 
-static void stiffen(psc_hard_rows hard, const psc_batch *batch, weighing *rows, psc_summary *s) {
+/* A narrow row whose shift is wide can lie beyond its other bound. If it is within the shifted
+ * bounds, its place is not known, and the worst is assumed. */
+static void measure_unshifted(const psc_tolerance *tolerance, int64_t row, double v, double shift,
+                              weighing *rows, int r) {
+    double lower = psc_at(tolerance->lower, row), upper = psc_at(tolerance->upper, row);
+    double least = (v > 0 ? upper : lower) + (v - shift),
+           most = (v < 0 ? lower : upper) + (v - shift);
+    double below = lower - least, above = most - upper; /* NaN on a side without a bound */
+    rows->size[r] = psc_max(below, psc_max(above, 0));
+    rows->excess[r] = rows->size[r] == 0
+                          ? 0
+                          : rows->size[r] - psc_tolerance_for(tolerance, rows->norm[r],
+                                                              below > 0 ? lower : upper);
+}
+
+static void stiffen(const psc_evaluator *e, const psc_batch *batch, weighing *rows,
+                    psc_summary *s) {
     for (int r = 0; r < batch->count; r++) {
-        double stiffness = hard.stiffness[batch->row[r]], v = batch->value[r];
+        double stiffness = e->hard.stiffness[batch->row[r]], v = batch->value[r];
         if (stiffness == 0) {
             rows->excess[r] = -INFINITY;
             continue;
         }
-        double shift = hard.shift[batch->row[r]], outwards = v > 0 ? shift : -shift;
-        rows->size[r] = psc_max(0, fabs(v) - outwards);
-        rows->excess[r] -= outwards;
+        double shift = e->hard.shift[batch->row[r]];
+        measure_unshifted(e->tolerance, batch->row[r], v, shift, rows, r);
         rows->weight[r] = stiffness * fabs(v);
         rows->penalty[r] = 0;
         s->augmented += rows->norm[r] > 0 ? stiffness * v * v / 2 : 0;
@@ -176,7 +193,7 @@ static void weigh(const pass *p, psc_batch *batch, psc_summary *summary) {
     for (int r = 0; e->gain && r < count; r++)
         rows.weight[r] *= e->gain[batch->row[r]];
     if (e->hard.stiffness)
-        stiffen(e->hard, batch, &rows, summary);
+        stiffen(e, batch, &rows, summary);
     add_up(&rows, batch, summary);
 }
 
@@ -326,6 +343,7 @@ bool psc_evaluate(psc_evaluator *evaluator, psc_point *point, int requests) {
         psc_count_passes(shards, shards->passes - passes_before);
     bool going = psc_reduce(shards->control, all.field, SUMS, all.field + SUMS, PEAKS);
     point->summary = all.named;
+    point->is_modelled = false;
     point->objective = (psc_objective_value){0};
     if (going && evaluator->objective && requests & PSC_GRADIENT) {
         point->objective = psc_add_objective(evaluator->objective, point->x, point->g);

@@ -29,7 +29,8 @@ typedef struct psc_point {
     double *x, *g; /* g = A^T w, plus the objective's gradient */
     psc_summary summary;
     psc_objective_value objective;
-    int64_t stamp; /* which evaluation this was */
+    int64_t stamp;    /* which evaluation this was */
+    bool is_modelled; /* by a working set: g is then too rough for a bound */
 } psc_point;
 
 /* Scratch and counters, shared by all evaluators of a solve. */
