@@ -74,8 +74,7 @@ static void keep_violated(const pass *p, psc_batch *batch) {
     const strided lower = strided_of(&e->lower), upper = strided_of(&e->upper);
     const double clock = e->screen ? e->screen->clock : 0, *norms = p->matrix->row_norms;
     double *out = p->violation, *wake = e->screen ? e->screen->wake : NULL;
-    const double *shift =
-        e->hard.shift; /* a shifted row must be checked even if it does not pull */
+    const double *shift = e->hard.shift; /* a shifted row is checked even if it does not pull */
     int64_t kept = 0;
     for (int r = 0, count = batch->count; r < count; r++) {
         int64_t i = batch->row[r];
