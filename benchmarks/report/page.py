@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from benchmarks.records import Record
-from benchmarks.report import checks, costs, machine, scale, solution
+from benchmarks.report import checks, costs, machine, reading, scale, solution
 from benchmarks.report.layout import measured, table
 
 IMAGE = "images/benchmark.png"
@@ -27,6 +27,7 @@ SECTIONS = (
     costs.warm,
     costs.domains,
     costs.imaging,
+    reading.files,
     checks.netlib,
     checks.least_squares,
 )

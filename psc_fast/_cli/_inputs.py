@@ -110,7 +110,7 @@ class _Vectors:
             raise ValueError(f"{option}: {word!r} is neither a number nor a file")
         with naming(path):
             mapped = len(part) < length
-            vector, labels = open_vector(path, name, self._decimal, mapped=mapped, usual=usual)
+            vector, labels, *_ = open_vector(path, name, self._decimal, mapped=mapped, usual=usual)
             if vector.size != length and vector.size in self._share.shape:
                 m, n = self._share.shape
                 raise ValueError(
@@ -119,7 +119,7 @@ class _Vectors:
                 )
             values = take(vector, option, length, part, unit)
             if labels is not None and unit == "row":
-                self._name_rows(labels.tolist(), part)
+                self._name_rows(list(labels), part)
             return values
 
     def _name_rows(self, labels: list[str], part: range) -> None:

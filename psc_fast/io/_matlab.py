@@ -9,26 +9,22 @@ from psc_fast._extras import require
 from psc_fast.io._checks import Array, memory_size
 from psc_fast.io._isolated import read_in_child
 from psc_fast.io._source import Source
-from psc_fast.io._sparse import from_parts
+from psc_fast.io._sparse import Parts
 
 HDF5_MAGIC = b"\x89HDF"
 
 
 def read(source: Source, name: str | None) -> dict[str, Any]:
     """Return the numeric variables; with a `name`, other top-level ones may be left out."""
-    head = source.head()
-    if head.startswith(b"# Created by Octave"):
-        raise ValueError("it is in Octave's text format; write it with 'save -v7'")
-    library = "h5py" if head[512:].startswith(HDF5_MAGIC) else "scipy"
+    library = "h5py" if source.head()[512:].startswith(HDF5_MAGIC) else "scipy"
     if library == "h5py":
         require("h5py", "reading a MATLAB 7.3 file")
-    only = (name or "").partition(".")[0]
-    arrays = read_in_child("matlab.py", source.path, library, only, str(memory_size()))
+    arrays = read_in_child("matlab.py", source.path, library, name or "", str(memory_size()))
     variables: defaultdict[str, dict[str, Array]] = defaultdict(dict)
     for key, array in arrays.items():
         variable, _, part = key.rpartition("/")
         variables[variable][part] = array
     return {
-        variable: parts["dense"] if "dense" in parts else from_parts(parts)
+        variable: parts["dense"] if "dense" in parts else Parts(parts)
         for variable, parts in variables.items()
     }

@@ -1,7 +1,7 @@
 """Matrix Market text.
 
-SciPy parses the entries, but only after every line has been checked: on its own it reads `1,5` as
-1 and `1.5D3` as 1.5, drops extra fields, and crashes on some unterminated last lines.
+SciPy parses the entries, but sees each line only after it has been checked: on its own it reads
+`1,5` as 1 and `1.5D3` as 1.5, drops extra fields, and crashes on some unterminated last lines.
 """
 
 from __future__ import annotations
@@ -9,7 +9,9 @@ from __future__ import annotations
 import inspect
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +19,8 @@ import scipy.io
 import scipy.sparse as sp
 
 from psc_fast.io._checks import check_size
-from psc_fast.io._source import line_number, quoted
+from psc_fast.io._entry_lines import count_plain_entries
+from psc_fast.io._text import Text, quoted
 
 BANNER = re.compile(r"^[ \t]*%%?[ \t]*MatrixMarket\b(.*)\n", re.IGNORECASE | re.MULTILINE)
 _BANNER_WORDS = (
@@ -26,12 +29,14 @@ _BANNER_WORDS = (
     ("real", "double", "integer", "unsigned-integer", "pattern"),
     ("general", "symmetric", "skew-symmetric", "hermitian"),
 )
-_CONTENT_LINE = re.compile(r"^[ \t]*([^%\s].*)\n", re.MULTILINE)
+_BANNER = re.compile(BANNER.pattern.encode(), re.IGNORECASE | re.MULTILINE)
+_CONTENT_LINE = re.compile(rb"^[ \t]*([^%\s].*)\n", re.MULTILINE)
 _INDEX = rb"\+?\d+"
 _VALUE = rb"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?|inf(?:inity)?|nan)"
-_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
-_CHUNK = 1 << 20
+_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
+_BUFFER_BYTES = 1 << 18
+_Blocks = Iterator[tuple[int, bytes]]
 # SciPy 1.18 warns without this keyword, and versions before 1.15 lack it.
 _AS_ARRAY: dict[str, Any] = (
     {"spmatrix": False} if "spmatrix" in inspect.signature(scipy.io.mmread).parameters else {}
@@ -46,42 +51,70 @@ class _Header(NamedTuple):
     rows: int
     columns: int
     entries: int
-    end: int  # where the entries begin in the text
+    first_line: int  # of the entries
 
 
-def parse(text: str) -> Any:
-    """Return a dense array or a COO array. A vector comes as one column."""
-    header = _header(text)
-    first_line = line_number(text, header.end)
-    body = text[header.end :].encode()
-    if b"%" in body:
-        body = re.sub(rb"%.*", b"", body)
-    _check_lines(body, header, first_line)
-    if header.entries == 0:
+class _Stream(io.RawIOBase):
+    """Pieces of bytes as a file. A `failure` ends it, since none may pass through SciPy's C++."""
+
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces, self._rest = pieces, memoryview(b"")
+        self.failure: BaseException | None = None
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            self._rest = self._rest or memoryview(next(filter(None, self._pieces), b""))
+        except BaseException as error:
+            self.failure = error
+        size = min(len(buffer), len(self._rest))
+        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
+        return size
+
+
+def parse(text: Text) -> Any:
+    """Return a dense or a sparse array. A vector comes as one column."""
+    header, blocks = _header(text.blocks())
+    entries = _checked(blocks, header)
+    # SciPy allocates whatever the header promises.
+    if not 0 < 2 * header.entries <= text.path.stat().st_size:
+        deque(entries, maxlen=0)
         return sp.coo_array((header.rows, header.columns))
-    matrix = scipy.io.mmread(io.BytesIO(_for_scipy(body, header, first_line)), **_AS_ARRAY)
-    if not header.coordinate:
-        return matrix
-    return _mirrored(sp.coo_array(matrix), header.symmetry)
+    stream = _Stream(chain([_header_for_scipy(header)], entries))
+    try:
+        matrix = scipy.io.mmread(io.BufferedReader(stream, _BUFFER_BYTES), **_AS_ARRAY)
+    finally:  # the checks explain a fault better than SciPy does
+        if stream.failure is not None:
+            raise stream.failure
+        deque(entries, maxlen=0)
+    return _mirrored(sp.coo_array(matrix), header.symmetry) if header.coordinate else matrix
 
 
-def _header(text: str) -> _Header:
-    banner = BANNER.search(text)
-    if banner is None:
-        raise ValueError("there is no '%%MatrixMarket matrix ...' line at the top")
-    kind, layout, field, symmetry = _banner_words(banner[1])
+def _find(pattern: re.Pattern[bytes], blocks: _Blocks, missing: str) -> tuple[int, str, _Blocks]:
+    """Return the number and the group of the first line that matches, and what follows it."""
+    for number, block in blocks:
+        if match := pattern.search(block):
+            number += block.count(b"\n", 0, match.start())
+            return number, match[1].decode(), chain([(number + 1, block[match.end() :])], blocks)
+    raise ValueError(missing)
+
+
+def _header(blocks: _Blocks) -> tuple[_Header, _Blocks]:
+    missing = "there is no '%%MatrixMarket matrix ...' line at the top"
+    _, banner, blocks = _find(_BANNER, blocks, missing)
+    kind, layout, field, symmetry = _banner_words(banner)
     vector, coordinate = kind == "vector", layout == "coordinate"
     if field == "pattern" and not coordinate:
         raise ValueError("the banner says both 'array' and 'pattern', which exclude each other")
-    line = _CONTENT_LINE.search(text, banner.end())
-    if line is None:
-        raise ValueError("the file ends before the line that gives the size")
+    missing = "the file ends before the line that gives the size"
+    number, line, blocks = _find(_CONTENT_LINE, blocks, missing)
     names = ["rows"] + ["columns"] * (not vector) + ["entries"] * coordinate
-    words = line[1].partition("%")[0].split()
+    words = line.partition("%")[0].split()
     if len(words) != len(names) or not all(word.isdecimal() for word in words):
         raise ValueError(
-            f"line {line_number(text, line.start())} should give the numbers of "
-            f"{', '.join(names)}, but is {quoted(line[1])}"
+            f"line {number} should give the numbers of {', '.join(names)}, but is {quoted(line)}"
         )
     size = dict(zip(names, map(int, words), strict=True))
     rows, columns = size["rows"], size.get("columns", 1)
@@ -91,7 +124,9 @@ def _header(text: str) -> _Header:
     dense = {"general": rows * columns, "skew-symmetric": rows * (rows - 1) // 2}
     entries = size.get("entries", dense.get(symmetry, rows * (rows + 1) // 2))
     pattern = field == "pattern"
-    return _Header(vector, coordinate, pattern, symmetry, rows, columns, entries, line.end())
+    return _Header(
+        vector, coordinate, pattern, symmetry, rows, columns, entries, number + 1
+    ), blocks
 
 
 def _banner_words(banner: str) -> list[str]:
@@ -108,63 +143,69 @@ def _banner_words(banner: str) -> list[str]:
     return [word.replace("hermitian", "symmetric") for word in words]
 
 
-def _check_lines(body: bytes, header: _Header, first_line: int) -> None:
-    """Refuse a line that is not exactly one entry, and a count that differs from the header's."""
-    indices = ["row", "column"][: header.coordinate * (2 - header.vector)]
-    values = [] if header.pattern else ["value"]
-    fields = [_INDEX] * len(indices) + [_VALUE] * len(values)
-    entry = re.compile(rb"[ \t]*" + rb"[ \t]+".join(fields) + rb"[ \t]*", re.IGNORECASE)
-    found = 0
-    for form, count in _line_forms(body).items():
-        if entry.fullmatch(form):
-            found += count
-        elif form.strip(b" \t"):
-            start = (b"\n" + body.translate(_DIGITS_TO_ZERO)).index(b"\n" + form + b"\n")
-            number = first_line + body.count(b"\n", 0, start)
-            line = body[start : start + len(form)].decode()
-            hint = " (Matrix Market has decimal points and no commas)" if "," in line else ""
-            expected = " ".join(indices + values)
-            raise ValueError(f"line {number} should be '{expected}', but is {quoted(line)}{hint}")
+def _checked(blocks: _Blocks, header: _Header) -> Iterator[bytes]:
+    """Yield the entries in the one dialect that SciPy reads, keeping the line numbers.
+
+    Refuse a line that is not exactly one entry, and a count that differs from the header's.
+    """
+    indices, found = header.coordinate * (2 - header.vector), 0
+    for number, block in blocks:
+        if b"%" in block:
+            block = re.sub(rb"%.*", b"", block)
+        if b"\t" in block:
+            block = block.replace(b"\t", b" ")
+        if (count := count_plain_entries(block, indices, valued=not header.pattern)) is None:
+            count = _count_entries(block, number, indices, valued=not header.pattern)
+            block = block.translate(_FORTRAN_EXPONENT, delete=b"+")
+        if header.vector and header.coordinate:
+            block = re.sub(rb"(?m)^( *\d+)", rb"\1 1", block)
+        if (found := found + count) <= header.entries:
+            yield block
     if found != header.entries:
         hint = "; is it cut short?" if found < header.entries else ""
         raise ValueError(f"the header promises {header.entries} entries, but {found} follow{hint}")
 
 
-def _line_forms(body: bytes) -> Counter[bytes]:
-    """Count lines with their digits blanked: millions of lines have only hundreds of forms."""
-    forms: Counter[bytes] = Counter()
-    start = 0
-    while start < len(body):
-        stop = body.find(b"\n", start + _CHUNK) + 1 or len(body)
-        forms.update(body[start:stop].translate(_DIGITS_TO_ZERO).split(b"\n"))
-        start = stop
-    return forms
+def _count_entries(block: bytes, first_line: int, indices: int, *, valued: bool) -> int:
+    """With their digits blanked, thousands of lines have only a few forms to check."""
+    fields = [_INDEX] * indices + [_VALUE] * valued
+    entry = re.compile(rb" *(?:" + rb" +".join(fields) + rb" *)?", re.IGNORECASE)
+    forms = Counter(block.translate(_DIGITS_TO_ZERO).split(b"\n"))
+    if all(map(entry.fullmatch, forms)):
+        return sum(count for form, count in forms.items() if form.strip())
+    lines = enumerate(block.split(b"\n"), first_line)
+    number, line = next((n, line.decode()) for n, line in lines if not entry.fullmatch(line))
+    expected = " ".join(["row", "column"][:indices] + ["value"] * valued)
+    hint = " (Matrix Market has decimal points and no commas)" if "," in line else ""
+    raise ValueError(f"line {number} should be '{expected}', but is {quoted(line)}{hint}")
 
 
-def _for_scipy(body: bytes, header: _Header, first_line: int) -> bytes:
-    """Respell checked lines in the one dialect that SciPy reads, keeping the line numbers."""
-    body = body.translate(_FORTRAN_EXPONENT, delete=b"+")
-    if header.vector and header.coordinate:
-        body = re.sub(rb"(?m)^([ \t]*\d+)", rb"\1 1", body)
+def _header_for_scipy(header: _Header) -> bytes:
     field = "pattern" if header.pattern else "real"
     size = f"{header.rows} {header.columns}"
     if header.coordinate:
         banner, size = f"coordinate {field} general", f"{size} {header.entries}"
     else:
         banner = f"array real {header.symmetry}"
-    comments = "%\n" * (first_line - 3)
-    return f"%%MatrixMarket matrix {banner}\n{comments}{size}\n".encode() + body
+    comments = "%\n" * (header.first_line - 3)
+    return f"%%MatrixMarket matrix {banner}\n{comments}{size}\n".encode()
 
 
 def _mirrored(stored: Any, symmetry: str) -> Any:
     """Add the other triangle, unless the file has it already and the sum would double it."""
     if symmetry == "general":
         return stored
-    below, above = sp.tril(stored, -1), sp.triu(stored, 1)
-    if np.any((below != 0).multiply(above.T != 0).data):
+    row, column = stored.row, stored.col
+    both_sides = (row < column).any() and (row > column).any()
+    if both_sides and (sp.tril(stored, -1) != 0).multiply(sp.triu(stored, 1).T != 0).data.any():
         raise ValueError(
             f"the banner says {symmetry}, but an entry is given on both sides of the diagonal; "
             "write 'general' if the file holds the whole matrix"
         )
+    off = row != column
     sign = -1 if symmetry == "skew-symmetric" else 1
-    return sp.coo_array(stored + sign * (below + above).T)
+    data = np.concatenate([stored.data, sign * stored.data[off]])
+    places = np.concatenate([row, column[off]]), np.concatenate([column, row[off]])
+    whole = sp.coo_array((data, places), shape=stored.shape).tocsr()
+    whole.eliminate_zeros()
+    return whole

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 import os
+import re
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -14,21 +17,25 @@ from numpy.typing import NDArray
 from psc_fast import Box
 from psc_fast.io import _table
 from psc_fast.io._checks import Array, Matrix, check_finite, real
-from psc_fast.io._contents import Contents, load, naming
+from psc_fast.io._contents import Contents, naming, opened
 from psc_fast.io._numpy import is_mapped
+from psc_fast.io._programs import Objective
 from psc_fast.io._sparse import stored_rows
-from psc_fast.io._table import Table
+from psc_fast.io._table import Vector
 
 Decimal = Literal[".", ","] | None
 _BESIDE_MATRIX = ("lower", "upper", "x_lower", "x_upper", "row_names")
 _MOST_LISTED = 5
+_MOST_OFFERED = 20
+_ELEMENT = re.compile(r"[{(]\d")
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """What a file says of `lower <= A x <= upper` with `x` in `domain`; None where it is silent.
 
-    `notes` says what was in the file but is not part of the problem, such as an objective.
+    `notes` says what was in the file but is not part of the problem, such as an objective, and
+    what the reader assumed. `cost` is the linear objective of an MPS or LP file, to be minimised.
     """
 
     A: Matrix
@@ -37,6 +44,8 @@ class Problem:
     domain: Box | None = None
     row_names: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+    column_names: tuple[str, ...] | None = None
+    cost: NDArray[np.float64] | None = None
 
 
 class Share(NamedTuple):
@@ -46,6 +55,7 @@ class Share(NamedTuple):
     rows: range
     shape: tuple[int, int]
     nonzeros: int
+    objective: Objective | None = None
 
 
 def read_problem(
@@ -62,12 +72,16 @@ def read_problem(
 def read_matrix(
     path: str | os.PathLike[str], *, name: str | None = None, decimal: Decimal = None
 ) -> Matrix:
-    """Read only the matrix, as a CSR array. The arguments are those of `read_problem`."""
+    """Read only the matrix, as a CSR array. The arguments are those of `read_problem`.
+
+    What had to be assumed about a text table comes as a warning.
+    """
     with naming(Path(path)):
-        variables = _load_with_matrix(Path(path), name, decimal, mapped=False).variables
-        A = stored_rows(variables[_matrix_name(variables, name)]).whole()
+        contents = _load_with_matrix(Path(path), name, decimal, mapped=False)
+        A = stored_rows(contents.variables[_matrix_name(contents.variables, name)]).whole()
         check_finite(A, 0)
-        return A
+    _warn(path, contents.notes if contents.table else ())
+    return A
 
 
 def read_vector(
@@ -77,10 +91,18 @@ def read_vector(
 
     `name` chooses a variable of a .mat or .npz file, or a column of a table by its heading.
     `decimal` states the decimal mark of text; it is needed only when the file is ambiguous.
+    What had to be assumed about a text table comes as a warning.
     """
     with naming(Path(path)):
         vector = open_vector(Path(path), name, decimal, mapped=False)
-        return _values(vector.values, "the vector", None)
+        values = _values(vector.values, "the vector", None)
+    _warn(path, vector.notes)
+    return values
+
+
+def _warn(path: str | os.PathLike[str], notes: Sequence[str]) -> None:
+    for note in notes:
+        warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=3)
 
 
 def read_share(path: Path, name: str | None, decimal: Decimal, part: int, parts: int) -> Share:
@@ -92,33 +114,44 @@ def read_share(path: Path, name: str | None, decimal: Decimal, part: int, parts:
         rows = stored.share(part, parts)
         A = stored.take(rows)
         check_finite(A, rows.start)
-        notes = contents.notes + _unused(contents.variables, name)
+        m, n = stored.shape
+        columns = _column_names(contents.variables, name, n)
+        notes = contents.notes + _unused(contents.variables, name, named=columns is not None)
         if parts > 1 and not is_mapped(stored.data):
             notes.append("every rank read the whole file; uncompressed CSR arrays avoid that")
             A = A.copy()
         beside = _beside(contents.variables, name)
-        m, n = stored.shape
         lower, upper = (_bound(beside, side, m, rows) for side in ("lower", "upper"))
         names = _row_names(beside, m, rows)
-        problem = Problem(A, lower, upper, _box(beside, n), names, tuple(notes))
-        return Share(problem, rows, stored.shape, stored.data.size)
+        objective = contents.objective
+        cost = objective.to_minimise if objective and not objective.quadratic else None
+        problem = Problem(A, lower, upper, _box(beside, n), names, tuple(notes), columns, cost)
+        return Share(problem, rows, stored.shape, stored.data.size, objective)
 
 
 def open_vector(
-    path: Path, name: str | None, decimal: Decimal, *, mapped: bool, usual: str | None = None
-) -> Table:
+    path: Path,
+    name: str | None,
+    decimal: Decimal,
+    *,
+    mapped: bool,
+    usual: str | None = None,
+    mask: bool = False,
+) -> Vector:
     """Return a file's vector, its values unchecked. Without a `name`, `usual` is tried first."""
     _check_decimal(decimal)
-    contents = load(path, name, mapped=mapped)
-    if contents.table is not None:
-        return _table.parse_vector(contents.table, decimal, name, usual)
+    name = _as_stored(name)
+    with opened(path, name, mapped=mapped) as contents:
+        if contents.table is not None:
+            return _table.read_vector(contents.table, decimal, name, usual, mask=mask)
     variables = contents.variables
     if name is None and usual in variables:
         name = usual
     vectors = [key for key, value in variables.items() if _is_vector(value.shape)]
     longer = [key for key in vectors if math.prod(variables[key].shape) > 1]
     name = _choose(variables, name, "vector", longer, vectors)
-    return Table(_flat(variables[name], name if len(variables) > 1 else "it"))
+    values = _flat(variables[name], name if len(variables) > 1 else "it")
+    return Vector(values, name=name, others=[key for key in variables if key != name])
 
 
 def take(vector: Array, what: str, length: int, part: range, unit: str) -> NDArray[np.float64]:
@@ -131,9 +164,10 @@ def take(vector: Array, what: str, length: int, part: range, unit: str) -> NDArr
 def _values(vector: Array, what: str, part: range | None) -> NDArray[np.float64]:
     start, stop = (0, vector.size) if part is None else (part.start, part.stop)
     with np.errstate(invalid="ignore"):
-        values = np.array(real(vector[start:stop], what), dtype=np.float64)
-    if (missing := np.isnan(values)).any():
-        at = start + int(missing.argmax())
+        values = real(vector[start:stop], what)
+        values = values.astype(np.float64, copy=part is not None or not values.flags.writeable)
+    if values.size and np.isnan(values.min()):
+        at = start + int(np.isnan(values).argmax())
         raise ValueError(f"{what} has NaN at index {at}; inf and -inf mean no bound")
     return values
 
@@ -146,35 +180,41 @@ def _check_decimal(decimal: Decimal) -> None:
 def _load_with_matrix(path: Path, name: str | None, decimal: Decimal, *, mapped: bool) -> Contents:
     _check_decimal(decimal)
     # The bounds of a top-level matrix are other top-level variables; a field's are in its struct.
-    contents = load(path, name if name and "." in name else None, mapped=mapped)
-    if contents.table is None:
-        return contents
-    A, labels = _table.parse_matrix(contents.table, decimal)
-    notes = [
-        f"the first {kind} counts {line[0]:g}, {line[1]:g}, {line[2]:g}, ...; "
-        "it is read as part of the matrix"
-        for kind, line in (("row", A[0]), ("column", A[:, 0]))
-        if line.size > 3 and line[0] in (0, 1) and np.array_equal(line[:-1] + 1, line[1:])
-    ]
-    return Contents({"A": A} if labels is None else {"A": A, "row_names": labels}, notes)
+    inner = name and not name.isidentifier()
+    with opened(path, _as_stored(name) if inner else None, mapped=mapped) as contents:
+        if contents.table is None:
+            return contents
+        return Contents(*_table.read_matrix(contents.table, decimal), table=contents.table)
+
+
+def _as_stored(name: str | None) -> str | None:
+    """Drop the blanks that MATLAB allows in `cell{1, 2}`."""
+    return name and re.sub(r"\{[\d, ]+\}", lambda index: index[0].replace(" ", ""), name)
 
 
 def _matrix_name(variables: dict[str, Any], name: str | None) -> str:
     called_a = [key for key in variables if key.rpartition(".")[2] == "A"]
     matrices = [key for key, value in variables.items() if not _is_vector(value.shape)]
-    return _choose(variables, name, "matrix", called_a, matrices)
+    return _choose(variables, _as_stored(name), "matrix", called_a, matrices)
 
 
 def _choose(variables: dict[str, Any], name: str | None, kind: str, *choices: list[str]) -> str:
-    """Return `name`, or else the only name in the first of `choices` that has any."""
-    candidates = next(filter(None, (*choices, list(variables))), [])
+    """Return `name`, or else the only name in the first of `choices` that has any.
+
+    Elements of cells and struct arrays come second, and so does what holds no real numbers.
+    """
+    outer = [[key for key in choice if not _ELEMENT.search(key)] for choice in choices]
+    candidates = next(filter(None, (*outer, *choices, list(variables))), [])
+    candidates = [key for key in candidates if variables[key].dtype.kind in "biuf"] or candidates
     if name is None and len(candidates) == 1:
         return candidates[0]
     if name is not None and name in variables:
         return name
     if not variables:
         raise ValueError("it holds no numeric arrays")
-    listing = ", ".join(f"{key} {value.shape}" for key, value in variables.items())
+    first = list(dict.fromkeys([*candidates, *variables]))
+    listing = ", ".join(f"{key} {variables[key].shape}" for key in first[:_MOST_OFFERED])
+    listing += ", ..." * (len(first) > _MOST_OFFERED)
     if name is not None:
         raise ValueError(f"it has no numeric array named {name!r}, only {listing}")
     raise ValueError(f"choose the {kind} as FILE:NAME (in Python, name=) among {listing}")
@@ -201,9 +241,10 @@ def _beside(variables: dict[str, Any], matrix: str) -> dict[str, Array]:
     return {k: _flat(v, k) for k, v in found.items() if v is not None and v.shape != (0, 0)}
 
 
-def _unused(variables: dict[str, Any], matrix: str) -> list[str]:
+def _unused(variables: dict[str, Any], matrix: str, *, named: bool) -> list[str]:
     prefix = matrix[: matrix.rfind(".") + 1]
     used = {matrix, *(prefix + key for key in _BESIDE_MATRIX)}
+    used.update([prefix + "column_names"] if named else [])
     unused = [key for key in variables if key not in used]
     listing = ", ".join(unused[:_MOST_LISTED]) + ", ..." * (len(unused) > _MOST_LISTED)
     return [f"the file also holds: {listing}"] if unused else []
@@ -234,4 +275,17 @@ def _row_names(beside: dict[str, Array], length: int, part: range) -> tuple[str,
         return None
     if names.size != length:
         raise ValueError(f"row_names has {names.size} values, but the matrix has {length} rows")
-    return tuple(names[part.start : part.stop].astype(str).tolist())
+    return tuple(_strings(names[part.start : part.stop]))
+
+
+def _column_names(variables: dict[str, Any], matrix: str, length: int) -> tuple[str, ...] | None:
+    names = variables.get(matrix[: matrix.rfind(".") + 1] + "column_names")
+    if not isinstance(names, np.ndarray) or names.size != length:
+        return None
+    return tuple(_strings(names.ravel()))
+
+
+def _strings(names: Array) -> list[str]:
+    """A table's labels are objects already, and one long one would widen all the others."""
+    strings: list[str] = (names if names.dtype == object else names.astype(str)).tolist()
+    return strings

@@ -15,6 +15,24 @@ from psc_fast.io._numpy import window
 
 # The arrays that `scipy.sparse.save_npz` may write.
 PARTS = ("data", "indices", "indptr", "shape", "format", "row", "col", "coords", "offsets")
+_PIECE_ENTRIES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A sparse matrix that is checked only once it is chosen, so that it cannot block another."""
+
+    arrays: Mapping[str, Array]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape that the file claims."""
+        return tuple(self.arrays["shape"].tolist())
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the entries."""
+        return self.arrays["data"].dtype
 
 
 @dataclass(frozen=True)
@@ -40,6 +58,11 @@ class StoredRows:
                 f"indptr runs from {self.indptr[0]} to {self.indptr[-1]}, "
                 f"not from 0 to the number of entries, {self.data.size}"
             )
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the entries."""
+        return self.data.dtype
 
     def share(self, part: int, parts: int) -> range:
         """Return the rows of one of `parts` contiguous shares with about equal nonzeros."""
@@ -80,13 +103,40 @@ class StoredRows:
 
 def stored_rows(matrix: Any) -> StoredRows:
     """Return a dense array or a valid SciPy sparse array by rows."""
+    if isinstance(matrix, Parts):
+        matrix = from_parts(matrix.arrays)
     if isinstance(matrix, StoredRows):
         return matrix
     if matrix.ndim != 2:
         raise ValueError(f"a matrix has two dimensions, but this array has shape {matrix.shape}")
     check_size(*matrix.shape)
-    A = sp.csr_array(real(matrix, "the matrix") if isinstance(matrix, np.ndarray) else matrix)
+    if isinstance(matrix, np.ndarray):
+        return compressed(real(matrix, "the matrix"))
+    A = sp.csr_array(matrix)
     return StoredRows(A.data, A.indices, A.indptr, (A.shape[0], A.shape[1]))
+
+
+def compressed(dense: Array, *, consume: bool = False) -> StoredRows:
+    """Return a dense array's nonzeros, piece by piece: SciPy's way takes five times the memory.
+
+    With `consume`, they may be moved to the front of the array's own memory.
+    """
+    rows, columns = dense.shape
+    nonzeros = int(np.count_nonzero(dense))
+    index = np.int32 if max(nonzeros, rows, columns) < 2**31 else np.int64
+    in_place = consume and 2 * nonzeros > dense.size
+    data = dense.reshape(-1)[:nonzeros] if in_place else np.empty(nonzeros, dense.dtype)
+    indices, indptr = np.empty(nonzeros, index), np.zeros(rows + 1, index)
+    step = max(1, _PIECE_ENTRIES // max(columns, 1))
+    column_numbers = np.tile(np.arange(columns, dtype=index), min(step, rows))
+    for first in range(0, rows, step):
+        piece, start = dense[first : first + step], int(indptr[first])
+        kept = piece != 0
+        indptr[first + 1 : first + 1 + step] = start + np.cumsum(np.count_nonzero(kept, axis=1))
+        places = np.flatnonzero(kept)
+        indices[start : start + places.size] = column_numbers.take(places)
+        data[start : start + places.size] = piece.take(places)
+    return StoredRows(data, indices, indptr, (rows, columns))
 
 
 def from_parts(parts: Mapping[str, Array]) -> Any:

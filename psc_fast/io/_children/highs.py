@@ -16,9 +16,10 @@ def read(path: str) -> dict[str, NDArray[Any]]:
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call, unused-ignore]
     highs.setOptionValue("log_to_console", False)
     highs.setOptionValue("log_file", str(log))
-    # Keep as many coefficients as HiGHS allows; the objective is not used at all.
+    # Keep as many coefficients as HiGHS allows.
     highs.setOptionValue("small_matrix_value", 1e-12)
     highs.setOptionValue("large_matrix_value", np.inf)
+    highs.setOptionValue("infinite_cost", np.inf)
     failed = highs.readModel(path) == highspy.HighsStatus.kError
     highs.setOptionValue("log_file", "")
     highs.ensureColwise()
@@ -39,7 +40,10 @@ def read(path: str) -> dict[str, NDArray[Any]]:
         "x_upper": np.array(lp.col_upper_, dtype=float),
         "row_names": np.array(lp.row_names_, dtype=str),
         "column_names": np.array(lp.col_names_, dtype=str),
-        "objective": np.array(np.any(lp.col_cost_) or highs.getHessianNumNz() > 0),
+        "cost": np.array(lp.col_cost_, dtype=float),
+        "offset": np.array(lp.offset_),
+        "maximised": np.array(lp.sense_ == highspy.ObjSense.kMaximize),
+        "quadratic": np.array(highs.getHessianNumNz() > 0),
         "integer": np.isin(types, [int(kinds.kInteger), int(kinds.kSemiInteger)]),
         "semi": np.isin(types, [int(kinds.kSemiContinuous), int(kinds.kSemiInteger)]),
     }
