@@ -33,8 +33,12 @@ static bool init(psc_run *run) {
     for (int k = 0; run->options->hard && k < PSC_COUNT(by_row); k++)
         *by_row[k] = psc_take_doubles(arena, run->workspace.shards.rows.length);
     fit->has_hard_rows = run->options->hard != NULL;
-    return check_options(run) &&
-           psc_objective_init(&fit->objective, run->options, run->space, run->control, arena);
+    if (!check_options(run) ||
+        !psc_objective_init(&fit->objective, run->options, run->space, run->control, arena))
+        return false;
+    if (!arena->failed)
+        psc_factorised_init(run);
+    return true;
 }
 
 static void start(psc_run *run) {

@@ -24,12 +24,21 @@ typedef struct psc_outlook {
     double step_cost;         /* in entries read */
 } psc_outlook;
 
+/* The work on the side, for a problem that can be factorised. */
+typedef struct psc_factorised {
+    psc_direct direct;
+    psc_direct_stage stage;
+    double bound, *best_y; /* on the least sum, and the multipliers that gave it */
+    double *no_shift;
+    int extra_steps; /* since the gap was closed */
+} psc_factorised;
+
 typedef struct psc_minimiser {
     psc_objective objective;
     psc_quadratic quadratic;
     double least_curvature; /* of the distances */
     psc_descent descent;
-    psc_direct direct;
+    psc_factorised factorised;
     bool is_stuck;
 
     bool has_hard_rows, has_multipliers; /* on any rank */
@@ -70,6 +79,7 @@ void psc_set_multipliers(psc_run *run, const double *y); /* NULL: zero. Evaluate
 bool psc_round_is_over(const psc_run *run);
 bool psc_next_round(psc_run *run);
 double psc_dual_gain(const psc_run *run);
+void psc_follow_size(psc_run *run, const double *x);
 
 /* optimality.c */
 void psc_outlook_start(psc_run *run);
@@ -88,7 +98,12 @@ void psc_runaway_start(psc_run *run);
 void psc_follow_runaway(psc_run *run);
 bool psc_has_run_away(const psc_run *run);
 
-/* factorised.c: one step of the interior-point stage, if it is due. */
-bool psc_factorised_step(psc_run *run);
+/* factorised.c */
+void psc_factorised_init(psc_run *run);
+bool psc_factorised_step(psc_run *run); /* false if none is due */
+
+/* duality.c: a lower bound on the least sum from direct->y, given any evaluated point. */
+double psc_dual_bound(psc_run *run, const psc_direct *direct, psc_direct_terms terms,
+                      const psc_point *point);
 
 #endif

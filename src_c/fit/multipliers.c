@@ -87,13 +87,12 @@ static double next_tension(psc_run *run, double gain) {
 }
 
 /* Where no bound forces x to be anything, the default tolerances follow its size. */
-static void follow_size(psc_run *run) {
+void psc_follow_size(psc_run *run, const double *x) {
     psc_minimiser *fit = psc_fit_of(run);
-    double size = psc_largest_magnitude(run->space, run->point.x);
+    double size = psc_largest_magnitude(run->space, x);
     if (run->tolerance.follows_start && size > 2 * fit->tolerance_size) {
         fit->tolerance_size = size;
-        psc_tolerance_init(&run->tolerance, run->tolerance_options, &run->workspace.shards,
-                           run->point.x);
+        psc_tolerance_init(&run->tolerance, run->tolerance_options, &run->workspace.shards, x);
     }
 }
 
@@ -120,7 +119,7 @@ bool psc_next_round(psc_run *run) {
         psc_set_tension(run, tension);
     else
         psc_descent_resume(&fit->descent);
-    follow_size(run);
+    psc_follow_size(run, run->point.x);
     psc_set_multipliers(run, run->workspace.w);
     for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++)
         if (psc_has_kinks(a))

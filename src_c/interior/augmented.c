@@ -1,18 +1,18 @@
-#include "augmented.h"
+#include "interior/augmented.h"
 
 #include <math.h>
 #include <string.h>
 
 enum { MAX_SOLVES = 6 };
 
-void psc_augmented_carve(psc_augmented *self, psc_arena *arena, int64_t nodes, int64_t nonzeros,
-                         int64_t capacity) {
+void psc_augmented_init(psc_augmented *self, int32_t nodes, int64_t nonzeros, int32_t capacity,
+                        psc_dense dense, psc_arena *arena) {
     PSC_TAKE(arena, self->diagonal, nodes);
     PSC_TAKE(arena, self->allowed, nodes);
     PSC_TAKE(arena, self->residual, nodes);
     PSC_TAKE(arena, self->magnitude, nodes);
-    psc_graph_carve(&self->graph, arena, nodes, nonzeros);
-    psc_ldl_carve(&self->ldl, arena, nodes, capacity);
+    psc_graph_init(&self->graph, arena, nodes, nonzeros);
+    psc_ldl_init(&self->ldl, nodes, capacity, dense, arena);
 }
 
 /* Elimination in any order is stable while P is not lost in the rounding of A^T D^-1 A, so the
@@ -44,8 +44,11 @@ static bool check_residual(psc_augmented *self, const double *right_side, const 
     return acceptable;
 }
 
+/* False if more digits are called for. */
 static bool refine(psc_augmented *self, const double *right_side, double *solution) {
     memcpy(solution, right_side, (size_t)self->graph.nodes * sizeof *solution);
+    if (psc_poll(self->ldl.dense.control))
+        return true;
     psc_ldl_solve(&self->ldl, solution);
     for (int solves = 1; !check_residual(self, right_side, solution); solves++) {
         if (solves == MAX_SOLVES)

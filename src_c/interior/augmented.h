@@ -2,7 +2,7 @@
 #ifndef PSC_INTERIOR_AUGMENTED_H
 #define PSC_INTERIOR_AUGMENTED_H
 
-#include "ldl.h"
+#include "interior/ldl.h"
 
 typedef struct {
     psc_graph graph;
@@ -12,9 +12,10 @@ typedef struct {
     double *residual, *magnitude;
 } psc_augmented;
 
-void psc_augmented_carve(psc_augmented *self, psc_arena *arena, int64_t nodes, int64_t nonzeros,
-                         int64_t capacity);
+void psc_augmented_init(psc_augmented *self, int32_t nodes, int64_t nonzeros, int32_t capacity,
+                        psc_dense dense, psc_arena *arena);
 
+/* After a halt, both of these return soon and leave nothing of use. */
 void psc_augmented_factorise(psc_augmented *self);
 
 /* Changes to double-double, for good, when refinement cannot reach the allowed residual. */

@@ -1,9 +1,9 @@
-#include "graph.h"
+#include "interior/graph.h"
 
 #include <math.h>
 #include <string.h>
 
-void psc_graph_carve(psc_graph *self, psc_arena *arena, int64_t nodes, int64_t nonzeros) {
+void psc_graph_init(psc_graph *self, psc_arena *arena, int64_t nodes, int64_t nonzeros) {
     PSC_TAKE(arena, self->starts, nodes + 2);
     PSC_TAKE(arena, self->neighbours, 2 * nonzeros);
     PSC_TAKE(arena, self->values, 2 * nonzeros);
@@ -29,20 +29,14 @@ static void visit_edges(psc_graph *self, const psc_interior_problem *problem, co
     }
 }
 
-int32_t psc_graph_count(psc_graph *self, const psc_interior_problem *problem,
-                        const double *weights) {
+/* The counts leave each node's start one place late, where it serves as its cursor. */
+void psc_graph_fill(psc_graph *self, const psc_interior_problem *problem, const double *weights) {
     self->columns = problem->columns;
     self->nodes = problem->columns + problem->rows;
     memset(self->starts, 0, ((size_t)self->nodes + 2) * sizeof *self->starts);
     visit_edges(self, problem, weights, self->starts + 2, false);
     for (int32_t k = 0; k < self->nodes; k++)
         self->starts[k + 2] += self->starts[k + 1];
-    return self->starts[self->nodes + 1] / 2;
-}
-
-/* The counts leave each node's start one place late, where it serves as its cursor. */
-void psc_graph_fill(psc_graph *self, const psc_interior_problem *problem, const double *weights) {
-    psc_graph_count(self, problem, weights);
     visit_edges(self, problem, weights, self->starts + 1, true);
 }
 

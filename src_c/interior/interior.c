@@ -1,77 +1,74 @@
-/* The block's layout, the analysis, and the way back to the caller's units. */
-#include "state.h"
+/* The memory, the analysis, and the way back to the caller's units. */
+#include "interior/state.h"
 
 enum { MAX_STEPS = 200 };
 
 /* Multipliers below this share of the largest are left out of a Farkas vector. */
 static const double NEGLIGIBLE = 1e-13;
 
-static void carve(psc_interior *self, psc_arena *arena, int64_t nodes, int64_t nonzeros,
-                  int64_t capacity) {
-    psc_arena_take(arena, 1, sizeof *self);
-    PSC_TAKE(arena, self->variables, nodes);
-    PSC_TAKE(arena, self->barriers, 4 * nodes);
-    PSC_TAKE(arena, self->scale, nodes);
-    PSC_TAKE(arena, self->point, nodes);
-    PSC_TAKE(arena, self->product, nodes);
-    PSC_TAKE(arena, self->magnitude, nodes);
-    PSC_TAKE(arena, self->right_side, nodes);
-    PSC_TAKE(arena, self->direction, nodes);
-    psc_augmented_carve(&self->system, arena, nodes, nonzeros, capacity);
-}
-
-size_t psc_interior_bytes(int64_t rows, int64_t columns, int64_t nonzeros, int64_t factor_entries) {
-    psc_interior unused;
-    /* The block and the three arrays of the factor may each need padding. */
-    psc_arena arena = {NULL, 4 * PSC_ARENA_ALIGNMENT};
-    carve(&unused, &arena, rows + columns, nonzeros, 0);
-    arena.used +=
-        (uint64_t)(factor_entries < INT32_MAX ? factor_entries : INT32_MAX) * PSC_LDL_ENTRY_BYTES;
-    return arena.used < SIZE_MAX ? (size_t)arena.used : SIZE_MAX;
-}
-
-static bool analyse(psc_interior *self, double max_flops) {
-    psc_graph *graph = &self->system.graph;
-    psc_ldl *ldl = &self->system.ldl;
-    /* Every edge is an entry of the factor, and they cost least when spread evenly. */
-    double edges = psc_graph_count(graph, &self->problem, NULL);
-    if (edges > ldl->capacity || edges * edges > max_flops * self->nodes)
-        return false;
-    psc_graph_fill(graph, &self->problem, NULL);
-    if (!psc_graph_order(graph, ldl->order, ldl->scratch, ldl->indices, ldl->capacity, max_flops))
-        return false;
-    psc_graph_fill(graph, &self->problem, NULL);
-    return psc_ldl_analyse(ldl, graph, max_flops);
-}
-
-psc_interior *psc_interior_create(const psc_interior_problem *problem, void *block, size_t bytes,
-                                  double max_flops) {
-    int64_t nodes = (int64_t)problem->rows + problem->columns;
-    int64_t nonzeros = problem->starts[problem->rows];
-    size_t fixed = psc_interior_bytes(problem->rows, problem->columns, nonzeros, 0);
-    if (!block || bytes < fixed || nodes > INT32_MAX - 2 || nonzeros > INT32_MAX / 2)
+psc_interior *psc_interior_create(psc_interior_size size, psc_dense dense, psc_arena *arena) {
+    int32_t nodes = size.rows + size.columns;
+    psc_interior *self = psc_take(arena, 1, sizeof *self);
+    if (!self)
         return NULL;
-    size_t capacity = (bytes - fixed) / PSC_LDL_ENTRY_BYTES;
-    psc_arena arena = {(char *)block + (0 - (uintptr_t)block) % PSC_ARENA_ALIGNMENT, 0};
-    psc_interior *self = (void *)arena.base;
-    *self =
-        (psc_interior){.problem = *problem, .columns = problem->columns, .nodes = (int32_t)nodes};
-    carve(self, &arena, nodes, nonzeros, capacity < INT32_MAX ? (int64_t)capacity : INT32_MAX);
-    return analyse(self, max_flops) ? self : NULL;
+    *self = (psc_interior){.columns = size.columns, .nodes = nodes};
+    PSC_TAKE(arena, self->variables, nodes);
+    PSC_TAKE(arena, self->barriers, 2 * ((int64_t)nodes + size.rows));
+    double **vectors[] = {&self->scale,     &self->point,      &self->product,
+                          &self->magnitude, &self->right_side, &self->direction};
+    for (int v = 0; v < PSC_COUNT(vectors); v++)
+        PSC_TAKE(arena, *vectors[v], nodes);
+    psc_augmented_init(&self->system, nodes, size.nonzeros, size.factor_entries, dense, arena);
+    return self;
 }
 
-/* A factorisation and about four refined solves. Double-double takes some ten times as many. */
-double psc_interior_flops(const psc_interior *self) {
+double psc_interior_bytes(psc_interior_size size) {
+    const double by_node = sizeof(psc_variable) + 4 * sizeof(psc_barrier) + sizeof(psc_supernode) +
+                           16 * sizeof(double) +
+                           (3 + PSC_ORDER_SCRATCH + PSC_LDL_MOST_THREADS) * sizeof(int32_t);
+    return by_node * (size.rows + size.columns) +
+           2.0 * (sizeof(int32_t) + sizeof(double)) * size.nonzeros +
+           (double)PSC_FACTOR_ENTRY_BYTES * size.factor_entries;
+}
+
+bool psc_interior_analyse(psc_interior *self, const psc_interior_problem *problem,
+                          double max_flops) {
+    psc_graph *graph = &self->system.graph;
+    psc_pattern *pattern = &self->system.ldl.pattern;
+    psc_factor_limits limits = {pattern->capacity, max_flops, self->system.ldl.dense.control};
+    self->problem = *problem;
+    self->system.ldl.twofold = false;
+    psc_graph_fill(graph, problem, NULL);
+    if (!psc_find_order(graph, pattern->order, pattern->scratch, pattern->rows, limits))
+        return false;
+    psc_graph_fill(graph, problem, NULL);
+    return psc_pattern_analyse(pattern, graph, limits);
+}
+
+/* A factorisation and about four refined solves. */
+static double cost_of_step(double factor_cost, double entries, double edges, double nodes) {
+    return factor_cost + 16 * entries + 40 * edges + 200 * nodes;
+}
+
+/* Every edge is an entry of the factor, and they cost least when dense and spread evenly. */
+double psc_interior_least_cost(psc_interior_size size) {
+    double nodes = size.rows + size.columns, edges = size.nonzeros;
+    return cost_of_step(edges * edges / nodes / 4, edges, edges, nodes);
+}
+
+/* Double-double takes some ten times as long. */
+double psc_interior_cost(const psc_interior *self) {
     const psc_ldl *ldl = &self->system.ldl;
-    return (ldl->twofold ? 10 : 1) * (ldl->flops + 16.0 * ldl->starts[self->nodes]) +
-           20.0 * self->system.graph.starts[self->nodes] + 200.0 * self->nodes;
+    double slowness = ldl->twofold ? 10 : 1;
+    return cost_of_step(slowness * ldl->pattern.cost, slowness * ldl->pattern.entries,
+                        self->system.graph.starts[self->nodes] / 2.0, self->nodes);
 }
 
-void psc_interior_start(psc_interior *self, const psc_interior_penalty *penalty) {
+void psc_interior_start(psc_interior *self, const psc_interior_goal *goal) {
     self->steps = 0;
-    self->weighted = penalty != NULL;
-    self->may_retry = !penalty;
-    psc_interior_begin(self, penalty, false);
+    self->weighted = goal != NULL;
+    self->may_retry = !goal;
+    psc_interior_begin(self, goal, false);
 }
 
 static double finite_or_zero(double value) {
@@ -97,16 +94,31 @@ static void write_y(const psc_interior *self, double *y) {
     for (int32_t i = 0; i < self->problem.rows && !self->weighted; i++)
         cutoff = fmax(cutoff, NEGLIGIBLE * fabs(y[i]));
     for (int32_t i = 0, k = self->columns; k < self->nodes; i++, k++) {
-        double constant = self->weighted || self->steps == 1 ? self->variables[k].constant_y : 0;
+        double constant = self->weighted || self->steps == 1 ? self->variables[k].constant : 0;
         double varying = fabs(y[i]) > cutoff ? self->y_unit * self->scale[k] * y[i] : 0;
         y[i] = finite_or_zero(constant + varying);
     }
 }
 
+/* A column on a ray of its own goes a hundred times further in each step. */
+static bool write_x(const psc_interior *self, double *x) {
+    enum { RAY_STEPS = 15 };
+    bool is_running = false;
+    for (int32_t j = 0; j < self->columns; j++) {
+        const psc_variable *v = &self->variables[j];
+        double value = v->constant + self->scale[j] * self->point[j];
+        if (v->ray != 0)
+            value += v->ray * (1 + fabs(v->constant)) * pow(100, fmin(self->steps, RAY_STEPS));
+        is_running |= v->ray != 0 && self->steps < RAY_STEPS;
+        x[j] = psc_interior_clip(finite_or_zero(value), self->problem.x_lower[j],
+                                 self->problem.x_upper[j]);
+    }
+    return is_running;
+}
+
 /* One large violation puts the start so far out that rounding can hide a verdict on rows of small
  * scale. A caller who asks on after the end gets a second run, which starts close in. */
 bool psc_interior_step(psc_interior *self, double *x, double *y) {
-    const psc_interior_problem *problem = &self->problem;
     if (self->steps < MAX_STEPS && self->steps++ > 0) {
         if (!self->finished) {
             psc_interior_advance(self);
@@ -115,9 +127,13 @@ bool psc_interior_step(psc_interior *self, double *x, double *y) {
             psc_interior_begin(self, NULL, true);
         }
     }
-    for (int32_t j = 0; j < self->columns; j++)
-        x[j] = psc_interior_clip(finite_or_zero(self->scale[j] * self->point[j]),
-                                 problem->x_lower[j], problem->x_upper[j]);
+    bool is_running = write_x(self, x);
     write_y(self, y);
-    return self->steps < MAX_STEPS && (!self->finished || self->may_retry);
+    return self->steps < MAX_STEPS && (!self->finished || self->may_retry || is_running);
+}
+
+void psc_interior_round(const psc_interior *self, double *x) {
+    for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++)
+        if (b->node < self->columns && b->is_active)
+            x[b->node] = (b->sign > 0 ? self->problem.x_lower : self->problem.x_upper)[b->node];
 }

@@ -1,204 +1,323 @@
-/* Left-looking, by panels: adjacent columns that share a pattern update a column in one pass. */
-#include "ldl.h"
+/* Left-looking, by supernodes. Each entry takes its updates in one order, whichever thread computes
+ * it: threads share out the small subtrees, and then the rows of each supernode above them. */
+#include "interior/ldl.h"
 
-#include "twofold.h"
+#include "interior/panel_twofold.h"
+#include "support/parallel.h"
 
-enum { NONE = -1, PANEL_WIDTH = 4 };
+/* The cost of a thread's work between two looks at the clock: some tens of milliseconds. */
+static const double ROUND = 1e8;
 
-void psc_ldl_carve(psc_ldl *self, psc_arena *arena, int64_t nodes, int64_t capacity) {
-    self->nodes = (int32_t)nodes;
-    self->capacity = (int32_t)capacity;
-    PSC_TAKE(arena, self->order, nodes);
-    PSC_TAKE(arena, self->place, nodes);
-    PSC_TAKE(arena, self->starts, nodes + 1);
-    PSC_TAKE(arena, self->panel, nodes);
-    PSC_TAKE(arena, self->scratch, PSC_ORDER_SCRATCH * nodes);
-    PSC_TAKE(arena, self->pivots.high, nodes);
-    PSC_TAKE(arena, self->pivots.low, nodes);
-    PSC_TAKE(arena, self->work.high, nodes);
-    PSC_TAKE(arena, self->work.low, nodes);
-    PSC_TAKE(arena, self->indices, capacity);
+void psc_ldl_init(psc_ldl *self, int32_t nodes, int32_t capacity, psc_dense dense,
+                  psc_arena *arena) {
+    dense.threads = (int)psc_min_count(dense.threads, PSC_LDL_MOST_THREADS);
+    *self = (psc_ldl){.dense = dense};
+    psc_pattern_init(&self->pattern, nodes, capacity, arena);
+    PSC_TAKE(arena, self->places, (int64_t)nodes * dense.threads);
+    psc_split_array *vectors[] = {&self->pivots, &self->work, &self->gathered};
+    for (int v = 0; v < PSC_COUNT(vectors); v++) {
+        PSC_TAKE(arena, vectors[v]->high, nodes);
+        PSC_TAKE(arena, vectors[v]->low, nodes);
+    }
     PSC_TAKE(arena, self->values.high, capacity);
     PSC_TAKE(arena, self->values.low, capacity);
 }
 
-/* Finds each row of L by climbing the elimination tree, and counts or stores its entries. */
-static bool trace_rows(psc_ldl *self, const psc_graph *graph, double max_flops, bool store) {
-    int32_t *counts = self->scratch, *parent = counts + self->nodes, *seen = parent + self->nodes;
-    int64_t entries = 0;
-    self->flops = 0;
-    for (int32_t row = 0; row < self->nodes; row++) {
-        int32_t node = self->order[row];
-        counts[row] = 0, parent[row] = NONE, seen[row] = row;
-        for (int32_t p = graph->starts[node]; p < graph->starts[node + 1]; p++)
-            for (int32_t k = self->place[graph->neighbours[p]]; k < row && seen[k] != row;
-                 k = parent[k]) {
-                if (parent[k] == NONE)
-                    parent[k] = row;
-                if (store)
-                    self->indices[self->starts[k] + counts[k]] = row;
-                seen[k] = row;
-                self->flops += 2.0 * counts[k]++ + 1;
-                entries++;
-            }
-        if (entries > self->capacity || self->flops > max_flops)
+static psc_panel panel_of(const psc_ldl *self, const psc_supernode *s) {
+    return (psc_panel){{self->values.high + s->value_start, s->height}, s->width, s->height};
+}
+
+static psc_split_panel split_panel_of(const psc_ldl *self, const psc_supernode *s) {
+    return (psc_split_panel){psc_split_from(self->values, s->value_start),
+                             psc_split_from(self->pivots, s->first), s->width, s->height};
+}
+
+static const int32_t *rows_of(const psc_ldl *self, const psc_supernode *s) {
+    return self->pattern.rows + s->row_start;
+}
+
+typedef struct {
+    const psc_ldl *ldl;
+    const psc_graph *graph;
+    const double *diagonal;
+    double small_cost; /* of a subtree that one thread computes */
+    int tasks;
+    int32_t cuts[PSC_LDL_MOST_THREADS + 1]; /* between the tasks' supernodes */
+    const psc_supernode *shared;            /* the large supernode at hand */
+    int32_t source_begin, source_end;
+} job;
+
+static void load(const job *work, const psc_supernode *s, int32_t *places) {
+    const psc_ldl *self = work->ldl;
+    const psc_graph *graph = work->graph;
+    size_t bytes = (size_t)s->width * (size_t)s->height * sizeof(double);
+    memset(self->values.high + s->value_start, 0, bytes);
+    if (self->twofold)
+        memset(self->values.low + s->value_start, 0, bytes);
+    for (int32_t i = 0; i < s->height; i++)
+        places[rows_of(self, s)[i]] = i;
+    for (int32_t j = 0; j < s->width; j++) {
+        int32_t node = self->pattern.order[s->first + j];
+        double *column = psc_block_from(panel_of(self, s).block, 0, j).at;
+        column[j] = work->diagonal[node];
+        for (int32_t p = graph->starts[node]; p < graph->starts[node + 1]; p++) {
+            int32_t row = self->pattern.place[graph->neighbours[p]];
+            if (row > s->first + j)
+                column[places[row]] = graph->values[p];
+        }
+    }
+}
+
+/* Applies the source's rows [begin, end). */
+static void apply(const psc_ldl *self, const psc_supernode *target, psc_source source,
+                  const int32_t *places, int32_t begin, int32_t end) {
+    const psc_supernode *s = &self->pattern.supernodes[source.supernode];
+    if (self->twofold) {
+        psc_split_update update = {split_panel_of(self, s),
+                                   split_panel_of(self, target),
+                                   source.begin,
+                                   source.end,
+                                   rows_of(self, s),
+                                   places};
+        psc_split_update_rows(self->dense.kernels, &update, begin, end);
+        return;
+    }
+    psc_update update = {psc_block_from(panel_of(self, s).block, source.begin, 0),
+                         panel_of(self, target).block,
+                         self->pivots.high + s->first,
+                         source.end - source.begin,
+                         s->width,
+                         rows_of(self, s) + source.begin,
+                         places};
+    psc_update_rows(self->dense.kernels, &update, begin - source.begin, end - source.begin);
+}
+
+static void factorise_head(const job *work, const psc_supernode *s) {
+    const psc_ldl *self = work->ldl;
+    double floors[PSC_PANEL_WIDTH]; /* only rounding can shrink a pivot below its diagonal entry */
+    for (int32_t j = 0; j < s->width; j++)
+        floors[j] = work->diagonal[self->pattern.order[s->first + j]];
+    if (self->twofold)
+        psc_split_factorise_head(self->dense.kernels, split_panel_of(self, s), floors);
+    else
+        psc_panel_factorise_head(self->dense.kernels, panel_of(self, s), floors,
+                                 self->pivots.high + s->first);
+}
+
+static void factorise_rows(const psc_ldl *self, const psc_supernode *s, int32_t begin,
+                           int32_t end) {
+    if (self->twofold)
+        psc_split_factorise_rows(self->dense.kernels, split_panel_of(self, s), begin, end);
+    else
+        psc_panel_factorise_rows(self->dense.kernels, panel_of(self, s),
+                                 self->pivots.high + s->first, begin, end);
+}
+
+static bool is_small(const job *work, int32_t supernode) {
+    return work->ldl->pattern.supernodes[supernode].subtree_cost <= work->small_cost;
+}
+
+static void subtrees_task(const void *context, int task) {
+    const job *work = context;
+    const psc_pattern *pattern = &work->ldl->pattern;
+    int32_t *places = work->ldl->places + (int64_t)task * pattern->nodes;
+    for (int32_t k = work->cuts[task]; k < work->cuts[task + 1]; k++) {
+        const psc_supernode *s = &pattern->supernodes[k];
+        const psc_source *source = pattern->sources + s->source_start;
+        if (!is_small(work, k))
+            continue;
+        load(work, s, places);
+        for (const psc_source *end = source + s->source_count; source < end; source++)
+            apply(work->ldl, s, *source, places, source->begin,
+                  pattern->supernodes[source->supernode].height);
+        factorise_head(work, s);
+        factorise_rows(work->ldl, s, s->width, s->height);
+    }
+}
+
+/* The end of a run of whole small subtrees that costs about `share`. */
+static int32_t next_cut(const job *work, int32_t k, double share) {
+    const psc_pattern *pattern = &work->ldl->pattern;
+    for (int32_t reach = -1; k < pattern->count && (share > 0 || k <= reach); k++) {
+        const psc_supernode *s = &pattern->supernodes[k];
+        share -= is_small(work, k) ? s->cost : 0;
+        if (s->parent > reach && is_small(work, s->parent))
+            reach = s->parent;
+    }
+    return k;
+}
+
+static double round_cost(const psc_ldl *self) {
+    return self->twofold ? ROUND / 10 : ROUND;
+}
+
+static bool factorise_subtrees(job *work) {
+    const psc_ldl *self = work->ldl;
+    double total = 0;
+    for (int32_t k = 0; k < self->pattern.count; k++)
+        total += is_small(work, k) ? self->pattern.supernodes[k].cost : 0;
+    int tasks = psc_dense_tasks(&self->dense, total);
+    double share = total / tasks / ceil(total / tasks / round_cost(self) + DBL_MIN) + 1;
+    for (work->cuts[0] = 0; work->cuts[0] < self->pattern.count;
+         work->cuts[0] = work->cuts[tasks]) {
+        for (int task = 0; task < tasks; task++)
+            work->cuts[task + 1] = next_cut(work, work->cuts[task], share);
+        psc_run_tasks(tasks, subtrees_task, work);
+        if (psc_poll(self->dense.control))
             return false;
     }
     return true;
 }
 
-bool psc_ldl_analyse(psc_ldl *self, const psc_graph *graph, double max_flops) {
-    const int32_t *counts = self->scratch, *parent = counts + self->nodes;
-    for (int32_t k = 0; k < self->nodes; k++)
-        self->place[self->order[k]] = k;
-    if (!trace_rows(self, graph, max_flops, false))
-        return false;
-    self->starts[0] = 0;
-    for (int32_t k = 0; k < self->nodes; k++) {
-        self->starts[k + 1] = self->starts[k] + counts[k];
-        bool nested = k > 0 && parent[k - 1] == k && counts[k - 1] == counts[k] + 1;
-        self->panel[k] = nested && k - self->panel[k - 1] < PANEL_WIDTH ? self->panel[k - 1] : k;
+/* The first of a source's rows that is at or below the target's row `top`. */
+static int32_t first_row_from(const psc_ldl *self, psc_source source, int32_t top) {
+    const psc_supernode *s = &self->pattern.supernodes[source.supernode];
+    int32_t low = source.begin, high = s->height;
+    while (low < high) {
+        int32_t middle = low + (high - low) / 2;
+        if (self->places[rows_of(self, s)[middle]] < top)
+            low = middle + 1;
+        else
+            high = middle;
     }
-    return trace_rows(self, graph, max_flops, true);
+    return low;
 }
 
-static psc_twofold get(psc_split_array array, int32_t k) {
-    return (psc_twofold){array.high[k], array.low[k]};
+static int32_t share_of(const job *work, int32_t rows, int task) {
+    return (int32_t)((int64_t)rows * task / work->tasks);
 }
 
-static void set(psc_split_array array, int32_t k, psc_twofold value) {
-    array.high[k] = value.high;
-    array.low[k] = value.low;
-}
-
-/* work -= factor * (the entries of L from begin to end) */
-static void scatter(psc_ldl *self, int32_t begin, int32_t end, double factor) {
-    for (int32_t p = begin; p < end; p++)
-        self->work.high[self->indices[p]] -= factor * self->values.high[p];
-}
-
-static void scatter_twofold(psc_ldl *self, int32_t begin, int32_t end, psc_twofold factor) {
-    for (int32_t p = begin; p < end; p++) {
-        int32_t row = self->indices[p];
-        set(self->work, row,
-            psc_twofold_subtract(get(self->work, row), factor, get(self->values, p)));
+static void sources_task(const void *context, int task) {
+    const job *work = context;
+    const psc_ldl *self = work->ldl;
+    const psc_supernode *s = work->shared;
+    for (int32_t k = work->source_begin; k < work->source_end; k++) {
+        psc_source source = self->pattern.sources[k];
+        apply(self, s, source, self->places,
+              first_row_from(self, source, share_of(work, s->height, task)),
+              first_row_from(self, source, share_of(work, s->height, task + 1)));
     }
 }
 
-static void apply_full_panel(psc_ldl *self, int32_t first, int32_t length) {
-    const int32_t *rows = self->indices + self->starts[first + 1] - length;
-    const double *tail[PANEL_WIDTH];
-    double factor[PANEL_WIDTH], *work = self->work.high;
-    for (int c = 0; c < PANEL_WIDTH; c++) {
-        tail[c] = self->values.high + self->starts[first + c + 1] - length;
-        factor[c] = tail[c][0] * self->pivots.high[first + c];
-    }
-    for (int32_t p = 0; p < length; p++)
-        work[rows[p]] -= (factor[0] * tail[0][p] + factor[1] * tail[1][p]) +
-                         (factor[2] * tail[2][p] + factor[3] * tail[3][p]);
+static void rows_task(const void *context, int task) {
+    const job *work = context;
+    const psc_supernode *s = work->shared;
+    factorise_rows(work->ldl, s, s->width + share_of(work, s->height - s->width, task),
+                   s->width + share_of(work, s->height - s->width, task + 1));
 }
 
-/* Updates the column in work by the last length entries of columns first to last. */
-static void apply_columns(psc_ldl *self, int32_t first, int32_t last, int32_t length) {
-    if (!self->twofold && last - first + 1 == PANEL_WIDTH) {
-        apply_full_panel(self, first, length);
+static bool factorise_together(job *work, const psc_supernode *s) {
+    const psc_ldl *self = work->ldl;
+    work->shared = s;
+    work->tasks = psc_dense_tasks(&self->dense, s->cost);
+    load(work, s, self->places);
+    int64_t rounds = 1 + (int64_t)(s->cost / work->tasks / round_cost(self));
+    for (int64_t round = 0; round < rounds; round++) {
+        work->source_begin = s->source_start + (int32_t)(s->source_count * round / rounds);
+        work->source_end = s->source_start + (int32_t)(s->source_count * (round + 1) / rounds);
+        psc_run_tasks(work->tasks, sources_task, work);
+        if (psc_poll(self->dense.control))
+            return false;
+    }
+    factorise_head(work, s);
+    work->tasks = psc_dense_tasks(&self->dense, (double)s->height * s->width * s->width);
+    psc_run_tasks(work->tasks, rows_task, work);
+    return true;
+}
+
+bool psc_ldl_factorise(psc_ldl *self, const psc_graph *graph, const double *diagonal) {
+    const psc_pattern *pattern = &self->pattern;
+    int tasks = psc_dense_tasks(&self->dense, pattern->cost);
+    job work = {self, graph, diagonal,
+                psc_min(round_cost(self), tasks > 1 ? pattern->cost / (16 * tasks) : INFINITY)};
+    bool is_going = factorise_subtrees(&work);
+    for (int32_t k = 0; is_going && k < pattern->count; k++)
+        is_going = is_small(&work, k) || factorise_together(&work, &pattern->supernodes[k]);
+    return is_going;
+}
+
+static void gather(const psc_ldl *self, const psc_supernode *s, const double *from, double *to) {
+    const int32_t *rows = rows_of(self, s);
+    for (int32_t i = 0; i < s->height; i++)
+        to[i] = from[rows[i]];
+}
+
+static void scatter(const psc_ldl *self, const psc_supernode *s, int32_t count, const double *from,
+                    double *to) {
+    const int32_t *rows = rows_of(self, s);
+    for (int32_t i = 0; i < count; i++)
+        to[rows[i]] = from[i];
+}
+
+/* Most supernodes of a sparse factor are one column, which is not worth gathering for. */
+static void forward(psc_ldl *self, const psc_supernode *s) {
+    const double *column = self->values.high + s->value_start;
+    const int32_t *rows = rows_of(self, s);
+    double *work = self->work.high, known = work[s->first];
+    if (s->width == 1) {
+        for (int32_t i = 1; i < s->height; i++)
+            work[rows[i]] -= known * column[i];
         return;
     }
-    for (int32_t k = first; k <= last; k++) {
-        int32_t end = self->starts[k + 1], begin = end - length;
-        if (self->twofold)
-            scatter_twofold(self, begin, end,
-                            psc_twofold_multiply(get(self->values, begin), get(self->pivots, k)));
-        else
-            scatter(self, begin, end, self->values.high[begin] * self->pivots.high[k]);
-    }
+    gather(self, s, work, self->gathered.high);
+    psc_panel_forward(self->dense.kernels, panel_of(self, s), self->gathered.high);
+    scatter(self, s, s->height, self->gathered.high, work);
 }
 
-static void load_column(psc_ldl *self, const psc_graph *graph, int32_t k, double diagonal) {
-    int32_t node = self->order[k];
-    set(self->work, k, (psc_twofold){diagonal, 0});
-    for (int32_t p = self->starts[k]; p < self->starts[k + 1]; p++)
-        set(self->work, self->indices[p], (psc_twofold){0, 0});
-    for (int32_t p = graph->starts[node]; p < graph->starts[node + 1]; p++)
-        self->work.high[self->place[graph->neighbours[p]]] = graph->values[p];
-}
-
-static void store_column(psc_ldl *self, int32_t k, double diagonal) {
-    psc_twofold pivot = get(self->work, k);
-    /* Only rounding can shrink a pivot below its diagonal entry or change its sign. */
-    if (!(pivot.high / diagonal > 0.5))
-        pivot = (psc_twofold){copysign(fmax(fabs(pivot.high), fabs(diagonal)), diagonal), 0};
-    set(self->pivots, k, pivot);
-    for (int32_t p = self->starts[k]; p < self->starts[k + 1]; p++) {
-        if (self->twofold)
-            set(self->values, p, psc_twofold_divide(get(self->work, self->indices[p]), pivot));
-        else
-            self->values.high[p] = self->work.high[self->indices[p]] / pivot.high;
-    }
-}
-
-/* A finished panel, named by its last column, waits in the list of the next column it updates. */
-typedef struct {
-    int32_t *head, *next, *remaining;
-} waiting_lists;
-
-static void defer_panel(const psc_ldl *self, waiting_lists lists, int32_t last, int32_t remaining) {
-    if (remaining == 0)
+static void backward(psc_ldl *self, const psc_supernode *s) {
+    const double *column = self->values.high + s->value_start;
+    const int32_t *rows = rows_of(self, s);
+    double *work = self->work.high, sum = 0;
+    if (s->width == 1) {
+        for (int32_t i = 1; i < s->height; i++)
+            sum += column[i] * work[rows[i]];
+        work[s->first] -= sum;
         return;
-    int32_t target = self->indices[self->starts[last + 1] - remaining];
-    lists.remaining[last] = remaining;
-    lists.next[last] = lists.head[target];
-    lists.head[target] = last;
-}
-
-void psc_ldl_factorise(psc_ldl *self, const psc_graph *graph, const double *diagonal) {
-    size_t nodes = (size_t)self->nodes;
-    waiting_lists lists = {self->scratch, self->scratch + nodes, self->scratch + 2 * nodes};
-    for (int32_t k = 0; k < self->nodes; k++)
-        lists.head[k] = NONE;
-    for (int32_t k = 0; k < self->nodes; k++) {
-        int32_t count = self->starts[k + 1] - self->starts[k];
-        load_column(self, graph, k, diagonal[self->order[k]]);
-        for (int32_t last = lists.head[k], next; last != NONE; last = next) {
-            next = lists.next[last];
-            apply_columns(self, self->panel[last], last, lists.remaining[last]);
-            defer_panel(self, lists, last, lists.remaining[last] - 1);
-        }
-        apply_columns(self, self->panel[k], k - 1, count + 1);
-        store_column(self, k, diagonal[self->order[k]]);
-        if (k + 1 == self->nodes || self->panel[k + 1] != self->panel[k])
-            defer_panel(self, lists, k, count);
     }
+    gather(self, s, work, self->gathered.high);
+    psc_panel_backward(self->dense.kernels, panel_of(self, s), self->gathered.high);
+    scatter(self, s, s->width, self->gathered.high, work);
 }
 
 static void substitute(psc_ldl *self) {
-    double *work = self->work.high;
-    for (int32_t k = 0; k < self->nodes; k++)
-        scatter(self, self->starts[k], self->starts[k + 1], work[k]);
-    for (int32_t k = self->nodes - 1; k >= 0; k--) {
-        double sum = work[k] / self->pivots.high[k];
-        for (int32_t p = self->starts[k]; p < self->starts[k + 1]; p++)
-            sum -= self->values.high[p] * work[self->indices[p]];
-        work[k] = sum;
-    }
+    const psc_pattern *pattern = &self->pattern;
+    for (int32_t k = 0; k < pattern->count; k++)
+        forward(self, &pattern->supernodes[k]);
+    for (int32_t k = 0; k < pattern->nodes; k++)
+        self->work.high[k] /= self->pivots.high[k];
+    for (int32_t k = pattern->count - 1; k >= 0; k--)
+        backward(self, &pattern->supernodes[k]);
+}
+
+static void pass_twofold(psc_ldl *self, const psc_supernode *s, bool is_forward) {
+    gather(self, s, self->work.high, self->gathered.high);
+    gather(self, s, self->work.low, self->gathered.low);
+    if (is_forward)
+        psc_split_forward(self->dense.kernels, split_panel_of(self, s), self->gathered);
+    else
+        psc_split_backward(split_panel_of(self, s), self->gathered);
+    scatter(self, s, is_forward ? s->height : s->width, self->gathered.high, self->work.high);
+    scatter(self, s, is_forward ? s->height : s->width, self->gathered.low, self->work.low);
 }
 
 static void substitute_twofold(psc_ldl *self) {
-    for (int32_t k = 0; k < self->nodes; k++)
-        scatter_twofold(self, self->starts[k], self->starts[k + 1], get(self->work, k));
-    for (int32_t k = self->nodes - 1; k >= 0; k--) {
-        psc_twofold sum = psc_twofold_divide(get(self->work, k), get(self->pivots, k));
-        for (int32_t p = self->starts[k]; p < self->starts[k + 1]; p++)
-            sum =
-                psc_twofold_subtract(sum, get(self->values, p), get(self->work, self->indices[p]));
-        set(self->work, k, sum);
-    }
+    const psc_pattern *pattern = &self->pattern;
+    memset(self->work.low, 0, (size_t)pattern->nodes * sizeof(double));
+    for (int32_t k = 0; k < pattern->count; k++)
+        pass_twofold(self, &pattern->supernodes[k], true);
+    for (int32_t k = 0; k < pattern->nodes; k++)
+        psc_split_set(
+            self->work, k,
+            psc_twofold_divide(psc_split_get(self->work, k), psc_split_get(self->pivots, k)));
+    for (int32_t k = pattern->count - 1; k >= 0; k--)
+        pass_twofold(self, &pattern->supernodes[k], false);
 }
 
 void psc_ldl_solve(psc_ldl *self, double *vector) {
-    for (int32_t k = 0; k < self->nodes; k++)
-        set(self->work, k, (psc_twofold){vector[self->order[k]], 0});
+    const psc_pattern *pattern = &self->pattern;
+    for (int32_t k = 0; k < pattern->nodes; k++)
+        self->work.high[k] = vector[pattern->order[k]];
     (self->twofold ? substitute_twofold : substitute)(self);
-    for (int32_t k = 0; k < self->nodes; k++)
-        vector[self->order[k]] = self->work.high[k];
+    for (int32_t k = 0; k < pattern->nodes; k++)
+        vector[pattern->order[k]] = self->work.high[k];
 }

@@ -1,20 +1,24 @@
-/* Approximate minimum degree on a quotient graph. An eliminated node becomes an element, which
- * stands for the clique of its members. The list of a live node holds elements and live nodes. */
-#include "graph.h"
-
-#include <math.h>
+/* Approximate minimum fill on a quotient graph. An eliminated node becomes an element, which stands
+ * for the clique of its members. The list of a live node holds elements and live nodes. Nodes with
+ * the same list are merged into one, whose weight counts them. */
+#include "interior/ordering.h"
 
 enum { NONE = -1 };
-enum { LIVE, ELEMENT, ABSORBED, DENSE };
+enum { LIVE, ELEMENT, GONE, DENSE };
 
 typedef struct {
     psc_graph *graph;
-    int32_t *pool; /* members of the elements: never more than the factor has entries */
-    int32_t *state, *first, *length;          /* first is in the pool, for elements alone */
-    int32_t *degree, *head, *next, *previous; /* nodes by degree, in doubly linked lists */
-    int32_t *seen;                            /* the last pivot whose clique met this node */
-    int32_t *outside;                         /* an element's members outside that clique */
-    int32_t pool_used, live, least_degree;
+    int32_t *pool;                   /* members of the elements: fewer than the factor's entries */
+    int32_t *state, *first, *length; /* first is in the pool, for elements alone */
+    int32_t *weight;                 /* of a live node, or of an element's members */
+    int32_t *ring;                   /* the nodes that were merged, in a cycle */
+    int32_t *score, *head, *next, *previous; /* nodes by score, in doubly linked lists */
+    int32_t *seen;                           /* the last pivot whose clique met this node */
+    int32_t *outside;                        /* the weight that it sees outside that clique */
+    int32_t *bucket, *mark;                  /* to find equal lists */
+    int32_t *degree;                         /* an upper bound, by weight */
+    int32_t *order;                          /* where the next eliminated node goes */
+    int32_t pool_used, live, least_score;
     double work; /* list entries read so far */
 } quotient;
 
@@ -22,42 +26,53 @@ static int32_t *list_of(const quotient *q, int32_t node) {
     return q->graph->neighbours + q->graph->starts[node];
 }
 
-static void enqueue(quotient *q, int32_t node, int32_t degree) {
-    q->degree[node] = degree;
+static void enqueue(quotient *q, int32_t node, int32_t score) {
+    q->score[node] = score;
     q->previous[node] = NONE;
-    q->next[node] = q->head[degree];
-    if (q->head[degree] != NONE)
-        q->previous[q->head[degree]] = node;
-    q->head[degree] = node;
-    if (degree < q->least_degree)
-        q->least_degree = degree;
+    q->next[node] = q->head[score];
+    if (q->head[score] != NONE)
+        q->previous[q->head[score]] = node;
+    q->head[score] = node;
+    if (score < q->least_score)
+        q->least_score = score;
 }
 
 static void dequeue(quotient *q, int32_t node) {
     int32_t next = q->next[node], previous = q->previous[node];
     if (next != NONE)
         q->previous[next] = previous;
-    *(previous != NONE ? &q->next[previous] : &q->head[q->degree[node]]) = next;
+    *(previous != NONE ? &q->next[previous] : &q->head[q->score[node]]) = next;
 }
 
 static int32_t take_least(quotient *q) {
-    while (q->head[q->least_degree] == NONE)
-        q->least_degree++;
-    int32_t node = q->head[q->least_degree];
+    while (q->head[q->least_score] == NONE)
+        q->least_score++;
+    int32_t node = q->head[q->least_score];
     dequeue(q, node);
     return node;
+}
+
+static void eliminate(quotient *q, int32_t node) {
+    int32_t merged = node;
+    do
+        *q->order++ = merged = q->ring[merged];
+    while (merged != node);
+    q->live -= q->weight[node];
+    q->state[node] = GONE;
 }
 
 static void add_member(quotient *q, int32_t pivot, int32_t node) {
     if (q->state[node] == LIVE && q->seen[node] != pivot) {
         q->seen[node] = pivot;
         q->pool[q->pool_used++] = node;
+        q->weight[pivot] += q->weight[node];
+        dequeue(q, node);
     }
 }
 
 static void form_element(quotient *q, int32_t pivot) {
-    q->state[pivot] = ELEMENT;
     q->first[pivot] = q->pool_used;
+    q->weight[pivot] = 0;
     for (int32_t p = 0; p < q->length[pivot]; p++) {
         int32_t other = list_of(q, pivot)[p];
         add_member(q, pivot, other);
@@ -65,7 +80,7 @@ static void form_element(quotient *q, int32_t pivot) {
             continue;
         for (int32_t member = 0; member < q->length[other]; member++)
             add_member(q, pivot, q->pool[q->first[other] + member]);
-        q->state[other] = ABSORBED;
+        q->state[other] = GONE;
     }
     q->length[pivot] = q->pool_used - q->first[pivot];
 }
@@ -74,78 +89,158 @@ static void discount_member(quotient *q, int32_t pivot, int32_t node) {
     const int32_t *list = list_of(q, node);
     for (int32_t p = 0; p < q->length[node]; p++) {
         int32_t other = list[p];
-        if (q->state[other] != ELEMENT || other == pivot)
+        if (q->state[other] != ELEMENT)
             continue;
         if (q->seen[other] != pivot)
-            q->outside[other] = q->length[other];
+            q->outside[other] = q->weight[other];
         q->seen[other] = pivot;
-        if (--q->outside[other] == 0)
-            q->state[other] = ABSORBED;
+        if ((q->outside[other] -= q->weight[node]) == 0)
+            q->state[other] = GONE;
     }
     q->work += 2.0 * q->length[node];
 }
 
-/* The list loses the pivot or an element that it absorbed, which makes room for the new element. */
-static void update_member(quotient *q, int32_t pivot, int32_t node) {
+/* The list loses the pivot or an element that it absorbed, which makes room for the new element.
+ * Returns the list's hash. */
+static int32_t prune_list(quotient *q, int32_t pivot, int32_t node) {
     int32_t *list = list_of(q, node), kept = 0;
-    int64_t degree = q->length[pivot] - 1;
+    int64_t outside = 0, sum = 0;
     for (int32_t p = 0; p < q->length[node]; p++) {
         int32_t other = list[p];
-        bool element = q->state[other] == ELEMENT && other != pivot;
-        if (element || (q->state[other] == LIVE && q->seen[other] != pivot)) {
-            degree += element ? q->outside[other] : 1;
-            list[kept++] = other;
+        bool is_element = q->state[other] == ELEMENT;
+        if (is_element || (q->state[other] == LIVE && q->seen[other] != pivot)) {
+            outside += is_element ? q->outside[other] : q->weight[other];
+            sum += list[kept++] = other;
         }
     }
     list[kept] = pivot;
     q->length[node] = kept + 1;
-    dequeue(q, node);
-    enqueue(q, node, degree < q->live ? (int32_t)degree : q->live - 1);
+    q->outside[node] = (int32_t)psc_min_count(outside, q->degree[node]);
+    return (int32_t)(sum % q->graph->nodes);
 }
 
-/* Dense nodes would make every update slow. They go last, by rising degree. */
-static void set_dense_aside(quotient *q, int32_t *order) {
-    int32_t nodes = q->graph->nodes;
+static bool have_same_list(quotient *q, int32_t a, int32_t b) {
+    bool same = q->length[a] == q->length[b];
+    for (int32_t p = 0; same && p < q->length[a]; p++)
+        q->mark[list_of(q, a)[p]] = a;
+    for (int32_t p = 0; same && p < q->length[b]; p++)
+        same = q->mark[list_of(q, b)[p]] == a;
+    for (int32_t p = 0; q->length[a] == q->length[b] && p < q->length[a]; p++)
+        q->mark[list_of(q, a)[p]] = NONE;
+    return same;
+}
+
+static void merge(quotient *q, int32_t into, int32_t node) {
+    int32_t after = q->ring[into];
+    q->ring[into] = q->ring[node];
+    q->ring[node] = after;
+    q->weight[into] += q->weight[node];
+    q->state[node] = GONE;
+}
+
+/* A member is out of the queue, so its score holds its hash, and its link chains the bucket. One
+ * with no neighbour outside the clique causes no fill, and goes with the pivot. */
+static void update_member(quotient *q, int32_t pivot, int32_t node) {
+    int32_t hash = q->score[node] = prune_list(q, pivot, node), twin = q->bucket[hash];
+    if (q->length[node] == 1) {
+        q->weight[pivot] -= q->weight[node];
+        eliminate(q, node);
+        return;
+    }
+    for (; twin != NONE && !have_same_list(q, twin, node); twin = q->next[twin])
+        q->work += q->length[node];
+    if (twin != NONE) {
+        merge(q, twin, node);
+    } else {
+        q->next[node] = q->bucket[hash];
+        q->bucket[hash] = node;
+    }
+}
+
+/* The root of the fill for each merged node. The edges within the newest clique exist already. */
+static void score_member(quotient *q, int32_t pivot, int32_t node) {
+    q->bucket[q->score[node]] = NONE;
+    if (q->state[node] != LIVE)
+        return;
+    int32_t clique = q->weight[pivot] - q->weight[node];
+    q->degree[node] =
+        (int32_t)psc_min_count((int64_t)q->outside[node] + clique, q->live - q->weight[node]);
+    double fill = (double)q->degree[node] * q->degree[node] - (double)clique * clique;
+    enqueue(q, node, (int32_t)sqrt(fill / q->weight[node]));
+}
+
+static void update_members(quotient *q, int32_t pivot) {
+    for (int32_t p = q->first[pivot]; p < q->pool_used; p++)
+        discount_member(q, pivot, q->pool[p]);
+    for (int32_t p = q->first[pivot]; p < q->pool_used; p++)
+        update_member(q, pivot, q->pool[p]);
+    for (int32_t p = q->first[pivot]; p < q->pool_used; p++)
+        score_member(q, pivot, q->pool[p]);
+    q->state[pivot] = ELEMENT;
+}
+
+/* Long lists would make every update slow. They go last if there are so few of them that a full
+ * block would not much outweigh their own edges. */
+static int32_t dense_degree(const quotient *q) {
+    enum { ALWAYS_SPARSE = 200 };
+    int32_t nodes = q->graph->nodes, *counts = q->outside, degree = nodes - 1;
+    memset(counts, 0, (size_t)nodes * sizeof *counts);
+    for (int32_t k = 0; k < nodes; k++)
+        counts[psc_graph_degree(q->graph, k)]++;
+    for (int64_t above = 0; degree > ALWAYS_SPARSE; degree--)
+        if ((above += counts[degree]) > 4 * (int64_t)degree)
+            break;
+    return (int32_t)psc_min(degree, 10 * sqrt(nodes));
+}
+
+static void set_dense_aside(quotient *q) {
+    int32_t nodes = q->graph->nodes, most = dense_degree(q);
     for (int32_t k = 0; k < nodes; k++) {
-        q->head[k] = q->seen[k] = NONE;
-        q->length[k] = psc_graph_degree(q->graph, k);
-        q->state[k] = q->length[k] > 10 * sqrt(nodes) ? DENSE : LIVE;
+        q->head[k] = q->seen[k] = q->bucket[k] = q->mark[k] = NONE;
+        q->length[k] = q->degree[k] = psc_graph_degree(q->graph, k);
+        q->weight[k] = 1;
+        q->ring[k] = k;
+        q->state[k] = q->length[k] > most ? DENSE : LIVE;
         q->live += q->state[k] == LIVE;
     }
     for (int32_t k = 0; k < nodes; k++)
         if (q->state[k] == DENSE)
             enqueue(q, k, q->length[k]);
     for (int32_t place = q->live; place < nodes; place++)
-        order[place] = take_least(q);
+        q->order[place] = take_least(q);
 }
 
-bool psc_graph_order(psc_graph *self, int32_t *order, int32_t *scratch, int32_t *pool,
-                     int32_t capacity, double max_flops) {
-    quotient q = {.graph = self, .pool = pool};
-    int32_t **arrays[PSC_ORDER_SCRATCH] = {&q.state, &q.first,    &q.length, &q.degree, &q.head,
-                                           &q.next,  &q.previous, &q.seen,   &q.outside};
+/* The clique just formed has yet to be factorised, whatever the order. */
+static bool is_within(psc_factor_limits limits, const quotient *q, double size) {
+    return 16 * q->work <= limits.flops && size * size * size / 3 <= limits.flops &&
+           size * size / 2 <= limits.entries;
+}
+
+bool psc_find_order(psc_graph *graph, int32_t *order, int32_t *scratch, int32_t *pool,
+                    psc_factor_limits limits) {
+    const double poll_interval = 1e6;
+    quotient q = {.graph = graph, .pool = pool, .order = order};
+    int32_t **arrays[PSC_ORDER_SCRATCH] = {&q.state,   &q.first,  &q.length, &q.weight,   &q.ring,
+                                           &q.score,   &q.head,   &q.next,   &q.previous, &q.seen,
+                                           &q.outside, &q.bucket, &q.mark,   &q.degree};
     for (size_t a = 0; a < PSC_ORDER_SCRATCH; a++)
-        *arrays[a] = scratch + a * (size_t)self->nodes;
-    set_dense_aside(&q, order);
-    for (int32_t k = 0; k < self->nodes; k++)
+        *arrays[a] = scratch + a * (size_t)graph->nodes;
+    set_dense_aside(&q);
+    for (int32_t k = 0; k < graph->nodes; k++)
         if (q.state[k] == LIVE)
             enqueue(&q, k, q.length[k]);
-    for (double flops = 0; q.live > 0;) {
-        int32_t pivot = *order++ = take_least(&q);
-        if (q.degree[pivot] > capacity - q.pool_used)
+    for (double next_poll = poll_interval; q.live > 0;) {
+        int32_t pivot = take_least(&q);
+        if (q.degree[pivot] > limits.entries - q.pool_used)
             return false;
-        q.live--;
+        eliminate(&q, pivot);
         form_element(&q, pivot);
-        /* The clique just formed has yet to be factorised, whatever the order. */
-        double size = q.length[pivot];
-        flops += size * size;
-        if (q.work > max_flops || flops + (size - 1) * (size - 1) * (size - 1) / 3 > max_flops ||
-            q.pool_used + size * (size - 1) / 2 > capacity)
+        if (!is_within(limits, &q, q.weight[pivot]))
             return false;
-        for (int32_t p = q.first[pivot]; p < q.pool_used; p++)
-            discount_member(&q, pivot, pool[p]);
-        for (int32_t p = q.first[pivot]; p < q.pool_used; p++)
-            update_member(&q, pivot, pool[p]);
+        update_members(&q, pivot);
+        if (q.work >= next_poll && psc_poll(limits.control))
+            return false;
+        next_poll = q.work >= next_poll ? q.work + poll_interval : next_poll;
     }
     return true;
 }

@@ -1,7 +1,7 @@
 /* Equilibration: each node in turn brings the mean magnitude of its entries to one. Unlike unit
  * norms, unit means can be met in any shape, so the scales do not drift; unlike geometric means,
  * they are not misled by tiny entries. The columns go first, which cancels their units exactly. */
-#include "graph.h"
+#include "interior/graph.h"
 
 #include <math.h>
 

@@ -1,10 +1,12 @@
 /* The starting point. Its one length scale comes from the worst violation at the point of the box
- * nearest to zero, and the problem is scaled to make that length one. */
-#include "state.h"
+ * nearest to the objective's centre, and the problem is scaled to make that length one. */
+#include "interior/state.h"
 
 static const double FIRST_MU = 1e-3;
-static const double REACH = 0.3;         /* the length scale, as a share of that violation */
-static const double OUT_OF_REACH = 1e40; /* a bound this far away needs no barrier */
+static const double FIRST_MU_OF_OBJECTIVE = 1; /* the barriers must be a match for its pull */
+static const double REACH = 0.3;               /* the length scale, as a share of that violation */
+static const double NO_BOUND = 1e19;           /* from here on, users mean that there is none */
+static const double OUT_OF_REACH = 1e40;       /* a bound this far away needs no barrier */
 
 static void multiply(psc_interior *self) {
     psc_graph_multiply(&self->system.graph, self->point, self->product, self->magnitude);
@@ -24,37 +26,57 @@ static double fixed_part(const psc_interior_problem *problem, int32_t row) {
     return sum;
 }
 
-static double multiplier_for(const psc_interior_penalty *penalty, int32_t row, double violation) {
-    double y = violation * (penalty ? penalty->weights[row] : 1);
-    if (y == 0 || !penalty || penalty->bend == PSC_BEND_NONE)
+static double multiplier_for(const psc_interior_goal *goal, int32_t row, double violation) {
+    double weight = goal ? goal->weights[row] : 1;
+    double y = isinf(weight) ? 0 : violation * weight;
+    if (y == 0 || !goal || goal->bend == PSC_BEND_NONE)
         return y;
-    double knee = penalty->knees[row];
-    return copysign(
-        penalty->bend == PSC_BEND_CAP ? fmin(fabs(y), knee) : knee * log1p(fabs(y) / knee), y);
+    double knee = goal->knees[row];
+    return copysign(goal->bend == PSC_BEND_CAP ? fmin(fabs(y), knee) : knee * log1p(fabs(y) / knee),
+                    y);
+}
+
+static double entry_or_zero(const double *values, int32_t j) {
+    return values ? values[j] : 0;
+}
+
+/* A column that no row touches has its own answer. */
+static void load_column(psc_interior *self, const psc_interior_goal *goal, int32_t j) {
+    psc_variable *x = &self->variables[j];
+    double lower = self->problem.x_lower[j], upper = self->problem.x_upper[j];
+    double q = entry_or_zero(goal->curvatures, j), c = entry_or_zero(goal->slopes, j);
+    double centre = entry_or_zero(goal->centres, j), scale = self->scale[j];
+    if (is_isolated(self, j)) {
+        double best = psc_interior_clip(c != 0 ? centre - c / q : centre, lower, upper);
+        *x = (psc_variable){.ray = isinf(best) ? copysign(1, best) : 0};
+        x->constant = isinf(best) ? psc_interior_clip(centre, lower, upper) : best;
+    } else {
+        *x = (psc_variable){lower / scale, upper / scale, .stiffness = q * scale * scale,
+                            .centre = centre / scale, .slope = c * scale};
+    }
+    self->has_slopes |= x->slope != 0 || x->ray != 0;
+    self->has_objective |= self->has_slopes || x->stiffness > 0;
+    self->point[j] = x->value = psc_interior_clip(x->centre, x->lower, x->upper);
 }
 
 /* An isolated node stays in the system as a variable fixed at zero. */
-static void load_bounds(psc_interior *self, const psc_interior_penalty *penalty) {
+static void load_bounds(psc_interior *self, const psc_interior_goal *goal) {
     const psc_interior_problem *problem = &self->problem;
-    for (int32_t j = 0; j < self->columns; j++) {
-        psc_variable *x = &self->variables[j];
-        *x = (psc_variable){0};
-        if (!is_isolated(self, j)) {
-            x->lower = problem->x_lower[j] / self->scale[j];
-            x->upper = problem->x_upper[j] / self->scale[j];
-        }
-        self->point[j] = psc_interior_clip(0, x->lower, x->upper);
-    }
+    self->has_objective = self->has_slopes = false;
+    for (int32_t j = 0; j < self->columns; j++)
+        load_column(self, goal ? goal : &(psc_interior_goal){0}, j);
     for (int32_t i = 0, k = self->columns; k < self->nodes; i++, k++) {
         psc_variable *s = &self->variables[k];
         double fixed = fixed_part(problem, i);
         double lower = problem->lower[i] - fixed, upper = problem->upper[i] - fixed;
         *s = (psc_variable){.softness = 1};
         if (is_isolated(self, k)) {
-            s->constant_y = multiplier_for(penalty, i, -psc_interior_clip(0, lower, upper));
+            s->constant = multiplier_for(goal, i, -psc_interior_clip(0, lower, upper));
         } else {
             s->lower = lower * self->scale[k];
             s->upper = upper * self->scale[k];
+            s->is_hard = goal && isinf(goal->weights[i]);
+            self->has_objective |= s->is_hard;
         }
         self->point[k] = 0;
     }
@@ -73,25 +95,85 @@ static double length_scale(psc_interior *self, bool cautious) {
     return REACH * (cautious ? psc_interior_clip(least, 1e-12 * most, 1e-4 * most) : most);
 }
 
+/* On an ill-conditioned matrix a small violation takes a long move to remove, and an iterate finds
+ * that scale only slowly. So this is the largest entry of the shortest such move, within the box.
+ */
+static double scout_length(psc_interior *self) {
+    const double damping = 1e-9;
+    psc_augmented *system = &self->system;
+    double *move = self->direction, most = 0;
+    for (int32_t k = 0; k < self->nodes; k++) {
+        const psc_variable *v = &self->variables[k];
+        double at = self->product[k];
+        move[k] = k < self->columns ? 0 : psc_interior_clip(at, v->lower, v->upper) - at;
+        bool is_slack = move[k] == 0 && psc_variable_moves(v);
+        system->diagonal[k] = k < self->columns ? damping : is_slack ? -1 / damping : -1;
+    }
+    if (!psc_ldl_factorise(&system->ldl, &system->graph, system->diagonal))
+        return 0;
+    psc_ldl_solve(&system->ldl, move);
+    for (int32_t j = 0; j < self->columns; j++) {
+        const psc_variable *x = &self->variables[j];
+        double reached = psc_interior_clip(x->value + move[j], x->lower, x->upper);
+        most = fmax(most, isfinite(move[j]) ? fabs(reached - x->value) : 0);
+    }
+    return most;
+}
+
+/* A linear term drives x to some bounds, so the median distance to one is a length too. */
+static double typical_distance(const psc_interior *self) {
+    enum { OCTAVES = 128 };
+    int64_t counts[2 * OCTAVES] = {0}, total = 0;
+    for (int32_t k = 0; k < self->nodes; k++) {
+        const psc_variable *v = &self->variables[k];
+        double at = k < self->columns ? self->point[k] : self->product[k];
+        double distances[] = {fabs(at - v->lower), fabs(v->upper - at)};
+        for (int side = 0; side < 2; side++)
+            if (distances[side] > 0 && distances[side] < NO_BOUND) {
+                counts[OCTAVES + (int)fmax(logb(distances[side]), -OCTAVES)]++;
+                total++;
+            }
+    }
+    int octave = 0;
+    for (int64_t seen = counts[0]; 2 * seen < total; seen += counts[octave])
+        octave++;
+    return total > 0 ? ldexp(1, octave - OCTAVES) : 1;
+}
+
 static void divide_lengths(psc_interior *self, double length) {
     for (int32_t k = 0; k < self->nodes; k++) {
         self->scale[k] *= k < self->columns ? length : 1 / length;
         self->variables[k].lower /= length;
         self->variables[k].upper /= length;
+        self->variables[k].value /= length;
+        self->variables[k].centre /= length;
+        self->variables[k].slope *= length;
+        self->variables[k].stiffness *= length * length;
         self->point[k] /= length;
     }
 }
 
-/* The stiffest row gets softness one. */
+static bool is_soft(const psc_interior *self, int32_t k) {
+    return !is_isolated(self, k) && !self->variables[k].is_hard;
+}
+
+/* The largest force that a soft row or the objective exerts over the length scale becomes one. */
 static void load_weights(psc_interior *self, const double *weights) {
-    self->y_unit = 0;
+    double unit = 0;
     for (int32_t i = 0, k = self->columns; k < self->nodes; i++, k++)
-        if (!is_isolated(self, k))
-            self->y_unit = fmax(self->y_unit, weights[i] / self->scale[k] / self->scale[k]);
+        if (is_soft(self, k))
+            unit = fmax(unit, weights[i] / self->scale[k] / self->scale[k]);
+    for (const psc_variable *x = self->variables; x < self->variables + self->columns; x++)
+        unit = fmax(unit, x->stiffness + fabs(psc_objective_slope(x)));
+    self->y_unit = unit = unit > 0 ? unit : 1;
+    for (psc_variable *x = self->variables; x < self->variables + self->columns; x++) {
+        x->stiffness /= unit;
+        x->slope /= unit;
+    }
     for (int32_t i = 0, k = self->columns; k < self->nodes; i++, k++)
         if (!is_isolated(self, k))
             self->variables[k].softness =
-                fmin(self->y_unit * self->scale[k] * self->scale[k] / weights[i], 1e100);
+                fmin(unit * self->scale[k] * self->scale[k] / weights[i], 1e100);
 }
 
 static void add_barrier(psc_interior *self, psc_barrier barrier) {
@@ -101,15 +183,15 @@ static void add_barrier(psc_interior *self, psc_barrier barrier) {
         self->barriers[self->barrier_count++] = barrier;
 }
 
-static void load_knees(psc_interior *self, const psc_interior_penalty *penalty) {
+static void load_knees(psc_interior *self, const psc_interior_goal *goal) {
     for (int32_t i = 0, k = self->columns; k < self->nodes; i++, k++) {
-        if (is_isolated(self, k) || isinf(penalty->knees[i]))
+        if (!is_soft(self, k) || isinf(goal->knees[i]))
             continue;
-        double knee = penalty->knees[i] / self->y_unit / self->scale[k];
-        if (penalty->bend == PSC_BEND_LOG)
+        double knee = goal->knees[i] / self->y_unit / self->scale[k];
+        if (goal->bend == PSC_BEND_LOG)
             self->variables[k].knee = knee;
-        for (int sign = -1; sign <= 1 && penalty->bend == PSC_BEND_CAP; sign += 2)
-            add_barrier(self, (psc_barrier){k, true, sign, -sign * knee, .slack = knee});
+        for (int sign = -1; sign <= 1 && goal->bend == PSC_BEND_CAP; sign += 2)
+            add_barrier(self, (psc_barrier){k, true, false, sign, -sign * knee, .slack = knee});
     }
 }
 
@@ -121,29 +203,33 @@ static double place(psc_interior *self, int32_t node, double wanted) {
     for (int sign = -1; sign <= 1 && psc_variable_moves(variable); sign += 2) {
         double bound = sign > 0 ? variable->lower : variable->upper;
         double slack = fmax(sign * (variable->value - bound), margin);
-        add_barrier(self, (psc_barrier){node, false, sign, bound, .slack = slack});
+        add_barrier(self, (psc_barrier){node, false, false, sign, bound, .slack = slack});
     }
     return variable->value;
 }
 
-void psc_interior_begin(psc_interior *self, const psc_interior_penalty *penalty, bool cautious) {
-    const double *weights = penalty ? penalty->weights : NULL;
+void psc_interior_begin(psc_interior *self, const psc_interior_goal *goal, bool cautious) {
+    const double *weights = goal ? goal->weights : NULL;
     psc_graph_fill(&self->system.graph, &self->problem, weights);
     psc_graph_equilibrate(&self->system.graph, self->scale);
-    load_bounds(self, penalty);
+    load_bounds(self, goal);
     self->system.ldl.twofold = false;
     self->barrier_count = self->idleness = 0;
-    self->mu = self->least_mu = FIRST_MU;
+    self->mu = self->least_mu = self->has_objective ? FIRST_MU_OF_OBJECTIVE : FIRST_MU;
     self->y_unit = 1;
     double length = length_scale(self, cautious);
+    if (length > 0 && !cautious)
+        length = fmax(length, REACH * scout_length(self));
+    if (self->has_slopes)
+        length = fmax(length, REACH * typical_distance(self));
     self->finished = !(length > 0 && isfinite(length));
     if (self->finished)
         return;
     divide_lengths(self, length);
     if (weights)
         load_weights(self, weights);
-    if (penalty && penalty->bend != PSC_BEND_NONE)
-        load_knees(self, penalty);
+    if (goal && goal->bend != PSC_BEND_NONE)
+        load_knees(self, goal);
     for (int32_t j = 0; j < self->columns; j++)
         self->point[j] = place(self, j, self->point[j]);
     multiply(self);

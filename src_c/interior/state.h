@@ -3,17 +3,20 @@
 #ifndef PSC_INTERIOR_STATE_H
 #define PSC_INTERIOR_STATE_H
 
-#include "augmented.h"
+#include "interior/augmented.h"
 
-#include <math.h>
+#include "interior/interior.h"
 
 typedef struct {
     double lower, upper, value, step;
-    double softness;     /* of a row: 1 / v_i */
+    double softness;                 /* of a row: 1 / v_i */
+    bool is_hard;                    /* a row whose softness is zero */
+    double stiffness, centre, slope; /* of a column's objective, whose gradient they give */
     double knee, anchor; /* of a row that bends as a logarithm, and the y of its tangent */
     double cap_curvature, cap_force; /* of the barriers on a row's y */
     double curvature, force;         /* of the barrier function, in the Newton step */
-    double constant_y;               /* of a row that no x can change, in the caller's units */
+    double constant;                 /* the x or y of a node without edges, in the caller's units */
+    double ray; /* of such a column: the direction in which its objective falls for ever */
 } psc_variable;
 
 /* A finite bound of a variable that can move. It adds mu (slack / home - log slack) to the
@@ -22,7 +25,8 @@ typedef struct {
 typedef struct {
     int32_t node;
     bool is_on_y;
-    double sign; /* +1 for a lower bound, -1 for an upper one */
+    bool is_active; /* the last predictor took its slack towards zero */
+    double sign;    /* +1 for a lower bound, -1 for an upper one */
     double bound, home;
     double slack; /* kept apart from the value, so that it can fall below the value's rounding */
     double dual, dual_step;
@@ -43,10 +47,11 @@ struct psc_interior {
     double mu, least_mu;
     int steps, idleness;
     bool weighted, finished, may_retry;
+    bool has_objective, has_slopes; /* or hard rows; and a linear term */
 };
 
 /* Scales the problem and sets the first iterate, which is on the central path but for A x - s. */
-void psc_interior_begin(psc_interior *self, const psc_interior_penalty *penalty, bool cautious);
+void psc_interior_begin(psc_interior *self, const psc_interior_goal *goal, bool cautious);
 
 /* One predictor-corrector iteration. Sets finished when another would be of no use. */
 void psc_interior_advance(psc_interior *self);
@@ -57,6 +62,10 @@ static inline double psc_interior_clip(double value, double lower, double upper)
 
 static inline bool psc_variable_moves(const psc_variable *variable) {
     return variable->lower < variable->upper;
+}
+
+static inline double psc_objective_slope(const psc_variable *x) {
+    return x->stiffness * (x->value - x->centre) + x->slope;
 }
 
 #endif

@@ -1,11 +1,12 @@
 /* Mehrotra's predictor and corrector, with Gondzio's centrality correctors. */
-#include "state.h"
+#include "interior/state.h"
 
 #include <float.h>
 
 enum { MAX_CORRECTORS = 2, PATIENCE = 60, PATIENCE_IN_NOISE = 6 };
 
-static const double PROXIMITY = 1e-2;
+static const double PROXIMITY = 1e-2, GIVE = 1e-4;
+static const double MOST_GROWTH = 100, RUNAWAY = 1e30; /* of x in a step, and in all */
 
 static double slack_step(const psc_interior *self, const psc_barrier *barrier) {
     int32_t k = barrier->node;
@@ -62,6 +63,7 @@ static void find_curvatures(psc_interior *self) {
         double size = 1 + fabs(self->variables[k].value);
         double rounding = k < self->columns ? 4 * DBL_EPSILON * self->magnitude[k] : 0;
         self->variables[k].curvature = (PROXIMITY * self->mu / size + rounding) / size;
+        self->variables[k].curvature += self->variables[k].stiffness;
         self->variables[k].cap_curvature = self->variables[k].cap_force = 0;
     }
     for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++) {
@@ -69,6 +71,13 @@ static void find_curvatures(psc_interior *self) {
         *(b->is_on_y ? &variable->cap_curvature : &variable->curvature) += b->dual / b->slack;
         variable->cap_force += b->is_on_y ? b->sign * b->dual : 0;
     }
+}
+
+/* A hard row has a proximal term on its multiplier, which lets rows depend on each other. */
+static double give_of(const psc_interior *self, int32_t k) {
+    double size = 1 + fabs(self->point[k]);
+    double rounding = 4 * DBL_EPSILON * (self->magnitude[k] + self->mu);
+    return (GIVE * fmin(self->mu, 1) / size + rounding) / size + 1e-30;
 }
 
 /* Eliminates s and the duals. An error below sqrt(mu * diagonal) moves no product slack * dual
@@ -84,6 +93,7 @@ static void factorise(psc_interior *self) {
         } else {
             system->diagonal[k] = -slope_of(variable) - variable->cap_curvature -
                                   (psc_variable_moves(variable) ? 1 / variable->curvature : 0);
+            system->diagonal[k] -= variable->is_hard ? give_of(self, k) : 0;
             harmless = fabs(row_residual(self, k));
         }
         harmless += sqrt(self->mu * fabs(system->diagonal[k]));
@@ -96,7 +106,9 @@ static void factorise(psc_interior *self) {
 static void find_direction(psc_interior *self, double mu) {
     psc_barrier *end = self->barriers + self->barrier_count;
     for (int32_t k = 0; k < self->nodes; k++) {
-        self->variables[k].force = k < self->columns ? -self->product[k] : self->point[k];
+        self->variables[k].force =
+            k < self->columns ? -self->product[k] - psc_objective_slope(&self->variables[k])
+                              : self->point[k];
         self->variables[k].cap_force = 0;
     }
     for (psc_barrier *b = self->barriers; b < end; b++) {
@@ -127,6 +139,10 @@ static double predict_and_correct(psc_interior *self) {
     for (psc_barrier *b = self->barriers; b < end; b++)
         b->target = 0;
     find_direction(self, 0);
+    /* The shares by which a slack and its dual fall add up to one. Where both tend to zero each is
+     * a half, and the bound counts as active. */
+    for (psc_barrier *b = self->barriers; b < end; b++)
+        b->is_active = slack_step(self, b) < -0.35 * b->slack;
     double length = fmin(1, longest_step(self));
     double centring = psc_interior_clip(pow(mu_after(self, length) / self->mu, 3), 1e-6, 1);
     /* Where slack and dual both tend to zero, as when the feasible set has no interior, Newton's
@@ -187,7 +203,8 @@ static bool is_exhausted(psc_interior *self) {
     for (int32_t k = self->columns; k < self->nodes; k++) {
         double y = fabs(self->point[k]), rounding = DBL_EPSILON * self->magnitude[k];
         penalty += self->variables[k].softness * y * y;
-        noise += rounding * (y - rounding / self->system.diagonal[k]);
+        noise += rounding * y;
+        noise -= self->variables[k].is_hard ? 0 : rounding * rounding / self->system.diagonal[k];
     }
     if (self->mu < self->least_mu / 2) {
         self->least_mu = self->mu;
@@ -198,6 +215,16 @@ static bool is_exhausted(psc_interior *self) {
     return self->idleness >= PATIENCE || self->mu < 1e-28 * penalty || self->mu < 1e-80;
 }
 
+/* Along a ray only the proximal term holds a step back, and less each time. */
+static double limit_growth(const psc_interior *self, double length) {
+    double size = 1, step = 0;
+    for (int32_t j = 0; j < self->columns; j++) {
+        size = fmax(size, fabs(self->point[j]));
+        step = fmax(step, fabs(self->direction[j]));
+    }
+    return size > RUNAWAY ? 0 : fmin(length, MOST_GROWTH * size / step);
+}
+
 void psc_interior_advance(psc_interior *self) {
     psc_graph_multiply(&self->system.graph, self->point, self->product, self->magnitude);
     find_curvatures(self);
@@ -205,10 +232,12 @@ void psc_interior_advance(psc_interior *self) {
     double centring = predict_and_correct(self);
     recentre(self, centring * self->mu);
     double length = fmin(1, longest_step(self) * psc_interior_clip(1 - centring, 0.99, 0.999));
+    length = self->has_slopes ? limit_growth(self, length) : length;
     double mu = mu_after(self, length), total = mu;
     for (int32_t k = 0; k < self->nodes; k++)
         total += self->direction[k];
-    self->finished = !(mu > 0 && isfinite(total));
+    self->finished =
+        !(mu > 0 && length > 0 && isfinite(total)) || self->system.ldl.dense.control->pending;
     if (self->finished)
         return;
     move(self, length);

@@ -5,16 +5,20 @@
 
 enum { FIRST_REVIEW = 128, LONG_RUN = 1024, PENALTY_PROBES = 3, ADOPTION_INTERVAL = 16 };
 
+/* Feasible points of the interior-point stage wait this long for one that is on its bounds. */
+enum { ROUNDING_STEPS = 4 };
+
 /* Probes for feasibility use up more and more of the tolerances, to decide ever closer cases. */
 static const double widenings[] = {0.5, 0.9, 0.999};
-
-typedef enum stage { NOT_STARTED, RUNNING, FINISHED } stage;
 
 typedef struct state {
     psc_descent descent;
     bool is_stuck;
     psc_direct direct;
-    stage direct_stage[2]; /* for feasibility, then for the penalty */
+    psc_direct_stage direct_stage[2]; /* for feasibility, then for the penalty */
+    int feasible_steps;               /* of that stage */
+    bool is_exact;                    /* the active-set method has shown the least penalty */
+    int slow_steps;
     bool is_probing;
     int feasibility_probes, penalty_probes; /* started so far */
     int64_t next_review, probe_turn_end;
@@ -24,9 +28,23 @@ static bool init(psc_run *run) {
     state *self = run->state;
     psc_descent_init(&self->descent, &run->evaluator, &run->domain, run->metric, &run->point,
                      &run->trial, &run->arena);
-    psc_direct_init(&self->direct, run);
     self->next_review = FIRST_REVIEW;
     return true;
+}
+
+/* A verdict on the least penalty waits for an exact finish that may be cheap, or is under way. */
+static void hold_verdict(psc_run *run) {
+    const state *self = run->state;
+    bool may_finish =
+        self->direct.interior && !self->is_exact && self->direct_stage[1] != PSC_FINISHED;
+    run->evidence.is_polishing = may_finish && run->options->objective == PSC_OBJECTIVE_NONE;
+}
+
+static void start(psc_run *run) {
+    state *self = run->state;
+    psc_direct_reserve(&self->direct, run);
+    psc_agree_on_memory(run->control, run->arena.failed);
+    hold_verdict(run);
 }
 
 /* Far out, rounding can fake a small violation, so the gain must exceed the blur. */
@@ -40,15 +58,29 @@ static bool is_better(const psc_run *run, const psc_point *candidate) {
     return sqrt(2 * candidate->summary.penalty) + blur < before;
 }
 
-static void consider(psc_run *run, const double *x) {
-    state *self = run->state;
+/* Evaluates x as the trial. */
+static bool improves(psc_run *run, const double *x) {
     psc_copy(run->space, run->trial.x, x);
-    if (!psc_evaluate(&run->evaluator, &run->trial, PSC_GRADIENT | PSC_ALL_ROWS) ||
-        !psc_is_finite(&run->trial) || !is_better(run, &run->trial))
-        return;
+    return psc_evaluate(&run->evaluator, &run->trial, PSC_GRADIENT | PSC_ALL_ROWS) &&
+           psc_is_finite(&run->trial) && is_better(run, &run->trial);
+}
+
+static void adopt_trial(psc_run *run) {
+    state *self = run->state;
     psc_swap_points(&run->point, &run->trial);
     psc_descent_restart(&self->descent);
     self->is_stuck = false;
+}
+
+static bool consider(psc_run *run, const double *x) {
+    bool is_taken = improves(run, x);
+    if (is_taken)
+        adopt_trial(run);
+    return is_taken;
+}
+
+static bool has_verdict(const psc_run *run) {
+    return run->evidence.is_proved && psc_is_settled(&run->evidence, &run->point);
 }
 
 /* The least penalty may be too small to prove anything with, given the tolerances. */
@@ -60,32 +92,66 @@ static bool descent_can_help(const psc_run *run) {
             (summary->lead > 0 && summary->weighted_excess > 0));
 }
 
-/* It starts once descent has cost a good part of what it will. */
-static bool direct_is_due(psc_run *run) {
-    const double typical_steps = 15;
+static void observe_direct(psc_run *run) {
     state *self = run->state;
-    const psc_matrix *matrix = run->workspace.shards.matrix;
-    bool for_penalty = run->evidence.is_proved, is_urgent = !descent_can_help(run);
-    if (self->direct_stage[for_penalty] == FINISHED ||
-        (run->iteration < FIRST_REVIEW && !is_urgent))
-        return false;
-    double cost = psc_direct_cost(&self->direct, run);
-    double iteration_cost =
-        4 * (double)matrix->nonzeros + 200 * (double)matrix->columns + 20 * (double)matrix->rows;
-    return isfinite(cost) && (is_urgent || self->direct_stage[0] || self->direct_stage[1] ||
-                              (double)run->iteration * iteration_cost >= typical_steps * cost);
-}
-
-static void direct_step(psc_run *run) {
-    state *self = run->state;
-    stage *progress = &self->direct_stage[run->evidence.is_proved];
-    if (*progress == NOT_STARTED)
-        psc_direct_start(&self->direct, run, run->evidence.is_proved);
-    *progress = psc_direct_step(&self->direct, run) ? RUNNING : FINISHED;
-    run->evidence.is_polishing = run->evidence.is_proved && *progress == RUNNING;
-    consider(run, self->direct.x);
     if (run->point.summary.excess > 0 && !run->control->halt)
         psc_observe_multipliers(&run->evidence, self->direct.y, &run->point);
+}
+
+/* One try, when it is cheap, and the descent is slow or done. False if the point stays. */
+static bool active_set_step(psc_run *run) {
+    enum { SLOW_STEPS = 3 };
+    state *self = run->state;
+    bool is_slow = self->slow_steps >= SLOW_STEPS && run->options->noise_level == 0;
+    if (!(is_slow || has_verdict(run)) || !psc_direct_solve_is_due(&self->direct, run) ||
+        !(run->evidence.is_proved || psc_is_determined(run)) ||
+        !psc_direct_solve(&self->direct, run))
+        return false;
+    bool has_moved = consider(run, self->direct.x);
+    observe_direct(run);
+    self->is_exact = has_verdict(run);
+    return has_moved;
+}
+
+/* It starts once descent has cost a good part of what it will. */
+static double direct_budget(const psc_run *run) {
+    if (has_verdict(run))
+        return PSC_SLIGHT_COST / 2;
+    if (!descent_can_help(run))
+        return PSC_MODEST_COST + 4 * psc_run_cost(run);
+    return run->iteration < FIRST_REVIEW ? 0 : 2 * psc_run_cost(run);
+}
+
+static bool direct_is_due(psc_run *run, double budget) {
+    state *self = run->state;
+    return self->direct_stage[run->evidence.is_proved] != PSC_FINISHED &&
+           (self->direct_stage[0] || self->direct_stage[1] ||
+            psc_direct_is_affordable(&self->direct, run, budget));
+}
+
+/* An iterate is never quite on a bound, so its rounded form is preferred for an answer. */
+static void take_direct_point(psc_run *run, bool is_last) {
+    state *self = run->state;
+    psc_direct *direct = &self->direct;
+    bool for_penalty = run->evidence.is_proved;
+    consider(run, direct->rounded_x);
+    if (run->point.summary.excess > 0 && !for_penalty && improves(run, direct->x) &&
+        (run->trial.summary.excess > 0 || is_last || ++self->feasible_steps > ROUNDING_STEPS))
+        adopt_trial(run);
+    observe_direct(run);
+    if (for_penalty && is_last && !has_verdict(run))
+        consider(run, direct->x);
+}
+
+static bool direct_step(psc_run *run) {
+    state *self = run->state;
+    psc_direct_stage *progress = &self->direct_stage[run->evidence.is_proved];
+    if (*progress == PSC_NOT_STARTED)
+        psc_direct_start(&self->direct, run,
+                         run->evidence.is_proved ? &(psc_direct_terms){0} : NULL);
+    *progress = psc_direct_step(&self->direct, run) ? PSC_RUNNING : PSC_FINISHED;
+    take_direct_point(run, *progress == PSC_FINISHED);
+    return !run->control->halt;
 }
 
 /* False if none is left. */
@@ -151,21 +217,26 @@ static void settle_at_rounding(psc_run *run) {
 
 static bool descend(psc_run *run) {
     state *self = run->state;
+    double before = run->point.summary.penalty;
     self->is_stuck = !psc_descent_step(&self->descent);
+    self->slow_steps +=
+        self->slow_steps < FIRST_REVIEW && run->point.summary.penalty > 0.9 * before;
     return !self->is_stuck;
 }
 
-static bool step(psc_run *run) {
+static bool advance(psc_run *run) {
     state *self = run->state;
     /* Quasi-Newton steps and the side stages would jump to a solution, and undo the objective. */
     if (run->was_perturbed) {
         psc_descent_restart(&self->descent);
         return descend(run);
     }
-    if (direct_is_due(run)) {
-        direct_step(run);
+    if (active_set_step(run) || run->control->halt)
         return !run->control->halt;
-    }
+    if (!(self->is_exact && has_verdict(run)) && direct_is_due(run, direct_budget(run)))
+        return direct_step(run);
+    if (has_verdict(run))
+        return false;
     if (!run->evidence.is_proved && run->iteration >= self->next_review && descent_can_help(run))
         review(run);
     bool is_probe_turn =
@@ -175,13 +246,21 @@ static bool step(psc_run *run) {
             return !run->control->halt;
         psc_build_ceiling(&run->evidence);
         psc_observe(&run->evidence, &run->evaluator, &run->point, run->point.x, run->metric, true);
-        return !(run->evidence.is_proved && psc_is_settled(&run->evidence, &run->point)) &&
-               step(run);
+        return advance(run);
     }
     if (probe_step(run))
         return !run->control->halt;
     settle_at_rounding(run);
-    return false;
+    return !has_verdict(run) && !run->control->halt && direct_is_due(run, INFINITY) &&
+           direct_step(run);
 }
 
-const psc_method_type psc_auto = {"auto", PSC_SELF_SUFFICIENT, sizeof(state), init, NULL, step};
+/* Within a step, the evidence is judged as the user asked. */
+static bool step(psc_run *run) {
+    run->evidence.is_polishing = false;
+    bool has_stepped = advance(run);
+    hold_verdict(run);
+    return has_stepped;
+}
+
+const psc_method_type psc_auto = {"auto", PSC_SELF_SUFFICIENT, sizeof(state), init, start, step};

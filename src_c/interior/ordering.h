@@ -1,0 +1,23 @@
+/* A fill-reducing order of elimination. */
+#ifndef PSC_INTERIOR_ORDERING_H
+#define PSC_INTERIOR_ORDERING_H
+
+#include "interior/graph.h"
+#include "support/control.h"
+
+enum { PSC_ORDER_SCRATCH = 14 };
+
+/* An analysis gives up on finding that the factor would pass one of these. The ordering also does
+ * once it has taken about as long as that many dense operations. */
+typedef struct psc_factor_limits {
+    int32_t entries;
+    double flops;
+    psc_control *control; /* and on a halt */
+} psc_factor_limits;
+
+/* False if it gave up. Overwrites the graph's neighbours, limits.entries entries of the pool, and
+ * PSC_ORDER_SCRATCH entries a node of scratch. */
+bool psc_find_order(psc_graph *graph, int32_t *order, int32_t *scratch, int32_t *pool,
+                    psc_factor_limits limits);
+
+#endif

@@ -1,0 +1,36 @@
+/* Where the factor L of a graph's matrix has entries. Its columns are grouped into supernodes, each
+ * stored as one dense panel. Rows and columns are named by their place in the elimination. */
+#ifndef PSC_INTERIOR_PATTERN_H
+#define PSC_INTERIOR_PATTERN_H
+
+#include "interior/ordering.h"
+
+/* The rows [begin, end) of an earlier supernode, which are columns of the one that it updates. */
+typedef struct psc_source {
+    int32_t supernode, begin, end;
+} psc_source;
+
+typedef struct psc_supernode {
+    int32_t first, width, height; /* its rows start with its own columns */
+    int32_t parent;               /* the first supernode that it updates, or -1 */
+    int32_t row_start, value_start, source_start, source_count;
+    double cost, subtree_cost; /* of computing it, and its descendants too */
+} psc_supernode;
+
+typedef struct psc_pattern {
+    int32_t nodes, count;
+    int32_t *order, *place; /* the node at each place of the elimination, and the inverse */
+    psc_supernode *supernodes;
+    int32_t *rows; /* the pool, whose end holds the sources */
+    psc_source *sources;
+    int32_t *scratch;
+    int32_t capacity, entries;
+    double flops, cost; /* of one factorisation; the cost is in the time of a sparse operation */
+} psc_pattern;
+
+void psc_pattern_init(psc_pattern *self, int32_t nodes, int32_t capacity, psc_arena *arena);
+
+/* Finds the pattern for self->order, which it rearranges to no harm. False if it gave up. */
+bool psc_pattern_analyse(psc_pattern *self, const psc_graph *graph, psc_factor_limits limits);
+
+#endif

@@ -1,0 +1,37 @@
+/* What the methods of this folder minimise, over x_lower <= x <= x_upper:
+ *
+ *   sum_i penalty_i(r_i) + 1/2 sum_j q_j (x_j - p_j)^2 + c . x    with  lower <= A x - r <= upper
+ *
+ * The row multipliers are y_i = penalty_i'(r_i). A hard row has r_i = 0, and any multiplier.
+ * Nothing here allocates once it is created, and nothing gives a verdict: the caller judges (x, y).
+ * A cost is a time, in the operations of a sparse product. */
+#ifndef PSC_INTERIOR_PROBLEM_H
+#define PSC_INTERIOR_PROBLEM_H
+
+#include "support/arena.h"
+
+/* The arrays are borrowed. */
+typedef struct {
+    int32_t rows, columns;
+    const int32_t *starts, *indices; /* CSR, sorted, no repeats */
+    const double *values;
+    const double *lower, *upper, *x_lower, *x_upper; /* full arrays, +-INFINITY where unbounded */
+} psc_interior_problem;
+
+/* How |y| grows with |r|, given a row's weight v and its knee k. */
+typedef enum {
+    PSC_BEND_NONE, /* v |r| */
+    PSC_BEND_CAP,  /* min(v |r|, k) */
+    PSC_BEND_LOG   /* k ln(1 + v |r| / k) */
+} psc_interior_bend;
+
+typedef struct {
+    psc_interior_bend bend;
+    const double *weights; /* zero ignores a row, and infinity makes it hard */
+    const double *knees;   /* may be infinite */
+    const double *curvatures, *centres, *slopes; /* q, p and c; NULL stands for zeros */
+} psc_interior_goal;
+
+#define PSC_TAKE(arena, array, count) ((array) = psc_take(arena, count, sizeof *(array)))
+
+#endif
