@@ -106,7 +106,7 @@ def test_a_callback_keeps_its_threads_and_may_fork_or_solve(host):
     assert run_python(SOLVE + code) == "True 3 True True"
 
 
-def test_helpers_end_with_the_thread_that_they_helped():
+def test_helpers_end_with_their_thread_and_before_a_fork():
     code = """
         import threading
         before = threads()
@@ -114,8 +114,9 @@ def test_helpers_end_with_the_thread_that_they_helped():
         caller.start()
         caller.join()
         print(settles_at(before))
+        print(child_agrees(solve()) and settles_at(before))
     """
-    assert run_python(SOLVE + code).split() == ["True", "True"]
+    assert run_python(SOLVE + code, OPENBLAS_NUM_THREADS="1").split() == ["True"] * 3
 
 
 @pytest.mark.parametrize(

@@ -145,18 +145,19 @@ static void lead(void *context) {
     help(c, stands_by && psc_owned_by_thread() ? c->size : 1 + (int)psc_add(&c->seats_taken, 1));
 }
 
-static void dismiss(psc_owned *owned) {
+static bool dismiss(psc_owned *owned) {
     crew *c = (crew *)owned;
-    if (c->is_working) /* the process is ending in the middle of a task */
-        return;
+    if (c->is_working) /* the process is ending or forking in the middle of a task */
+        return false;
     psc_store(&c->is_dismissed, true);
     for (int k = 1; k <= c->size; k++)
         wake(&c->seats[k]);
     if (c->has_foreman && !psc_thread_join(&c->foreman))
-        return;
+        return false;
     for (int k = 0; k <= c->size; k++)
         psc_bell_destroy(&c->seats[k].bell);
     psc_unmap_pages(c, crew_bytes(c->size));
+    return true;
 }
 
 /* Replaces the thread's crew, if it has one. */
@@ -187,13 +188,17 @@ static int allowed_threads(int threads) {
 #endif
 }
 
-/* Waits for the region to open, so that the host cannot fork while a runtime is starting up. */
+/* Intel's runtime warns of a fork while a region is open, so the crew leaves before one. That needs
+ * locks which the runtime's own fork handler takes, so ours is added once the runtime has started.
+ */
 static bool start_foreman(crew *c) {
-    if ((c->has_foreman = psc_thread_start(&c->foreman)))
-        psc_bell_wait(&c->seats[0].bell);
-    else
+    if (!(c->has_foreman = psc_thread_start(&c->foreman))) {
         c->rest_until = psc_seconds() + LONGEST_REST;
-    return c->has_foreman;
+        return false;
+    }
+    psc_bell_wait(&c->seats[0].bell);
+    psc_release_before_forks();
+    return true;
 }
 
 /* A helper that loses its core in the middle of a task stalls the caller. Once that has cost more

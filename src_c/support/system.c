@@ -92,6 +92,9 @@ bool psc_give_to_thread(psc_owned *owned) {
     return has_key() && FlsSetValue(key, owned);
 }
 
+void psc_release_before_forks(void) {
+}
+
 #elif defined(_OPENMP)
 #include <sched.h>
 #include <signal.h>
@@ -186,6 +189,21 @@ psc_owned *psc_owned_by_thread(void) {
 
 bool psc_give_to_thread(psc_owned *owned) {
     return has_key() && pthread_setspecific(key, owned) == 0;
+}
+
+static void before_fork(void) {
+    psc_owned *owned = psc_owned_by_thread();
+    if (owned && owned->release(owned))
+        forget();
+}
+
+static void watch_forks(void) {
+    (void)pthread_atfork(before_fork, NULL, NULL);
+}
+
+void psc_release_before_forks(void) {
+    static pthread_once_t watching = PTHREAD_ONCE_INIT;
+    pthread_once(&watching, watch_forks);
 }
 
 /* Threads that end later must not call into code that is gone. */

@@ -95,13 +95,16 @@ static inline void psc_pause(void) {
 void psc_yield(void);
 
 /* One pointer for each thread. It starts as NULL, also in a forked child. When the thread ends, or
- * unloads the library, a pointer that is set goes to its `release`. */
+ * unloads the library, a pointer that is set goes to its `release`, which may refuse. */
 typedef struct psc_owned {
-    void (*release)(struct psc_owned *self);
+    bool (*release)(struct psc_owned *self);
 } psc_owned;
 
 psc_owned *psc_owned_by_thread(void);
 bool psc_give_to_thread(psc_owned *owned);
+
+/* From now on also before the thread forks, and ahead of the fork handlers that exist so far. */
+void psc_release_before_forks(void);
 
 #endif
 #endif
