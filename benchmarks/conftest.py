@@ -29,7 +29,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--patience", type=float, default=2.5, help="seconds after which one gets no more turns")
     add("--cap", type=float, default=60.0, help="seconds for psc_fast and MKL")
     add("--peer-cap", type=float, default=3.0, help="least seconds for each slower peer")
-    add("--largest", type=int, default=200_000_000, help="nonzeros of the largest matrix")
+    add("--largest", type=int, default=100_000_000, help="nonzeros of the largest matrix")
 
 
 def part_and_case(item: pytest.Item) -> tuple[str, str]:

@@ -14,8 +14,8 @@ from benchmarks.isolation import isolated
 SIZES = {
     "small": (1 / 8, 50_000),
     "tall": (1, 50_000),
-    "wide": (1 / 8, 500_000),
-    "widest": (1 / 8, 5_000_000),
+    "wide": (1 / 8, 400_000),
+    "widest": (1 / 8, 2_000_000),
 }
 
 

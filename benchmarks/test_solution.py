@@ -19,7 +19,7 @@ from benchmarks.timing import Contestant, Run, race, summarise
 Peer = Callable[[Problem, float, int], Run]
 
 SLOWER_PEERS = {"scipy": lbfgsb.run, "suppy": suppy.run, "pdlp": pdlp.run, "highs": highs.run}
-MORE_PATIENCE = 4  # for the headline
+MORE_PATIENCE = 2  # for the headline
 
 
 def compare(

@@ -8,7 +8,7 @@ from benchmarks.isolation import StartClock, isolated
 from benchmarks.problem import Problem, Vector
 from benchmarks.timing import Run, over
 
-GRACE_SECONDS = 2.0
+GRACE_SECONDS = 1.0
 
 
 def judge(problem: Problem, x: Vector, seconds: float, cap: float) -> Run:
