@@ -26,6 +26,7 @@ _WINDOWS: dict[str, Callable[[Vector], Any]] = {
 # Views go in batches, which bounds the memory and the time until Ctrl-C is seen.
 _BATCH_VALUES = 2**20
 _BATCH_UPDATES = 2**29
+_SPARE_CELLS = 10  # the fastest kernel keeps a vector's width from the detector's ends
 
 
 def fbp(
@@ -104,7 +105,7 @@ class _Ramp:
         # An object that is cut off fades out in place of ending in an edge.
         self._fade = np.cos(np.linspace(0, np.pi / 2, measured // 8 + 2)[1:-1]) ** 2
         self.before, after = (
-            1 + math.ceil(np.clip(shadow - covered, len(self._fade), 2 * measured))
+            _SPARE_CELLS + math.ceil(np.clip(shadow - covered, len(self._fade), 2 * measured))
             for covered in (fields["center"], measured - 1 - fields["center"])
         )
         self.cells: int = self.before + measured + after

@@ -66,6 +66,7 @@ AVX2_INLINE __m256 sum_bundle(psc_plane plane, const int64_t *start, const int32
         places = _mm256_add_epi32(places, steps);
         leads = _mm256_add_epi32(leads, lead_steps);
         lead += lead_step;
+        PSC_PREFETCH(window + PSC_MARGIN); /* for later bundles: too many lines for the hardware */
     }
     return _mm256_fmadd_ps(rises, _mm256_set1_ps(1.0f / PSC_ONE), lows);
 }
@@ -193,6 +194,7 @@ AVX2_INLINE walk start_walk(const psc_segment *s) {
 
 AVX2_INLINE void advance(walk *w, const psc_segment *s) {
     w->column = w->line + psc_pixel_of(w->place) * s->pixel_pitch;
+    PSC_PREFETCH(w->column + 2 * s->pixel_pitch); /* for the next ray */
     w->high = fractions(w->places);
     w->low = _mm256_sub_ps(_mm256_set1_ps(PSC_ONE), w->high);
     w->line += s->line_pitch;
@@ -355,12 +357,38 @@ AVX2_INLINE __m256 interpolate(const float *view, const int32_t *at, __m256 frac
     return _mm256_fmadd_ps(fraction, _mm256_sub_ps(high, low), low);
 }
 
+/* Of a parallel beam, whose vector of pixels sees a few neighbouring cells at even steps. Does as
+ * many pixels from `first` on as stay clear of the detector's ends, and returns the next. */
+AVX2_INLINE int64_t add_even_shadow(const psc_shadow *s, int64_t first, int64_t last, float *line) {
+    double step = s->cell_step;
+    double lowest = s->cell + step * (double)(step < 0 ? first + PSC_LANES - 1 : first);
+    int64_t lead = (int64_t)(psc_clip(lowest, -1, s->cells) * 0x1p32);
+    int64_t lead_step = (int64_t)(step * PSC_LANES * 0x1p32);
+    __m256i lanes = _mm256_xor_si256(lane_numbers(), _mm256_set1_epi32(step < 0 ? 7 : 0));
+    ruler r = {.lead = lead,
+               .step = lead_step,
+               .leads = repeat_low_half(lead),
+               .steps = repeat_low_half(lead_step)};
+    r.offsets = _mm256_mullo_epi32(lanes, _mm256_set1_epi32((int32_t)(fabs(step) * PSC_ONE)));
+    uint64_t end = (uint64_t)psc_max_count(s->cells - PSC_LANES, 0) << 32;
+    for (int64_t cell; first + PSC_LANES <= last && (uint64_t)r.lead < end; first += PSC_LANES) {
+        __m256i places = next_places(&r, &cell), indices = _mm256_srli_epi32(places, PSC_POINT);
+        __m256 low = pick(s->view + cell, indices), high = pick(s->view + cell + 1, indices);
+        __m256 rise = _mm256_mul_ps(fractions(places), _mm256_sub_ps(high, low));
+        __m256 sum = _mm256_add_ps(low, _mm256_loadu_ps(line + first));
+        _mm256_storeu_ps(line + first, _mm256_fmadd_ps(rise, _mm256_set1_ps(1.0f / PSC_ONE), sum));
+    }
+    return first;
+}
+
 /* Places are found for a batch of pixels first, so that their indices are read back from memory. */
 AVX2 void add_shadow(const psc_shadow *shadow, int64_t first, int64_t last, float *line) {
     enum { VECTORS = 16 };
     const psc_shadow s = *shadow;
     int32_t at[VECTORS][PSC_LANES];
     __m256 cells[VECTORS], rows[VECTORS], weights[VECTORS];
+    if (s.rows == 1 && s.depth == 1 && s.depth_step == 0 && fabsf(s.cell_step) <= 1)
+        first = add_even_shadow(&s, first, last, line);
     for (int64_t count; (count = psc_min_count((last - first) / PSC_LANES, VECTORS)) > 0;) {
         for (int64_t v = 0; v < count; v++) {
             __m256 j = _mm256_cvtepi32_ps(
@@ -389,7 +417,8 @@ AVX2 void add_shadow(const psc_shadow *shadow, int64_t first, int64_t last, floa
         }
     }
     _mm256_zeroupper();
-    psc_portable_ray_kernels.add_shadow(shadow, first, last, line);
+    if (first < last)
+        psc_portable_ray_kernels.add_shadow(shadow, first, last, line);
 }
 
 /* Layouts */

@@ -5,10 +5,20 @@
 /* A ray at 45 degrees is sideways, whichever way its angle was rounded. */
 #define TIE 1e-9
 
-psc_ray psc_ray_of_cell(const psc_geometry *g, double cosine, double sine, double cell) {
-    double along = (cell - g->center) * psc_cell_spacing(g), slant = along * psc_divergence(g);
-    double x = (double)(g->width - 1) / 2 + along * cosine, x_rate = slant * cosine - sine;
-    double y = (double)(g->height - 1) / 2 - along * sine, y_rate = -slant * sine - cosine;
+psc_pose psc_pose_of_view(const psc_geometry *g, int64_t view) {
+    return (psc_pose){cos(g->angles[view]),
+                      sin(g->angles[view]),
+                      (double)(g->width - 1) / 2,
+                      (double)(g->height - 1) / 2,
+                      g->center,
+                      psc_cell_spacing(g),
+                      psc_divergence(g)};
+}
+
+psc_ray psc_ray_of_cell(const psc_pose *p, int64_t cell) {
+    double along = ((double)cell - p->center) * p->spacing, slant = along * p->divergence;
+    double x = p->x + along * p->cosine, x_rate = slant * p->cosine - p->sine;
+    double y = p->y - along * p->sine, y_rate = -slant * p->sine - p->cosine;
     return fabs(y_rate) > fabs(x_rate) * (1 + TIE) ? (psc_ray){PSC_UPRIGHT, y, x, y_rate, x_rate}
                                                    : (psc_ray){PSC_SIDEWAYS, x, y, x_rate, y_rate};
 }
@@ -19,8 +29,10 @@ static bool is_inside(int64_t place, int64_t width) {
 
 /* Estimated generously, then narrowed by the kernels' own arithmetic. */
 static psc_span lines_met(int64_t start, int64_t step, int64_t lines, int64_t width) {
-    int64_t first = 0, last = is_inside(start, width) ? lines : 0;
-    if (step) {
+    int64_t first = 0, last = lines;
+    if (!step) {
+        last = is_inside(start, width) ? lines : 0;
+    } else if (!is_inside(start, width) || !is_inside(start + (lines - 1) * step, width)) {
         double rate = 1 / (double)step, in = (double)(-PSC_ONE - start) * rate;
         double out = (double)(width * PSC_ONE - start) * rate;
         first = (int64_t)psc_clip(psc_min(in, out), 0, (double)lines);
@@ -91,11 +103,11 @@ static psc_sheaf start_sheaf(const psc_ray_table *table, int64_t view, int64_t c
                        (psc_rays){0, all.start + i, all.step + i, all.lines + i, all.bundles + i}};
 }
 
-static void find_sheaves(const tracing *t, int64_t index, double cosine, double sine) {
+static void find_sheaves(const tracing *t, int64_t index, const psc_pose *pose) {
     psc_view *view = &t->table->views[index];
     *view = (psc_view){0};
     for (int64_t cell = 0; cell < t->geometry->cells; cell++) {
-        psc_ray ray = psc_ray_of_cell(t->geometry, cosine, sine, (double)cell);
+        psc_ray ray = psc_ray_of_cell(pose, cell);
         if (cell == 0 || (ray.heading != view->sheaves[view->count - 1].heading &&
                           view->count < PSC_MAX_SHEAVES))
             view->sheaves[view->count++] = start_sheaf(t->table, index, cell, ray);
@@ -107,13 +119,14 @@ static void trace_view(const void *context, int index) {
     const tracing *t = context;
     const psc_ray_table *table = t->table;
     const psc_geometry g = *t->geometry;
-    double cosine = cos(g.angles[index]), sine = sin(g.angles[index]), steps = 0, squares = 0;
+    const psc_pose pose = psc_pose_of_view(&g, index);
+    double steps = 0, squares = 0;
     psc_view *view = &table->views[index];
-    find_sheaves(t, index, cosine, sine);
+    find_sheaves(t, index, &pose);
     for (const psc_sheaf *sheaf = view->sheaves; sheaf < view->sheaves + view->count; sheaf++) {
         for (int64_t i = 0; i < sheaf->rays.count; i++) {
             int64_t cell = sheaf->first_cell + psc_turn(sheaf, i), ray = sheaf->first_ray + i;
-            store_ray(table, &g, ray, psc_ray_of_cell(&g, cosine, sine, (double)cell));
+            store_ray(table, &g, ray, psc_ray_of_cell(&pose, cell));
             double lines = sheaf->rays.lines[i].last - sheaf->rays.lines[i].first;
             steps += lines;
             squares += lines * table->length[ray] * table->length[ray];

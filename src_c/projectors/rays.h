@@ -58,7 +58,14 @@ typedef struct psc_ray {
     double line, place, line_rate, place_rate;
 } psc_ray;
 
-psc_ray psc_ray_of_cell(const psc_geometry *geometry, double cosine, double sine, double cell);
+/* What all rays of a view share, in pixels. */
+typedef struct psc_pose {
+    double cosine, sine, x, y; /* of the angle, and the axis's place */
+    double center, spacing, divergence;
+} psc_pose;
+
+psc_pose psc_pose_of_view(const psc_geometry *geometry, int64_t view);
+psc_ray psc_ray_of_cell(const psc_pose *pose, int64_t cell);
 
 /* The line at which a place is rounded, and the place there. */
 static inline int64_t psc_middle_line(const psc_geometry *geometry, psc_heading heading) {

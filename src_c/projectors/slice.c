@@ -3,6 +3,7 @@
 
 /* With more combs a view than this, spreading the rays is faster. */
 enum { MOST_COMBS = 4 };
+enum { SUM_LINES = 48 }; /* fewer cost more starts of a bundle, and more leave the cache */
 
 /* Whole bands, and an odd number of cache lines apart, so that a band's lines share no cache set.
  */
@@ -22,8 +23,8 @@ static psc_comb make_comb(const psc_projector *projector, int64_t view, int64_t 
     const psc_geometry *g = &projector->geometry;
     const psc_sheaf *sheaf = projector->table.views[view].sheaves;
     int64_t n = projector->slice.combs_a_view;
-    psc_ray ray = psc_ray_of_cell(g, cos(g->angles[view]), sin(g->angles[view]),
-                                  (double)psc_turn(sheaf, first));
+    psc_pose pose = psc_pose_of_view(g, view);
+    psc_ray ray = psc_ray_of_cell(&pose, psc_turn(sheaf, first));
     double reach = fmin(1, fabs(ray.line_rate) / (psc_cell_spacing(g) * (double)n));
     double drift = -reach * sheaf->rays.step[0] / PSC_ONE;
     double origin =
@@ -183,5 +184,5 @@ static void store(const psc_job *job, psc_range rows) {
                          upright.pixels + y * upright.pitch);
 }
 
-const psc_walker psc_slice_walker = {64,    PSC_SPREAD_LINES, PSC_SPREAD_LINES, load, sum,
-                                     clear, deal_to_combs,    spread,           store};
+const psc_walker psc_slice_walker = {SUM_LINES, PSC_SPREAD_LINES, PSC_SPREAD_LINES, load, sum,
+                                     clear,     deal_to_combs,    spread,           store};

@@ -181,7 +181,7 @@ static int64_t walk_strip(const band *b, const psc_sheaf *sheaf, int64_t next, i
 
 /* A whole band can outgrow the cache, so all views cross one strip of it before the next. */
 static void walk_band(const band *b, psc_range range) {
-    enum { STRIP_FLOATS = 1 << 16, NARROWEST_STRIP = 8 };
+    enum { STRIP_FLOATS = 1 << 15, NARROWEST_STRIP = 8 };
     const psc_projector *p = b->job->projector;
     const psc_view *views = p->table.views + range.first;
     int64_t next[PSC_VIEW_GROUP][PSC_MAX_SHEAVES] = {{0}};
