@@ -11,6 +11,7 @@ from functools import cache
 from importlib import metadata
 
 import numpy as np
+import scipy.sparse as sp
 
 from benchmarks.peers import lbfgsb
 from benchmarks.problem import Matrix, Problem, Vector
@@ -107,9 +108,16 @@ def attempt(problem: Problem, cap: float, threads: int, prepared: bool) -> Run:
     return replace(run, facts={**run.facts, "preparation": preparation})
 
 
+@cache
+def warm_up(threads: int) -> None:
+    """MKL loads its kernels on first use. That is an import, which no solver is charged for."""
+    with products(sp.identity(1000, format="csr"), threads) as (forward, adjoint):
+        adjoint(forward(np.ones(1000)))
+
+
 def run(problem: Problem, cap: float, threads: int) -> Run:
     """A short solve may not repay the preparation, so it is also tried without: the best counts."""
-    library()  # loading it is an import, which no solver is charged for
+    warm_up(threads)
     prepared = attempt(problem, cap, threads, prepared=True)
     if prepared.miss or prepared.facts["preparation"] < SLIGHT_PREPARATION * prepared.seconds:
         return prepared
