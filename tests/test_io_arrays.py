@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+import struct
 import sys
 import tracemalloc
 
@@ -202,6 +203,34 @@ def test_matlab_names_and_structs(tmp_path):
     assert (problem.lower, problem.upper.tolist()) == (None, UPPER.tolist())
 
 
+def matlab_object(name):
+    """A variable of class 17, as MATLAB writes for a string or a table."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def array(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+    handle = array(13, element(5, struct.pack("<ii", 1, 1)), element(1, b""), element(6, bytes(4)))
+    return array(17, *(element(1, word) for word in (name, b"MCOS", b"string")), handle)
+
+
+def test_matlab_cells_among_objects_and_complex_numbers(tmp_path):
+    cell, structs = np.empty((2, 2), object), np.empty(2, [("M", object)])
+    cell[:] = [["a", "b"], ["c", "d"]]
+    cell[0, 1], structs["M"] = sp.csc_array(DENSE), [np.eye(2), np.eye(3)]
+    variables = {"Z": sp.csc_array(1j * DENSE), "K": np.eye(5), "dij": {"dose": cell}, "s": structs}
+    scipy.io.savemat(path := tmp_path / "p.mat", variables)
+    path.write_bytes(path.read_bytes() + matlab_object(b"title") + matlab_object(b"author"))
+    assert read_matrix(path).shape == (5, 5)
+    assert read_matrix(path, name="s(2).M").shape == (3, 3)
+    for name in ("dij.dose{3}", "dij.dose{1, 2}"):
+        np.testing.assert_array_equal(read_matrix(path, name=name).toarray(), DENSE)
+    with pytest.raises(ValueError, match="complex"):
+        read_matrix(path, name="Z")
+
+
 def test_matlab_ascii_is_a_table(tmp_path):
     np.savetxt(tmp_path / "A.mat", DENSE)
     np.testing.assert_array_equal(read_matrix(tmp_path / "A.mat").toarray(), DENSE)
@@ -241,6 +270,8 @@ def matlab_73(tmp_path):
         cells = [file.create_dataset(f"#refs#/{i}", data=text).ref for i, text in enumerate(texts)]
         file.create_dataset("row_names", data=[cells], dtype=h5py.ref_dtype)
         file["row_names"].attrs["MATLAB_class"] = np.bytes_("cell")
+        file.create_dataset("s/c", data=[[cells[0]], [sparse.ref]], dtype=h5py.ref_dtype)
+        file["s/c"].attrs["MATLAB_class"] = np.bytes_("cell")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     return path
@@ -252,6 +283,7 @@ def test_matlab_73(matlab_73):
     assert (problem.lower, problem.upper.tolist()) == (None, UPPER.tolist())
     assert problem.row_names == NAMES
     np.testing.assert_array_equal(read_matrix(matlab_73, name="s.D").toarray(), DENSE)
+    np.testing.assert_array_equal(read_matrix(matlab_73, name="s.c{2}").toarray(), DENSE)
 
 
 def test_missing_h5py_names_the_extra(matlab_73, monkeypatch):

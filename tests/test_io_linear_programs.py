@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from psc_fast.io import read_problem
+from psc_fast.io._programs import _highs
 
 pytest.importorskip("highspy")
 
@@ -131,3 +132,87 @@ def test_missing_highspy_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "highspy", None)
     with pytest.raises(ImportError, match=r"highspy.*\[io\]"):
         read(tmp_path, MPS)
+
+
+def test_keywords_as_names_and_sections_in_any_order(tmp_path):
+    text = """\
+NAME
+OBJSENSE MAXIMIZE
+OBJNAME gain
+ROWS
+ N other
+ N gain
+ G rhs
+ E 7
+COLUMNS
+ name rhs 1 gain 2
+objsense 7 3 other 9
+ QSECTION rhs 4 7 0
+BOUNDS
+ UI name name 10E20
+ LI name objsense -2
+ FR QSECTION
+RANGES
+ rhs 10 7 -1
+RHS
+ rhs rhs 5
+ 7 6
+ENDATA
+"""
+    problem = read(tmp_path, text)
+    assert problem.A.toarray().tolist() == [[1, 0, 4], [0, 3, 0]]
+    assert (problem.lower.tolist(), problem.upper.tolist()) == ([5, 5], [15, 6])
+    assert (list(problem.domain.lower), problem.domain.upper) == ([0, -2, -np.inf], np.inf)
+    assert problem.column_names == ("name", "objsense", "QSECTION")
+    assert problem.cost.tolist() == [-2, 0, 0]
+    assert "integrality is ignored (2 of 3 variables)" in problem.notes
+
+
+def test_fixed_columns_keep_every_kind_of_bound(tmp_path):
+    def line(kind, first, second, value=""):
+        return f" {kind:2} {first:8}  {second:8}  {value:>12}\n"
+
+    bounds = [("UP", "2.5D2"), ("BV", ""), ("UI", "4"), ("PL", ""), ("LO", "-1")]
+    columns = [line("", f"V {j}", "R 1", "1") for j in range(5)]
+    columns.insert(3, "    M         'MARKER'                 'INTORG'\n")
+    text = (
+        f"NAME\nROWS\n G  R 1\nCOLUMNS\n{''.join(columns)}RHS\n{line('', '', 'R 1', '1D1')}BOUNDS\n"
+    )
+    text += "".join(line(kind, "B 1", f"V {j}", value) for j, (kind, value) in enumerate(bounds))
+    problem = read(tmp_path, text + "ENDATA\n")
+    assert list(problem.domain.lower) == [0, 0, 0, 0, -1]
+    assert list(problem.domain.upper) == [250, 1, 4, np.inf, np.inf]
+    assert (problem.lower.tolist(), problem.row_names) == ([10], ("R 1",))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("X         NEED               1.0", "X NEED 1 2", "line 9, 'X NEED 1 2'"),
+        (" E  MIX", " E  MIX\n L objective\n G objective", "line 8: row objective has the same"),
+        ("BOUNDS", "SOS\n S1 SOS s 1\nBOUNDS", "SOS constraints are not supported"),
+    ],
+)
+def test_mps_is_refused_by_line(tmp_path, old, new, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(tmp_path, MPS.replace(old, new))
+
+
+@pytest.mark.parametrize("lost", [["NEED", "1.0"], ["NEED", "2.0"]], ids=["entry", "range"])
+def test_what_highs_leaves_out_is_found(tmp_path, monkeypatch, lost):
+    def forgetful(pieces, kind, read=_highs.read):
+        lines = "".join(pieces).splitlines(keepends=True)
+        return read([line for line in lines if line.split()[-2:] != lost], kind)
+
+    monkeypatch.setattr(_highs, "read", forgetful)
+    with pytest.raises(ValueError, match="another problem than is written"):
+        read(tmp_path, MPS)
+
+
+def test_lp_names_with_subscripts_and_errors_with_lines(tmp_path):
+    text = "Minimize\n [ x[0,0]^2 ] / 2\n\nSubject To\n c[a,-1]: x[0,0] - 2 x[0,1] >= 1\nEnd\n"
+    problem = read(tmp_path, text, "p.lp")
+    assert (problem.A.toarray().tolist(), problem.cost) == ([[1, -2]], None)
+    assert (problem.row_names, problem.column_names) == (("c[a,-1]",), ("x[0,0]", "x[0,1]"))
+    with pytest.raises(ValueError, match=r"line 5: .*`y\[1\]`.*left-hand side"):
+        read(tmp_path, text.replace(">= 1", ">= 1 y[1]"), "p.lp")

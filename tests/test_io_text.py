@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import re
 import threading
 import zipfile
 
@@ -13,6 +14,7 @@ import scipy.io
 import scipy.sparse as sp
 
 from psc_fast.io import read_matrix, read_problem, read_vector
+from psc_fast.io._entry_lines import count_plain_entries
 
 VALUES = [1.5, -2.0, 1000.0, np.inf]
 COLUMN = "1.5\n-2\n1e3\ninf\n"
@@ -66,6 +68,7 @@ def test_encodings_and_line_ends(saved, encoding, end):
         'organ,limit,remark\n"core, left",1.5,\nb,-2,firm\nc,1000\nd,inf,\n,,',
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*is read as a heading")
 def test_spellings_of_one_vector(saved, text):
     assert read_vector(saved(text)).tolist() == VALUES
 
@@ -256,3 +259,20 @@ def test_long_matrix_market_file_names_its_bad_line(saved):
 def test_damaged_matrix_market(saved, text, cause):
     with pytest.raises(ValueError, match=cause):
         read_matrix(saved(text, "A.mtx"))
+
+
+@pytest.mark.parametrize("indices", [0, 2])
+def test_the_quick_check_of_entries_agrees_with_their_grammar(indices):
+    rng = np.random.default_rng(indices)
+    entry = re.compile(" *" + r"\d+ +" * indices + r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? *")
+    good, sound = "7 " * indices + "-1.5e+07\n", 0
+    for _ in range(1500):
+        line = list(good[:-1])
+        for place in rng.integers(len(line), size=rng.integers(1, 4)):
+            line[place] = rng.choice(["", "", "", "123", *" .-+eE,x"])
+        before = rng.integers(9)
+        block = (good * before + "".join(line) + "\n" + good).encode()
+        expected = before + 2 if entry.fullmatch("".join(line)) else None
+        assert count_plain_entries(block, indices, valued=True) == expected, block
+        sound += expected is not None
+    assert 100 < sound < 1400

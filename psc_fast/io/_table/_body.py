@@ -321,7 +321,7 @@ def _check_width(row: Row, layout: Layout) -> None:
         return
     first, stop = layout.first, layout.numbers[-1] + 1
     remarks = found <= headings and not any(map(is_number, row.cells[layout.width :]))
-    if found == 1 < stop and not is_number(row.cells[0]):
+    if found == 1 < stop and layout.label is None and not is_number(row.cells[0]):
         raise _fault(row.line, row.cells[0])
     if min(found, stop) != min(len(first.cells), stop) or (found > layout.width and not remarks):
         raise ValueError(

@@ -115,7 +115,7 @@ def find_layout(sample: list[Line], decimal: str | None, heading: str | None) ->
         headings = ["", *headings]
     titles = [title.casefold() for title in headings]
     indexed = len(titles) >= width > 1 and titles[0] in _OVER_INDEX
-    indexed &= not any(row.cells[0] for row in above if len(row.cells) == width)
+    indexed &= all(r.cells[0].casefold() in _OVER_INDEX for r in above if len(r.cells) == width)
     numbers, label, notes = _columns(body, width, titles, indexed=indexed)
     if by_heading := heading is not None and titles.count(heading.casefold()) == 1:
         numbers, notes = [titles.index((heading or "").casefold())], []

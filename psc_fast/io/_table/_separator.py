@@ -8,6 +8,7 @@ from psc_fast.io._table._cells import BLANKS, is_number, is_value, split
 
 _PUNCTUATION = ("\t", ";", "|", ",")  # of equally good ones, the first wins
 _VOTING_CHARACTERS = 500  # of a line
+_PADDING = re.compile("  +")
 _LAST_CELL = re.compile(r"(?s).*(?=[\t;|, ])")
 _QUOTED_OR_SUBSCRIPT = re.compile(r'"[^"]*"|\w\[[\w,]*\]')
 _NUMBER_AFTER_SEPARATOR = re.compile(r'[\t;|]"?[-+]?\d+$')
@@ -43,8 +44,10 @@ def weight(values: int, cells: list[str]) -> float:
 def _start_of(line: str) -> str:
     if len(line) <= _VOTING_CHARACTERS:
         return line
+    line = _PADDING.sub(" ", line) if "  " in line else line
     whole_cells = _LAST_CELL.match(line, 0, _VOTING_CHARACTERS)
-    return whole_cells[0] if whole_cells and '"' not in whole_cells[0] else line
+    clipped = len(line) > _VOTING_CHARACTERS and whole_cells and whole_cells[0].count('"') % 2 == 0
+    return whole_cells[0] if whole_cells and clipped else line
 
 
 def _vote(line: str, candidates: tuple[str, ...]) -> tuple[str, float]:
