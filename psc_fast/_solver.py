@@ -102,7 +102,8 @@ class Solver:
         callback = fields.get("callback")
         show_bar = fields.get("progress", False) and self._ranks.is_first
         if callback is not None or show_bar:
-            fields["observer"] = Observer(callback, show_bar, fields.get("max_iter"))
+            limits = fields.get("max_iter"), fields.get("time_limit")
+            fields["observer"] = Observer(callback, show_bar, *limits)
         fields["check_signals"] = threading.get_ident() == threading.main_thread().ident
 
     def __reduce__(self) -> Any:
