@@ -59,7 +59,7 @@ class Conflicts:
             lines = [f"Conflicts in {count}. Moving all their bounds like this makes it feasible:"]
         else:
             lines = [f"No conflict is proved. To accept this x, move the bounds of {count}:"]
-        lines += _table(
+        lines += table(
             ("row", "name", "bound", "move by"),
             [(str(c.row), c.name or "", c.side, f"{c.shift:+.6g}") for c in self.rows],
         )
@@ -67,15 +67,11 @@ class Conflicts:
             lines.append(f"  and {more:,} more, by at most {abs(self.rows[-1].shift):.6g} each")
         if self.groups:
             lines.append("By name, with the largest move:")
-            lines += _table(
+            lines += table(
                 ("rows", "name", "bound", "move by"),
                 [(f"{g.count:,}", g.name, g.side, f"{g.shift:+.6g}") for g in self.groups],
             )
         return "\n".join(lines)
-
-
-def conflicts(result: Any, *, names: Any = None, top: int = 10) -> Any:
-    return result.conflicts(names, top)
 
 
 def find_conflicts(
@@ -130,7 +126,7 @@ def _groups(names: NDArray[Any], shifts: NDArray[Any], top: int) -> tuple[Confli
     )
 
 
-def _table(header: tuple[str, ...], body: Sequence[tuple[str, ...]]) -> list[str]:
+def table(header: tuple[str, ...], body: Sequence[tuple[str, ...]]) -> list[str]:
     """Align numbers right and words left, and leave out a column with nothing in it."""
     shown = [c for c in range(len(header)) if any(row[c] for row in body)]
     widths = {c: max(len(row[c]) for row in (header, *body)) for c in shown}

@@ -1,6 +1,8 @@
 """The command as a user meets it: output, files and exit codes."""
 
+import csv
 import errno
+import gzip
 import json
 import os
 import re
@@ -178,8 +180,8 @@ def test_a_saved_certificate_can_be_checked(run, name):
         ("solve A.mtx --upper 1 --ball -1", "radius"),
         ("solve A.mtx --upper 1 --center 1", "--ball"),
         ("solve A.mtx --upper 1 --method best", "sirt"),
-        ("solve A.mtx --upper 1 --max-iter -1", "max_iter"),
-        ("solve A.mtx --upper 1 --max-iter 1.5", "max_iter"),
+        ("solve A.mtx --upper 1 --max-iter -1", "--max-iter"),
+        ("solve A.mtx --upper 1 --max-iter 1.5", "--max-iter"),
         ("solve A.mtx --upper 1 --top -1", "--top"),
         ("solve A.mtx --upper 1 -o x.xlsx", "must end in"),
         ("solve A.mtx --upper 1 -o absent/x.npy", "does not exist"),
@@ -261,7 +263,9 @@ def test_demo_version_config_and_help(run):
 def test_the_manual_names_every_option(run):
     manual = (Path(__file__).parents[1] / "docs/command-line.md").read_text(encoding="utf-8")
     option = re.compile(r"--[a-z][-\w]+")
-    in_help = option.findall(run("solve --help")[1] + run("demo --help")[1] + run("--help")[1])
+    in_help = option.findall(
+        run("solve --help")[1] + run("fit --help")[1] + run("demo --help")[1] + run("--help")[1]
+    )
     assert set(option.findall(manual)) == set(in_help)
 
 
@@ -306,3 +310,64 @@ def test_interrupt_keeps_the_point_reached(run, number):
     assert summary["status"] == "stopped"
     assert summary["penalty"] == pytest.approx(residual @ residual / 2)
     assert summary["penalty"] < b @ b / 2
+
+
+def test_limits_that_no_option_reads_get_a_note(run):
+    Path("limits.csv").write_text("lower,upper\n1,2\n1,2\n1,2\n")
+    Path("top.csv").write_text("upper\n1\n1\n1\n")
+    summary = json.loads(run("solve A.mtx --lower limits.csv --json")[1])
+    assert summary["notes"] == [
+        "limits.csv also has 'upper', which is not used; --upper would read it"
+    ]
+    assert run("solve A.mtx --lower limits.csv --upper ./limits.csv")[2] == ""
+    assert "--lower takes its 'upper'" in run("solve A.mtx --lower top.csv")[2]
+
+
+def test_names_stay_text_and_their_table_restarts(run):
+    names = ["=1+1", "007", "1e5", "SEPT2", "-x", "true", "Höhe", "a,b", "march"]
+    np.savez("p.npz", A=np.eye(9), lower=np.arange(9) / 7, column_names=names)
+    for output in ("bare.csv", "x.npz", "x.csv --names"):
+        assert run(f"solve p.npz -o {output}")[0] == FEASIBLE
+    with open("x.csv", encoding="utf-8-sig", newline="") as file:
+        header, *rows = csv.reader(file)
+    assert [row[0] for row in rows] == [f"'{name}" for name in names[:6]] + names[6:]
+    assert [float(row[1]) for row in rows] == np.loadtxt("bare.csv").tolist()
+    with np.load("x.npz") as saved:
+        assert saved["column_names"].tolist() == names
+    assert json.loads(run("solve p.npz --x0 x.csv --json")[1])["iterations"] == 0
+    with open("sorted.csv", "w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([header, *reversed(rows)])
+    assert "matched by position" in run("solve p.npz --x0 sorted.csv")[2]
+    assert "does not name" in run("solve A.mtx --upper 1 --names -o x.csv")[2]
+
+
+@pytest.mark.parametrize(
+    ("words", "phrase"),
+    [
+        ("--max-iter 0", "Reached --max-iter. No verdict. Continue from x with --x0"),
+        ("--method sirt --max-iter 0", "--method auto"),
+        ("--time-limit -1", "error: --time-limit is -1"),
+        ("--method cq --relaxation 3", "error: --relaxation is 3"),
+        ("--huber -1", "error: --huber is -1"),
+        ("--box 1 0", "error: --box: "),
+        ("--upper 0", "error: --lower[0] = 1 exceeds --upper[0] = 0"),
+    ],
+)
+def test_messages_spell_options_as_the_command_does(run, words, phrase):
+    assert phrase in "".join(run(f"solve A.mtx --lower 1 {words}")[1:])
+
+
+@pytest.mark.parametrize("name", ["A.mtx.gz", "A.mat"])
+def test_a_full_temporary_folder_is_not_the_fault_of_the_input(run, name):
+    resource = pytest.importorskip("resource")
+    Path("A.mtx.gz").write_bytes(gzip.compress(b"1 2\n" * 5000))
+    scipy.io.savemat("A.mat", {"A": np.ones((5000, 2))})
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, before[1]))  # writes fail as on a full disk
+    try:
+        code, _, err = run(f"solve {name} --upper 1")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert (code, name in err) == (FAILED, False)
+    assert "temporary folder" in err
+    assert "TMPDIR" in err

@@ -32,8 +32,8 @@ def arrays(tmp_path, monkeypatch):
     return csr | {"upper": rng.normal(size=300), "lower": np.full(300, -9.0)}
 
 
-def start(ranks, line):
-    command = [MPIEXEC, "-n", str(ranks), sys.executable, "-m", "psc_fast", *line.split()]
+def start(ranks, line, *flags):
+    command = [MPIEXEC, *flags, "-n", str(ranks), sys.executable, "-m", "psc_fast", *line.split()]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen(command, **pipes)
 
@@ -108,3 +108,21 @@ def test_interrupt_keeps_the_point_reached(arrays):
     with np.load("x.npz") as saved:
         assert (saved["status"], saved["violation"].size) == ("stopped", 300)
         assert 0 < np.abs(saved["x"] - 9).max() < 1
+
+
+def test_a_fit_gathers_its_multipliers_and_restarts():
+    np.savez("p.npz", A=[[1, 0], [0, 1], [1, 1]], lower=[1, 1, 4], upper=[1, 1, 4])
+    np.savez("x.npz", x=[0, 0], multipliers=[0, 0, -3])
+    assert finish(start(2, "fit p.npz --hard-rows 2 --x0 x.npz -o x.npz"))[0] == 0
+    with np.load("x.npz") as saved:
+        np.testing.assert_allclose(saved["x"], [2, 2], atol=2e-2)
+        np.testing.assert_allclose(saved["multipliers"], [1, 1, -1], atol=2e-2)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_ranks_that_reach_the_launcher_by_a_port_solve_together(arrays, ranks):
+    if b"HYDRA" not in subprocess.run([MPIEXEC, "--version"], capture_output=True).stdout:
+        pytest.skip("needs MPICH's launcher")
+    np.savez("p.npz", **arrays)
+    code, out, _ = finish(start(ranks, "solve p.npz --box -1 1", "-pmi-port"))
+    assert (code, out.count("300 x 20")) == (3, 1)

@@ -8,7 +8,6 @@ import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import psc_fast as psc
-from psc_fast._conflicts import conflicts
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +19,7 @@ def result():
 
 
 def test_rows_come_worst_first_with_side_and_shift(result):
-    report = conflicts(result)
+    report = result.conflicts()
     assert [(c.row, c.side) for c in report.rows] == [(0, "lower"), (2, "upper"), (3, "lower")]
     assert [c.shift for c in report.rows] == pytest.approx([-2, 0.5, -0.25], abs=1e-3)
     assert (report.violated, report.total, report.proved, report.groups) == (3, 5, True, ())
@@ -28,17 +27,17 @@ def test_rows_come_worst_first_with_side_and_shift(result):
 
 
 def test_names_top_and_pickling(result):
-    report = conflicts(result, names=list("abcde"), top=2)
+    report = result.conflicts(names=list("abcde"), top=2)
     assert pickle.loads(pickle.dumps(report)) == report
     lines = str(report).splitlines()
     assert "3 of 5 rows" in lines[0]
     assert [line.split()[:3] for line in lines[2:4]] == [["0", "a", "lower"], ["2", "c", "upper"]]
     assert "and 1 more" in lines[4]
-    assert str(conflicts(result, top=0)).count("\n") == 0
+    assert str(result.conflicts(top=0)).count("\n") == 0
 
 
 def test_shared_names_are_grouped(result):
-    report = conflicts(result, names=np.array(["target", "body", "core", "target", "body"]))
+    report = result.conflicts(names=np.array(["target", "body", "core", "target", "body"]))
     groups = [(g.name, g.side, g.count, round(g.shift, 2)) for g in report.groups]
     assert groups == [("target", "lower", 2, -2), ("core", "upper", 1, 0.5)]
     assert "By name" in str(report)
@@ -55,15 +54,15 @@ def test_a_conflict_between_small_rows_is_not_hidden_by_atol():
 def test_bad_arguments(result):
     for names in (["a"], "abcde"):
         with pytest.raises(ValueError, match="names"):
-            conflicts(result, names=names)
+            result.conflicts(names=names)
     with pytest.raises(ValueError, match="top"):
-        conflicts(result, top=-1)
+        result.conflicts(top=-1)
 
 
 def test_no_conflict_is_claimed_without_proof():
     A = np.array([[1.0, 2.0], [3.0, 1.0]])
-    assert conflicts(psc.solve(A, lower=1, upper=2)).rows == ()
-    early = conflicts(psc.solve(A, lower=1, upper=2, max_iter=0))
+    assert psc.solve(A, lower=1, upper=2).conflicts().rows == ()
+    early = psc.solve(A, lower=1, upper=2, max_iter=0).conflicts()
     assert (early.violated, early.proved) == (2, False)
     assert "No conflict is proved" in str(early)
 
@@ -76,7 +75,7 @@ def test_moving_the_bounds_makes_it_feasible_and_less_does_not(seed, normalize):
     lower = rng.normal(size=40)
     upper = lower + rng.random(40)
     result = psc.solve(A, lower=lower, upper=upper, domain=psc.Box(-1, 1), normalize=normalize)
-    report = conflicts(result, top=40)
+    report = result.conflicts(top=40)
 
     def feasible(fraction):
         bounds = {"lower": lower.copy(), "upper": upper.copy()}

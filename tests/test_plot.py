@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import itertools
 import sys
 
 import numpy as np
@@ -69,3 +70,29 @@ def test_missing_matplotlib_names_the_extra(result, monkeypatch):
         patch.setitem(sys.modules, "matplotlib", None)
         with pytest.raises(ImportError, match=r"matplotlib.*\[plot\]"):
             plot.convergence(result)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_names_of_neighbouring_rows_do_not_overprint(result, sign):
+    violation = np.zeros(500)
+    violation[-3:] = sign * np.array([5, 5.01, 5.02])
+    names = [f"a long name of the constraint {row}"[-25:] for row in range(500)]
+    ax = plot.violations(dataclasses.replace(result, violation=violation), names=names)
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_bbox_patch().get_window_extent() for text in ax.texts]
+    assert len(boxes) == 3
+    for box, other in itertools.permutations([*boxes, ax.get_legend().get_window_extent()], 2):
+        assert not box.overlaps(other)
+        assert ax.bbox.x0 <= box.x0 < box.x1 <= ax.bbox.x1
+
+
+def test_a_fit_shows_its_objective_and_multipliers(result):
+    b, hard = [1, 1, 4], np.array([False, False, True])
+    fit = psc.fit([[1, 0], [0, 1], [1, 1]], lower=b, upper=b, hard=hard)
+    ax = plot.convergence(fit)
+    assert f"objective {fit.objective:.6g}" in ax.get_title()
+    assert "atol" not in [line.get_label() for line in ax.lines]
+    above, below = (patch.get_data().values for patch in plot.multipliers(fit).patches)
+    np.testing.assert_allclose([above, below], [[1, 1, 0], [0, 0, -1]], atol=2e-2)
+    with pytest.raises(ValueError, match="no multipliers"):
+        plot.multipliers(result)

@@ -13,6 +13,7 @@ import psc_fast
 from psc_fast._cli import _arguments, _demo, _solve
 from psc_fast._cli._exit import Exit, Failure, say
 from psc_fast._cli._team import Team, join, launcher_rank
+from psc_fast._cli._wording import without_python
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 raise
             failure = Failure.of(error)
             if not rank or not isinstance(error, ImportError):  # before MPI, no rank is muted yet
-                say(f"psc-fast: {failure}", sys.stderr)
+                say(f"psc-fast: {without_python(str(failure))}", sys.stderr)
             return failure.code.value
 
 
@@ -46,7 +47,7 @@ def _run(words: list[str], team: Team) -> int:
     if not team.all_equal(words):
         raise ValueError("the ranks have different arguments; for separate solves, add --no-mpi")
     arguments = _arguments.parse(words)
-    if arguments.command == "solve":
+    if arguments.command in ("solve", "fit"):
         return _solve.run(arguments, team)
     code = 0
     with team.together():

@@ -3,26 +3,43 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Iterator
 from itertools import zip_longest
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import psc_fast
 
 METHODS = ("auto", "surrogate", "cq", "cimmino", "residual_selection", "sirt", "sart", "kaczmarz")
 
-_SOLVE = """\
-Find x in a domain with lower <= A x <= upper. If there is none, prove it, and
-find the x that violates the rows least.
-
+_INPUTS = """\
 FILE holds A, and perhaps bounds and a domain: .mtx, .npz, .npy, .mat, .mps,
 .lp, a text table, or a folder of CSR arrays; compressed or not. Options
 replace what the file says.
 V is a number, inf or -inf, or a vector in .npy, .npz, .mtx, .mat or text.
 FILE:NAME chooses a variable of a .mat or .npz file, or a column of a table.
 """
-_EPILOGUE = """\
+_SOLVE = """\
+Find x in a domain with lower <= A x <= upper. If there is none, prove it, and
+find the x that violates the rows least.
+"""
+_FIT = """\
+Find the x in a domain with the least sum of the objectives and of the penalty
+for violating lower <= A x <= upper. Hard rows must hold instead.
+"""
+_FIT_EPILOGUE = """\
+examples:
+  psc-fast fit A.mtx --equal b.txt --box 0 inf -o x.txt
+  psc-fast fit A.npz --equal b.npy --total-variation 128x128 --tv-weight 0.1
+  psc-fast fit model.mps --hard all --file-objective --names -o x.csv
+  psc-fast fit p.npz --hard all --distance mine.npy --x0 x.npz -o x.npz
+
+exit codes:
+  0 optimal   3 the hard rows are infeasible   5 unbounded   4 no verdict
+  2 bad input   1 other failure   130 interrupted, with the point written
+"""
+_SOLVE_EPILOGUE = """\
 examples:
   psc-fast solve A.mtx --lower low.csv --upper high.csv --box 0 inf -o x.npy
   psc-fast solve scan.mat:A --equal scan.mat:b --method sirt --max-iter 40
@@ -50,21 +67,32 @@ def parse(words: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"psc-fast {psc_fast.__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    solve = commands.add_parser(
-        "solve",
-        help="solve the problem in a file",
-        usage="psc-fast solve FILE [options]",
-        description=_SOLVE,
-        epilog=_EPILOGUE,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    for add_options in (_problem, _domain, _method, _stopping, _output, _resources):
+    solve = _command(commands, "solve", "solve the problem in a file", _SOLVE, _SOLVE_EPILOGUE)
+    for add_options in (_problem, _domain, _method, _penalty, _stopping, _output, _resources):
         add_options(solve)
+    about = "find the best point: least squares, objectives and hard rows"
+    fit = _command(commands, "fit", about, _FIT, _FIT_EPILOGUE)
+    for add_options in (_problem, _domain, _objective, _penalty, _stopping, _output, _resources):
+        add_options(fit)
     about = "reconstruct a generated CT phantom"
     _demo(commands.add_parser("demo", help=about, description=about, allow_abbrev=False))
     commands.add_parser("config", help="show the version, kernels and threads in use")
     return parser.parse_args(list(_unambiguous(words)))
+
+
+def _command(
+    commands: Any, name: str, about: str, description: str, epilogue: str
+) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name,
+        help=about,
+        usage=f"psc-fast {name} FILE [options]",
+        description=f"{description}\n{_INPUTS}",
+        epilog=epilogue,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    return parser
 
 
 def is_number(word: str) -> bool:
@@ -116,6 +144,34 @@ def _method(parser: argparse.ArgumentParser) -> None:
     add("--step", type=float, metavar="GAMMA", help="cq: the step, in place of the computed one")
     add("--blocks", type=int, metavar="N", help="sart: the number of equal blocks of rows")
     add("--seed", type=int, metavar="N", help="sart, kaczmarz: shuffle the order")
+
+
+def _objective(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("objectives, which are summed").add_argument
+    add("--distance", metavar="V", help="half the squared distance from this point")
+    add("--distance-weight", metavar="V", help="of each variable in it (default: 1)")
+    add("--linear", metavar="V", help="the cost of each variable")
+    add("--file-objective", action="store_true", help="the linear objective of an MPS or LP FILE")
+    add("--total-variation", type=_shape, metavar="SHAPE", help="of x as an image, such as 64x64")
+    add("--tv-weight", type=float, metavar="X", help="its weight (default: 1)")
+    add("--tv-smoothing", type=float, metavar="X", help="square differences below X (default: 0)")
+    add("--objective-rtol", type=float, metavar="X", help="excess over the least (default: 1e-4)")
+    group = parser.add_argument_group("hard rows (default: none)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--hard", metavar="MASK", help="'all', or a vector of 0 and 1, or of true and false")
+    add("--hard-rows", metavar="ROWS", help="numbers from 0, such as 0,5,10-19, or a file of them")
+    group.add_argument("--multipliers", metavar="V", help="their start (default: those with --x0)")
+
+
+def _shape(word: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d+([x,]\d+){0,2}", word):
+        raise argparse.ArgumentTypeError(f"{word!r} is no shape like 100, 64x64 or 8x64x64")
+    return tuple(map(int, re.split("[x,]", word)))
+
+
+def _penalty(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("penalty")
+    add = group.add_argument
     add("--normalize", action="store_true", help="divide each violation by its row's norm")
     weights = group.add_mutually_exclusive_group().add_argument
     weights("--weights", metavar="V", help="each row's weight in the penalty")
@@ -138,6 +194,7 @@ def _output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     formats = "x as .npy, .txt, .csv or .mtx; with violation and certificate as .npz or .mat"
     add("-o", "--output", type=Path, metavar="OUT", help=formats)
+    add("--names", action="store_true", help="write .csv or .txt as a table: name and x")
     add("--json", nargs="?", metavar="OUT.json", help="a summary, to a file or standard output")
     add("--plot", type=Path, metavar="OUT", help="convergence and violations: .png, .pdf or .svg")
     add("--top", type=int, default=10, metavar="N", help="conflicting rows to list (default: 10)")

@@ -7,6 +7,8 @@ import sys
 from enum import IntEnum
 from typing import TextIO
 
+from psc_fast.io._scratch import ScratchError
+
 
 class Exit(IntEnum):
     """The exit codes. No verdict has 1, which Python itself uses when it cannot start."""
@@ -16,13 +18,17 @@ class Exit(IntEnum):
     BAD_INPUT = 2
     INFEASIBLE = 3
     NO_VERDICT = 4
+    UNBOUNDED = 5
     INTERRUPTED = 130
 
     @classmethod
     def of(cls, status: str, *, interrupted: bool = False) -> Exit:
         """Return the code for a result's status. A verdict outranks a Ctrl-C that came too late."""
         undecided = cls.INTERRUPTED if interrupted else cls.NO_VERDICT
-        return {"feasible": cls.FEASIBLE, "infeasible": cls.INFEASIBLE}.get(status, undecided)
+        verdicts = {"infeasible": cls.INFEASIBLE, "unbounded": cls.UNBOUNDED}
+        return (
+            cls.FEASIBLE if status in ("feasible", "optimal") else verdicts.get(status, undecided)
+        )
 
 
 class Failure(Exception):
@@ -42,6 +48,8 @@ class Failure(Exception):
             return error
         if isinstance(error, KeyboardInterrupt):
             return cls(Exit.INTERRUPTED, "interrupted")
+        if isinstance(error, ScratchError):
+            return cls(Exit.FAILED, str(error.strerror))
         if isinstance(error, OSError) and error.filename:
             return cls(Exit.BAD_INPUT, f"{error.filename}: {error.strerror}")
         if isinstance(error, ValueError | TypeError | OverflowError | ImportError):

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import os
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import psc_fast
+from psc_fast._cli import _fit
 from psc_fast._cli._arguments import is_number
 from psc_fast._cli._team import Team
-from psc_fast.io._contents import naming
-from psc_fast.io._problem import Share, open_vector, read_share, take
+from psc_fast._cli._vectors import Values, Vectors, split_name
+from psc_fast._cli._wording import naming_options
+from psc_fast.io._problem import Share, read_share
 
 _PASSED_ON = (
     "method",
@@ -27,27 +27,21 @@ _PASSED_ON = (
     "atol",
     "rtol",
     "penalty_rtol",
+    "objective_rtol",
     "noise_level",
     "max_iter",
     "time_limit",
     "threads",
     "low_memory",
 )
-_Values = float | NDArray[np.float64]
-
-
-def split_name(word: str) -> tuple[Path, str | None]:
-    """Split FILE:NAME. A path that exists, or has no existing path before a colon, stays whole."""
-    path, colon, name = word.rpartition(":")
-    if colon and not os.path.exists(word) and os.path.exists(path):
-        return Path(path), name
-    return Path(word), None
+_DEFINING = ("file", "lower", "upper", "equal", "weights", "center")
+_DEFINING_A_FIT = ("distance", "distance_weight", "linear", "hard", "hard_rows")
 
 
 def input_paths(arguments: Namespace) -> list[Path]:
     """Return the files that define the problem. The start is not one, so -o may replace it."""
-    words = [getattr(arguments, key) for key in ("lower", "upper", "equal", "weights", "center")]
-    words += [arguments.file, *(arguments.box or ())]
+    words = [getattr(arguments, key, None) for key in (*_DEFINING, *_DEFINING_A_FIT)]
+    words += arguments.box or ()
     return [split_name(word)[0] for word in words if word and not is_number(word)]
 
 
@@ -59,21 +53,36 @@ def check_arguments(arguments: Namespace) -> None:
         raise ValueError("--center needs --ball")
     if arguments.top < 0:
         raise ValueError(f"--top must not be negative, not {arguments.top}")
+    if arguments.command == "fit":
+        _fit.check_arguments(arguments)
 
 
 def read(arguments: Namespace, team: Team) -> tuple[Share, dict[str, Any]]:
-    """Return the rows that fall to this rank, and the keywords for `solve`."""
+    """Return the rows that fall to this rank, and the keywords for `solve` or `fit`."""
     if not arguments.file:
         raise ValueError("FILE is an empty word")
-    share = read_share(*split_name(arguments.file), arguments.decimal, team.rank, team.size)
-    vectors = _Vectors(share, arguments.decimal)
-    options = _solver_options(arguments, share, vectors)
-    return share._replace(problem=replace(share.problem, row_names=vectors.row_names)), options
+    path, name = split_name(arguments.file)
+    share = read_share(path, name, arguments.decimal, team.rank, team.size)
+    vectors = Vectors(share, path, arguments.decimal)
+    options, notes = _solver_options(arguments, share, vectors), list(share.problem.notes)
+    if arguments.command == "fit":
+        options |= _fit.options(arguments, share, vectors)
+        notes = _fit.notes(arguments, share)
+    if arguments.names and vectors.names["column"] is None:
+        raise ValueError(f"--names: {arguments.file} does not name its variables")
+    problem = replace(
+        share.problem,
+        row_names=vectors.names["row"],
+        column_names=vectors.names["column"],
+        notes=(*notes, *vectors.notes()),
+    )
+    # What the user left out keeps the solver's default.
+    options = {key: value for key, value in options.items() if value is not None}
+    return share._replace(problem=problem), options
 
 
-def _solver_options(arguments: Namespace, share: Share, vectors: _Vectors) -> dict[str, Any]:
-    """What the user left out keeps the solver's default."""
-    options = {key: getattr(arguments, key) for key in _PASSED_ON}
+def _solver_options(arguments: Namespace, share: Share, vectors: Vectors) -> dict[str, Any]:
+    options = {key: getattr(arguments, key, None) for key in _PASSED_ON}
     options["lower"], options["upper"] = _bounds(arguments, share, vectors)
     options["domain"] = _domain(arguments, share, vectors)
     if arguments.x0 is not None:
@@ -82,62 +91,18 @@ def _solver_options(arguments: Namespace, share: Share, vectors: _Vectors) -> di
         weights = vectors.by_row(arguments.weights, "--weights", "weights")
         options["weights"] = np.full(len(share.rows), weights)
     if arguments.huber is not None:
-        options["weights"] = psc_fast.HuberWeights(arguments.huber)
-    return {key: value for key, value in options.items() if value is not None}
+        options["weights"] = _made(arguments, psc_fast.HuberWeights, arguments.huber)
+    return options
 
 
-class _Vectors:
-    """Reads option values that are a number or a file. `usual` is the variable to look for."""
-
-    def __init__(self, share: Share, decimal: Any) -> None:
-        self._share, self._decimal = share, decimal
-        self.row_names = share.problem.row_names
-
-    def by_row(self, word: str, option: str, usual: str) -> _Values:
-        return self._read(word, option, usual, self._share.shape[0], self._share.rows, "row")
-
-    def by_column(self, word: str, option: str, usual: str) -> _Values:
-        columns = self._share.shape[1]
-        return self._read(word, option, usual, columns, range(columns), "column")
-
-    def _read(
-        self, word: str, option: str, usual: str, length: int, part: range, unit: str
-    ) -> _Values:
-        if is_number(word):
-            return float(word)
-        path, name = split_name(word)
-        if not word or not path.exists():
-            raise ValueError(f"{option}: {word!r} is neither a number nor a file")
-        with naming(path):
-            mapped = len(part) < length
-            vector, labels, *_ = open_vector(path, name, self._decimal, mapped=mapped, usual=usual)
-            if vector.size != length and vector.size in self._share.shape:
-                m, n = self._share.shape
-                raise ValueError(
-                    f"{option} has {vector.size} values, but needs one for each {unit} of the "
-                    f"{m} x {n} matrix; is the matrix transposed?"
-                )
-            values = take(vector, option, length, part, unit)
-            if labels is not None and unit == "row":
-                self._name_rows(list(labels), part)
-            return values
-
-    def _name_rows(self, labels: list[str], part: range) -> None:
-        """The first names win. The same ones in another order betray a sorted sheet."""
-        names, known = tuple(labels[part.start : part.stop]), set(labels)
-        if self.row_names is None:
-            self.row_names = names
-        for row, name, label in zip(part, self.row_names, names, strict=True):
-            if name != label and name in known:
-                raise ValueError(
-                    f"row {row} (from 0) is {label!r} here, but {name!r} in another input; "
-                    "rows are matched by position, so give them in the same order"
-                )
+def _made(arguments: Namespace, kind: Any, *values: Any) -> Any:
+    with naming_options(arguments):
+        return kind(*values)
 
 
 def _bounds(
-    arguments: Namespace, share: Share, vectors: _Vectors
-) -> tuple[_Values | None, _Values | None]:
+    arguments: Namespace, share: Share, vectors: Vectors
+) -> tuple[Values | None, Values | None]:
     if arguments.equal is not None:
         both = vectors.by_row(arguments.equal, "--equal", "b")
         return both, both
@@ -151,17 +116,17 @@ def _bounds(
     return lower, upper
 
 
-def _domain(arguments: Namespace, share: Share, vectors: _Vectors) -> Any:
+def _domain(arguments: Namespace, share: Share, vectors: Vectors) -> Any:
     if arguments.box is not None:
         lower = vectors.by_column(arguments.box[0], "--box", "x_lower")
         upper = vectors.by_column(arguments.box[1], "--box", "x_upper")
         free = np.all(lower == -np.inf) and np.all(upper == np.inf)
-        return None if free else psc_fast.Box(lower, upper)
+        return None if free else _made(arguments, psc_fast.Box, lower, upper)
     if arguments.ball is not None:
         if arguments.center is None:
-            return psc_fast.Ball(arguments.ball)
+            return _made(arguments, psc_fast.Ball, arguments.ball)
         center = vectors.by_column(arguments.center, "--center", "center")
-        return psc_fast.Ball(arguments.ball, np.full(share.shape[1], center))
+        return _made(arguments, psc_fast.Ball, arguments.ball, np.full(share.shape[1], center))
     if arguments.simplex is not None:
-        return psc_fast.Simplex(arguments.simplex)
+        return _made(arguments, psc_fast.Simplex, arguments.simplex)
     return share.problem.domain

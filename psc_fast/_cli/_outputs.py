@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import json
 import math
 import os
+import re
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
 import scipy.io
@@ -17,7 +20,7 @@ import scipy.io
 import psc_fast
 from psc_fast import plot
 from psc_fast._cli._atomic import check_writable, replacing
-from psc_fast._conflicts import Conflicts
+from psc_fast._conflicts import Conflicts, table
 from psc_fast._extras import require
 
 if TYPE_CHECKING:
@@ -27,6 +30,33 @@ if TYPE_CHECKING:
 
 _JSON_FORMAT = 1
 _PICTURES = (".png", ".pdf", ".svg")
+_TABLES = {".csv": ",", ".txt": "\t"}
+# A spreadsheet would run "=1+1" and "-x", and would turn "007", "MAR1" and "true" into values.
+_NOT_TEXT = re.compile(
+    r"(?![^\W\d])|(?:true|false|inf|infinity|nan|na|none|null)$"
+    r"|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/. ]?\d[-/.\d]*$",
+    re.IGNORECASE,
+)
+
+
+class Fit(NamedTuple):
+    """The value of the file's own objective, and the rows with the largest multipliers."""
+
+    file_objective: float | None
+    rows: list[tuple[int, str | None, float]]
+
+    def __str__(self) -> str:
+        lines = []
+        if self.file_objective is not None:
+            lines.append(f"The file's objective is {self.file_objective:.8g}.")
+        if self.rows:
+            lines.append("The sum falls fastest if these bounds give way:")
+            body = [
+                (str(row), name or "", "upper" if value > 0 else "lower", f"{abs(value):.6g}")
+                for row, name, value in self.rows
+            ]
+            lines += table(("row", "name", "bound", "gain a unit"), body)
+        return "\n".join(lines)
 
 
 def check_outputs(arguments: Namespace, inputs: Sequence[Path]) -> None:
@@ -35,6 +65,10 @@ def check_outputs(arguments: Namespace, inputs: Sequence[Path]) -> None:
         check_writable(arguments.output, "-o", _WRITERS)
         if arguments.output.exists() and any(_is_part_of(arguments.output, p) for p in inputs):
             raise ValueError(f"-o {arguments.output}: that would overwrite an input")
+    if arguments.names and arguments.output is None:
+        raise ValueError("--names needs -o")
+    if arguments.names and arguments.output.suffix.lower() in (".npy", ".mtx"):
+        raise ValueError(f"--names: {arguments.output} cannot hold names; use .csv, .txt or .npz")
     if arguments.json not in (None, "-"):
         check_writable(Path(arguments.json), "--json", (".json",))
     check_picture(arguments.plot)
@@ -43,7 +77,9 @@ def check_outputs(arguments: Namespace, inputs: Sequence[Path]) -> None:
 def _is_part_of(output: Path, source: Path) -> bool:
     if source.is_dir():
         parts = ("data", "indices", "indptr", "shape", "lower", "upper", "x_lower", "x_upper")
-        return output.stem in parts and source.samefile(output.parent)
+        return output.stem in (*parts, "row_names", "column_names") and source.samefile(
+            output.parent
+        )
     return source.exists() and os.path.samefile(output, source)
 
 
@@ -54,45 +90,71 @@ def check_picture(path: Path | None) -> None:
         check_writable(path, "--plot", _PICTURES)
 
 
-def write_solution(path: Path, result: Result) -> None:
+def write_solution(
+    path: Path, result: Result, names: Sequence[str] | None, *, as_table: bool
+) -> None:
     """Write x, in the format that the suffix names. Every format keeps all its bits."""
+    suffix = path.suffix.lower()
     with replacing(path) as file:
-        _WRITERS[path.suffix.lower()](file, result)
+        if as_table and names and suffix in _TABLES:
+            _named_table(file, result, names, _TABLES[suffix])
+        else:
+            _WRITERS[suffix](file, _arrays(result, names))
 
 
-def _arrays(result: Result) -> dict[str, Any]:
+def _arrays(result: Result, names: Sequence[str] | None) -> dict[str, Any]:
     arrays: dict[str, Any] = {"x": result.x, "violation": result.violation}
     arrays["status"] = result.status.value
     if result.certificate is not None:
         arrays["certificate_y"] = result.certificate.y
         arrays["certificate_radius"] = result.certificate.radius
-    return arrays
+    added = {
+        "objective": result.objective,
+        "multipliers": result.multipliers,
+        "column_names": names,
+    }
+    return arrays | {key: value for key, value in added.items() if value is not None}
 
 
-def _text(file: BinaryIO, result: Result) -> None:
-    file.write("".join(map("{!r}\n".format, result.x.tolist())).encode())
+def _named_table(file: BinaryIO, result: Result, names: Sequence[str], separator: str) -> None:
+    text = io.StringIO()
+    writer = csv.writer(
+        text, delimiter=separator, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC
+    )
+    labels = (f"'{name}" if _NOT_TEXT.match(name) else name for name in names)
+    writer.writerows([("name", "x"), *zip(labels, result.x.tolist(), strict=True)])
+    # Excel needs the byte-order mark to know UTF-8.
+    file.write(text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
 
-def _matrix_market(file: BinaryIO, result: Result) -> None:
-    file.write(f"%%MatrixMarket matrix array real general\n{result.x.size} 1\n".encode())
-    _text(file, result)
+def _text(file: BinaryIO, arrays: dict[str, Any]) -> None:
+    file.write("".join(map("{!r}\n".format, arrays["x"].tolist())).encode())
 
 
-def _matlab(file: Any, result: Result) -> None:
-    scipy.io.savemat(file, _arrays(result), oned_as="column")
+def _matrix_market(file: BinaryIO, arrays: dict[str, Any]) -> None:
+    file.write(f"%%MatrixMarket matrix array real general\n{arrays['x'].size} 1\n".encode())
+    _text(file, arrays)
 
 
-_WRITERS: dict[str, Callable[[BinaryIO, Result], None]] = {
-    ".npy": lambda file, result: np.save(file, result.x),
+def _matlab(file: Any, arrays: dict[str, Any]) -> None:
+    if "column_names" in arrays:  # as a cell array
+        arrays["column_names"] = np.array(arrays["column_names"], dtype=object)
+    scipy.io.savemat(file, arrays, oned_as="column")
+
+
+_WRITERS: dict[str, Callable[[BinaryIO, dict[str, Any]], None]] = {
+    ".npy": lambda file, arrays: np.save(file, arrays["x"]),
     ".txt": _text,
     ".csv": _text,
     ".mtx": _matrix_market,
-    ".npz": lambda file, result: np.savez(file, **_arrays(result)),
+    ".npz": lambda file, arrays: np.savez(file, **arrays),
     ".mat": _matlab,
 }
 
 
-def summary(result: Result, nonzeros: int, notes: Sequence[str], report: Conflicts | None) -> str:
+def summary(
+    result: Result, nonzeros: int, notes: Sequence[str], report: Conflicts | None, fit: Fit | None
+) -> str:
     """Return the run as strict JSON, in which a number that is not finite is null."""
     certificate = None
     if result.certificate is not None:
@@ -120,18 +182,27 @@ def summary(result: Result, nonzeros: int, notes: Sequence[str], report: Conflic
         "conflicts": conflicts,
         "notes": list(notes),
     }
+    if fit is not None:
+        fields["objective"] = _number(result.objective)
+        fields["file_objective"] = _number(fit.file_objective)
+        fields["multipliers"] = [
+            {"row": row, "name": name, "value": _number(value)} for row, name, value in fit.rows
+        ]
     return json.dumps(fields, indent=2, allow_nan=False)
 
 
-def _number(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
+def _number(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
 
 
 def write_plot(path: Path, result: Result, names: Sequence[str] | None) -> None:
-    """Draw convergence and violations side by side."""
-    figure = new_figure(11, 4)
-    plot.convergence(result, ax=figure.add_subplot(1, 2, 1))
-    plot.violations(result, names=names, ax=figure.add_subplot(1, 2, 2))
+    """Draw convergence and violations side by side, and the multipliers of hard rows."""
+    panels = 3 if result.status == "optimal" and result._hard is not None else 2
+    figure = new_figure(5.5 * panels, 4)
+    plot.convergence(result, ax=figure.add_subplot(1, panels, 1))
+    plot.violations(result, names=names, ax=figure.add_subplot(1, panels, 2))
+    if panels == 3:
+        plot.multipliers(result, names=names, ax=figure.add_subplot(1, panels, 3))
     write_figure(path, figure)
 
 

@@ -26,25 +26,35 @@ _LAUNCHERS = (
 
 
 def launcher_rank() -> int | None:
-    """Return this process's rank if a launcher started several, without loading MPI."""
+    """Return this process's rank if a launcher may have started several, without loading MPI."""
+    rank, size = _launch()
+    return rank if size != 1 else None
+
+
+def _launch() -> tuple[int, int | None]:
     for names in _LAUNCHERS:
         rank, size = (os.environ.get(name, "") for name in names)
         if rank.isdecimal() and size.isdecimal():
-            return int(rank) if int(size) > 1 else None
-    return None
+            return int(rank), max(int(size), 1)
+    # Under `mpiexec -pmi-port` a process gets a number, and only MPI can ask for the size.
+    if "PMI_PORT" in os.environ and (rank := os.environ.get("PMI_ID", "")).isdecimal():
+        return int(rank), None
+    return 0, 1
 
 
 def join() -> Team:
     """Start MPI and return the team of all ranks."""
-    require("mpi4py", "running under an MPI launcher")
+    require("mpi4py", "running under an MPI launcher without --no-mpi")
     from mpi4py import MPI
 
-    if MPI.COMM_WORLD.size == 1:
-        raise ImportError(
-            "the launcher started several ranks, but MPI sees one: use the mpiexec of the "
-            "library that mpi4py loads, or --no-mpi for separate solves"
-        )
-    return Team(MPI.COMM_WORLD)
+    if MPI.COMM_WORLD.size > 1:
+        return Team(MPI.COMM_WORLD)
+    if _launch() == (0, None):
+        return Team()
+    raise ImportError(
+        "the launcher started several ranks, but MPI sees one: use the mpiexec of the "
+        "library that mpi4py loads, or --no-mpi for separate solves"
+    )
 
 
 class Team:
