@@ -45,7 +45,7 @@ def headline(records: list[Record]) -> Section:
     solved, fitted = [], []
     for name, r in by_workload(records).items():
         if "mkl" in r:
-            best = r.get("fit", r["solve"])
+            best = r["fit" if "fit" in r else "solve"]
             solved.append(speedup(r["solve"], r["mkl"]))
             fitted.append(speedup(best, r["mkl"]))
             ours = [time_of(r["solve"]), str(solved[-1]), time_of(best), str(fitted[-1])]
