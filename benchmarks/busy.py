@@ -13,8 +13,11 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from benchmarks import ours, workloads
 from benchmarks.isolation import StartClock
+from benchmarks.problem import Problem
 from benchmarks.timing import Run, race
 
 SECONDS_A_TURN = 0.4
@@ -25,7 +28,13 @@ print(flush=True)
 while os.getppid() == parent:
     sum(range(100_000))
 """
-_load = cache(workloads.load)
+
+
+@cache
+def prepare(file: Path) -> Problem:
+    """Once a process. After each check of an answer, a BLAS thread would spin on a core."""
+    threadpool_limits(1, user_api="blas")
+    return workloads.load(file)
 
 
 @contextmanager
@@ -42,7 +51,7 @@ def busy_process() -> Iterator[None]:
 
 
 def solve(file: Path, cap: float, threads: int | None) -> Run:
-    return ours.to_verdict(_load(file), cap, threads)
+    return ours.to_verdict(prepare(file), cap, threads)
 
 
 def mean_of(runs: list[Run]) -> Run:
