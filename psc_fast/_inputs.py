@@ -25,7 +25,7 @@ def is_sparse(value: Any) -> bool:
 
 def check_real(name: str, dtype: np.dtype[Any], place: str = "") -> None:
     if dtype.kind == "c":
-        raise TypeError(f"{name} is complex{place}; only real data is supported")
+        raise TypeError(f"{name} is complex{place}; only real numbers are supported")
     if dtype.kind not in "biuf":
         kind = "text" if dtype.kind in "SU" else dtype
         raise TypeError(f"{name} must hold real numbers, not {kind}")

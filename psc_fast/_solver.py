@@ -89,6 +89,8 @@ class Solver:
         try:
             with self._ranks.together():
                 fields = _options.merge(self._defaults | _options.convert(options, self._shape))
+                if not is_fit and options.get("hard") is None:
+                    fields.pop("hard", None)  # a default, which is for fits
                 self._attach_observer(fields)
             with self._ranks.together():
                 figures, interrupt = self._handle.solve(fields, is_fit)

@@ -9,6 +9,9 @@ void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_
     *descent = (psc_descent){evaluator, domain, metric, point, .trial = trial};
     psc_history_init(&descent->history, shards->columns, shards->matrix->total_nonzeros,
                      shards->matrix->low_memory, arena);
+    descent->accuracy = 1e-20;
+    psc_working_set_init(&descent->review.set, shards, arena);
+    psc_newton_init(&descent->newton, shards, arena);
     double **vectors[] = {&descent->reduced, &descent->free, &descent->direction, &descent->old_x,
                           &descent->old_reduced};
     for (int k = 0; k < PSC_COUNT(vectors); k++)
@@ -18,6 +21,7 @@ void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_
 
 void psc_descent_restart(psc_descent *descent) {
     psc_history_clear(&descent->history);
+    psc_review_restart(&descent->review);
     descent->safe_step = 0;
     descent->stretch = 1;
     psc_descent_resume(descent);
@@ -25,6 +29,7 @@ void psc_descent_restart(psc_descent *descent) {
 
 void psc_descent_resume(psc_descent *descent) {
     descent->has_old = false;
+    descent->review.value = INFINITY;
     descent->steps = descent->last_progress = 0;
     descent->record_penalty = descent->record_slope = INFINITY;
 }
@@ -67,31 +72,50 @@ static void end_slope_chunk(const void *context, int64_t begin, int64_t end, psc
     totals->sum[0] = slope;
 }
 
-/* trial = P(x - length * direction), for a direction in the metric's units. */
+typedef struct placing {
+    const psc_descent *d;
+    const double *direction; /* in the metric's units; NULL for the gradient */
+    double length;
+} placing;
+
+/* A box is projected onto chunk by chunk, while the trial is in the cache. */
+static void place_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const placing p = *(const placing *)context;
+    const double *x = p.d->point->x, *g = p.d->point->g, *inverse = p.d->metric.inverse;
+    double *to = p.d->trial->x;
+    for (int64_t j = begin; j < end; j++)
+        to[j] = x[j] - p.length * (inverse[j] * (p.direction ? p.direction[j] : inverse[j] * g[j]));
+    if (psc_is_box(p.d->domain)) {
+        psc_clip_to_box(p.d->domain, to, begin, end);
+        move_chunk(p.d, begin, end, totals);
+    }
+}
+
+/* trial = P(x - length * direction) */
 static move place_trial(const search *s, const double *direction, double length) {
     psc_descent *d = s->d;
-    psc_add_scaled(s->space, d->trial->x, d->point->x, -length, d->metric.inverse, direction);
-    psc_domain_project(d->domain, d->trial->x);
-    psc_totals totals = psc_sweep(s->space.threads, s->space.length, move_chunk, d);
+    psc_totals totals =
+        psc_sweep(s->space.threads, s->space.length, place_chunk, &(placing){d, direction, length});
+    if (!psc_is_box(d->domain)) {
+        psc_domain_project(d->domain, d->trial->x);
+        totals = psc_sweep(s->space.threads, s->space.length, move_chunk, d);
+    }
     return (move){totals.sum[0], 0, totals.sum[1]};
 }
 
-/* The paper's step. The gradient stands in the trial's g until that is evaluated. */
 static move place_paper_step(const search *s, double step) {
-    psc_multiply(s->space, s->d->trial->g, 1, s->d->metric.inverse, s->d->point->g);
-    return place_trial(s, s->d->trial->g, step);
+    return place_trial(s, NULL, step);
 }
 
 /* Evaluates the trial and returns how far the penalty fell. Where rounding hides that, the slopes
  * at the two ends still tell it. */
 static double try_move(const search *s, move *m) {
     psc_descent *d = s->d;
-    if (!isfinite(m->squares) || !psc_evaluate(d->evaluator, d->trial, PSC_GRADIENT) ||
-        !psc_is_finite(d->trial))
+    if (!isfinite(m->squares) || !psc_evaluate_trial(d) || !psc_is_finite(d->trial))
         return -INFINITY;
     m->end_slope = psc_sweep(s->space.threads, s->space.length, end_slope_chunk, d).sum[0];
     double fall = psc_value_of(d->point) - psc_value_of(d->trial);
-    return fabs(fall) > s->noise ? fall : -(m->slope + m->end_slope) / 2;
+    return d->fall = fabs(fall) > s->noise ? fall : -(m->slope + m->end_slope) / 2;
 }
 
 static bool is_accepted(const search *s, double fall, double required) {
@@ -131,7 +155,7 @@ static void align_with_face(const search *s) {
 static bool quasi_newton_step(const search *s) {
     psc_descent *d = s->d;
     if (d->safe_step == 0 ||
-        !psc_history_apply(&d->history, s->has_pinned ? d->free : NULL, d->direction))
+        !psc_history_apply(&d->history, &d->newton, d->free, s->has_pinned, d->slope, d->direction))
         return false;
     if (!psc_is_box(d->domain))
         align_with_face(s);
@@ -203,7 +227,8 @@ static search look_around(psc_descent *d) {
     s.has_pinned = d->domain->type->find_face(d->domain, p->x, p->g, short_step(d) * unit * unit,
                                               d->reduced, d->free) > 0;
     if (d->has_old) {
-        psc_history_add(&d->history, d->metric, p->x, d->reduced, d->old_x, d->old_reduced);
+        psc_step step = {d->metric, p->x, d->reduced, d->old_x, d->old_reduced, d->slope};
+        psc_history_add(&d->history, step, d->newton.is_ready);
     } else {
         psc_copy(s.space, d->old_x, p->x);
         psc_copy(s.space, d->old_reduced, d->reduced);
@@ -242,12 +267,18 @@ static bool retry_on_all_rows(const search *s) {
     psc_copy(s->space, d->trial->x, d->point->x);
     if (!psc_evaluate(d->evaluator, d->trial, PSC_GRADIENT | PSC_ALL_ROWS))
         return false;
-    d->has_old = false;
+    d->has_old = d->review.set.is_live = false;
     return true;
 }
 
 bool psc_descent_step(psc_descent *descent) {
     search s = look_around(descent);
+    if (psc_review_is_due(descent)) {
+        if (!psc_hold_review(descent))
+            return false;
+        if (!descent->has_old)
+            s = look_around(descent);
+    }
     bool progressing = is_progressing(&s), moved = progressing && quasi_newton_step(&s);
     if (!moved && retry_on_all_rows(&s)) {
         psc_swap_points(descent->point, descent->trial);
@@ -257,6 +288,8 @@ bool psc_descent_step(psc_descent *descent) {
         moved = safe_step(&s);
     if (moved)
         psc_swap_points(descent->point, descent->trial);
+    descent->fall = moved ? fabs(descent->fall) : 0;
+    psc_review_step(&descent->review, descent->fall);
     descent->steps += moved;
     return moved;
 }

@@ -4,7 +4,24 @@
 #define PSC_DESCENT_H
 
 #include "descent/history.h"
-#include "evaluation/evaluate.h"
+#include "evaluation/working_set.h"
+
+/* See review.c. */
+typedef struct psc_review {
+    int64_t steps, last, next;
+    double value, slope; /* at the last exact point */
+    double fall, fallen; /* of one step in the last period; in all since */
+    double recent_fall;
+    psc_active active;
+
+    psc_working_set set;
+    double margin;          /* of its rows */
+    int64_t chosen;         /* the step at which it was */
+    int64_t pause, resumes; /* the pause doubles whenever a set did not pay */
+
+    int64_t built; /* the step of the last Newton model */
+    double read_when_built;
+} psc_review;
 
 typedef struct psc_descent {
     psc_evaluator *evaluator;
@@ -12,12 +29,16 @@ typedef struct psc_descent {
     psc_metric metric;
     psc_point *point, *trial;
     psc_history history;
+    psc_newton newton;
+    psc_review review;
+    double accuracy; /* the share of the value that the last steps are expected to gain */
     double *reduced, *free, *direction, *old_x, *old_reduced;
     bool has_old;
     bool has_failed;  /* the last quasi-Newton search */
     double safe_step; /* of the paper's step, in the metric; 0 until the first is taken */
     double stretch;   /* first trial length of the quasi-Newton step */
     double slope;     /* norm of the gradient along the face */
+    double fall;      /* of the last step; from its slopes where rounding hides it */
     double size;      /* psc_size_of the point where the last step began */
     int64_t steps, last_progress;
     double record_penalty, record_slope;
@@ -36,6 +57,13 @@ void psc_descent_resume(psc_descent *descent);
 /* Collective. From an evaluated point to a better one. False, with the point unchanged, if the
  * solve is halted or rounding leaves no progress to make. */
 bool psc_descent_step(psc_descent *descent);
+
+/* Shared within this folder. A review may evaluate the point anew, and is false if halted. */
+void psc_review_restart(psc_review *review);
+void psc_review_step(psc_review *review, double fall);
+bool psc_evaluate_trial(psc_descent *descent);
+bool psc_review_is_due(const psc_descent *descent);
+bool psc_hold_review(psc_descent *descent);
 
 /* The size of x and of its violation together, in the metric. */
 static inline double psc_size_of(psc_space space, psc_metric metric, const double *x, double work) {

@@ -1,4 +1,4 @@
-#include "descent/history.h"
+#include "descent/pairs.h"
 
 /* sy / yy leans to the stiffest directions, and a row that is overshot costs nothing. */
 #define BOLDNESS 1.4
@@ -9,177 +9,136 @@ enum { LONG_RUN = 192, STEPS_A_LATE_PAIR = 6 };
 void psc_history_init(psc_history *history, psc_space space, double nonzeros, bool low_memory,
                       psc_arena *arena) {
     double column_length = nonzeros / (double)psc_max_count(space.length, 1);
-    int least = space.length <= SHORT_VECTOR ? MANY_PAIRS : FEW_PAIRS;
+    bool is_short = space.length <= SHORT_VECTOR;
+    int least = is_short ? MANY_PAIRS : FEW_PAIRS;
     int cheap = (int)psc_clip(column_length / 16, least, MANY_PAIRS);
     int capacity = low_memory ? cheap : (int)psc_clip(column_length / 4, least, PSC_MAX_PAIRS);
-    *history = (psc_history){space, cheap, .capacity = capacity};
-    history->storage = psc_take_doubles(arena, 2 * capacity * space.length);
+    *history = (psc_history){space, is_short ? &psc_double_pairs : &psc_float_pairs, cheap,
+                             .capacity = capacity};
+    size_t item_size = history->kernels->item_size;
+    history->storage = psc_take(arena, 2 * capacity * space.length, item_size);
+    history->q = psc_take(arena, space.length, item_size);
+    history->free = psc_take(arena, space.length, item_size);
 }
 
 void psc_history_clear(psc_history *history) {
     history->count = 0;
 }
 
+static psc_totals sweep(const psc_history *history, psc_chunk_fn *chunk, const void *context) {
+    return psc_sweep(history->space.threads, history->space.length, chunk, context);
+}
+
+/* A power of two, so that it changes no digit. */
+static double inverse_unit(double size) {
+    return size > 1e-290 && size < 1e290 ? ldexp(1, -ilogb(size)) : 1;
+}
+
 static psc_pair with_products(psc_pair pair, psc_totals totals) {
     return (psc_pair){pair.s, pair.y, totals.sum[0], totals.sum[1], totals.sum[2]};
 }
 
-typedef struct difference {
-    psc_pair pair;
-    psc_metric metric;
-    const double *x, *g;
-    double *old_x, *old_g;
-} difference;
-
-static void difference_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
-    const difference d = *(const difference *)context;
-    double sy = 0, ss = 0, yy = 0;
-    PSC_SIMD_SUM(sy, ss, yy)
-    for (int64_t j = begin; j < end; j++) {
-        double s = d.pair.s[j] = (d.x[j] - d.old_x[j]) * d.metric.scale[j];
-        double y = d.pair.y[j] = (d.g[j] - d.old_g[j]) * d.metric.inverse[j];
-        d.old_x[j] = d.x[j];
-        d.old_g[j] = d.g[j];
-        sy += s * y;
-        ss += s * s;
-        yy += y * y;
-    }
-    *totals = (psc_totals){.sum = {sy, ss, yy}};
-}
-
-typedef struct conjugation {
-    psc_pair pair, last;
-    double of_s, of_y; /* multiples of the last pair to subtract */
-} conjugation;
-
-static void cross_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
-    const conjugation c = *(const conjugation *)context;
-    double s_with_last = 0, y_with_last = 0;
-    PSC_SIMD_SUM(s_with_last, y_with_last)
-    for (int64_t j = begin; j < end; j++) {
-        s_with_last += c.pair.s[j] * c.last.y[j];
-        y_with_last += c.pair.y[j] * c.last.s[j];
-    }
-    *totals = (psc_totals){.sum = {s_with_last, y_with_last}};
-}
-
-static void subtract_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
-    const conjugation c = *(const conjugation *)context;
-    double sy = 0, ss = 0, yy = 0;
-    PSC_SIMD_SUM(sy, ss, yy)
-    for (int64_t j = begin; j < end; j++) {
-        double s = c.pair.s[j] -= c.of_s * c.last.s[j];
-        double y = c.pair.y[j] -= c.of_y * c.last.y[j];
-        sy += s * y;
-        ss += s * s;
-        yy += y * y;
-    }
-    *totals = (psc_totals){.sum = {sy, ss, yy}};
-}
-
 /* On a quadratic, a pair made conjugate to the last is the pair that an exact line search would
  * have given, and costs no evaluation. The two cross products agree where the penalty is one. */
-static psc_pair conjugate(psc_space space, psc_pair pair, psc_pair last) {
-    conjugation c = {pair, .last = last};
-    psc_totals cross = psc_sweep(space.threads, space.length, cross_chunk, &c);
+static psc_pair conjugate(const psc_history *history, psc_pair pair, psc_pair last) {
+    psc_conjugation c = {pair, .last = last};
+    psc_totals cross = sweep(history, history->kernels->cross, &c);
     c.of_s = cross.sum[0] / last.sy;
     c.of_y = cross.sum[1] / last.sy;
     bool is_quadratic =
         c.of_s * c.of_y > 0 && fabs(c.of_s - c.of_y) < 0.1 * sqrt(pair.sy / last.sy);
     if (!(last.sy > 0 && is_quadratic && c.of_s * cross.sum[1] < 0.9999 * pair.sy))
         return pair;
-    return with_products(pair, psc_sweep(space.threads, space.length, subtract_chunk, &c));
+    return with_products(pair, sweep(history, history->kernels->subtract, &c));
 }
 
 /* A long memory repays its cost in long runs only, so it grows with the run. */
-static int pairs_allowed(const psc_history *history) {
+static int pairs_allowed(const psc_history *history, bool has_newton_model) {
     int64_t early =
         history->space.length <= SHORT_VECTOR ? MANY_PAIRS : FEW_PAIRS + history->added / 8;
     int64_t late =
         psc_min_count(history->capacity, (history->added - LONG_RUN) / STEPS_A_LATE_PAIR);
-    return (int)psc_max_count(psc_min_count(history->cheap, early), late);
+    return (int)psc_max_count(psc_min_count(history->cheap, early), has_newton_model ? 0 : late);
 }
 
-void psc_history_add(psc_history *history, psc_metric metric, const double *x, const double *g,
-                     double *old_x, double *old_g) {
-    psc_space space = history->space;
-    if (history->count < pairs_allowed(history)) {
-        double *room = history->storage + 2 * history->count * space.length;
-        history->pairs[history->count++] = (psc_pair){room, .y = room + space.length};
+void psc_history_add(psc_history *history, psc_step step, bool has_newton_model) {
+    size_t bytes = (size_t)history->space.length * history->kernels->item_size;
+    if (history->count < pairs_allowed(history, has_newton_model)) {
+        char *room = history->storage + 2 * (size_t)history->count * bytes;
+        history->pairs[history->count++] = (psc_pair){room, .y = room + bytes};
     }
     psc_pair pair = history->pairs[history->count - 1];
     memmove(history->pairs + 1, history->pairs, (size_t)(history->count - 1) * sizeof pair);
-    difference d = {pair, metric, x, g, old_x, old_g};
-    pair = with_products(pair, psc_sweep(space.threads, space.length, difference_chunk, &d));
-    history->pairs[0] = history->count > 1 ? conjugate(space, pair, history->pairs[1]) : pair;
+    psc_difference difference = {pair, step, inverse_unit(step.slope)};
+    pair = with_products(pair, sweep(history, history->kernels->difference, &difference));
+    history->pairs[0] = history->count > 1 ? conjugate(history, pair, history->pairs[1]) : pair;
     history->added++;
+    if (!isfinite(pair.ss + pair.yy)) /* a step far longer than its slope has left float32 */
+        psc_history_clear(history);
 }
 
-/* One sweep of the two-loop recursion finishes a pair and starts the next:
- * q += factor * free * u, then v . q and, if w is given, v . (free w) and w . (free w). */
-typedef struct stage {
-    double *q;
-    const double *free, *u, *v, *w;
-    double factor;
-} stage;
-
-static void stage_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
-    const stage s = *(const stage *)context;
-    double vq = 0, vw = 0, ww = 0;
-    if (!s.free) {
-        PSC_SIMD_SUM(vq)
-        for (int64_t j = begin; j < end; j++)
-            vq += s.v[j] * (s.q[j] += s.factor * s.u[j]);
-    } else if (!s.w) {
-        PSC_SIMD_SUM(vq)
-        for (int64_t j = begin; j < end; j++)
-            vq += s.v[j] * (s.q[j] += s.factor * s.free[j] * s.u[j]);
-    } else {
-        PSC_SIMD_SUM(vq, vw, ww)
-        for (int64_t j = begin; j < end; j++) {
-            double w = s.free[j] * s.w[j];
-            vq += s.v[j] * (s.q[j] += s.factor * s.free[j] * s.u[j]);
-            vw += s.v[j] * w;
-            ww += w * w;
-        }
-    }
-    *totals = (psc_totals){.sum = {vq, vw, ww}};
+static void narrow(const psc_history *history, void *out, double factor, const double *in) {
+    sweep(history, history->kernels->narrow, &(psc_conversion){out, in, .factor = factor});
 }
 
-static psc_totals run_stage(psc_space space, const stage *s) {
-    return psc_sweep(space.threads, space.length, stage_chunk, s);
+static void widen(const psc_history *history, double *out, double factor, void *in) {
+    sweep(history, history->kernels->widen, &(psc_conversion){in, .to = out, .factor = factor});
 }
 
 typedef struct used_pair {
     const psc_pair *pair;
-    double sy, alpha;
+    double sy, yy, alpha;
 } used_pair;
 
-bool psc_history_apply(const psc_history *history, const double *free, double *q) {
-    used_pair used[PSC_MAX_PAIRS];
-    stage s = {q, free, .u = q};
-    double scale = 0;
+/* Returns how many pairs have curvature on the free variables. The last is yet to be subtracted. */
+static int first_loop(const psc_history *history, psc_stage *s, used_pair *used) {
+    double least_cosine = fmax(1e-10, 8 * history->kernels->precision);
     int count = 0;
     for (const psc_pair *pair = history->pairs; pair < history->pairs + history->count; pair++) {
-        s.v = pair->s, s.w = pair->y;
-        psc_totals t = run_stage(history->space, &s);
-        double sy = free ? t.sum[1] : pair->sy, yy = free ? t.sum[2] : pair->yy;
-        s.factor = 0;
-        if (!(sy > 1e-10 * sqrt(pair->ss) * sqrt(yy) && yy > 1e-30 * pair->ss))
+        s->v = pair->s, s->w = pair->y;
+        psc_totals t = sweep(history, history->kernels->stage, s);
+        double sy = s->free ? t.sum[1] : pair->sy, yy = s->free ? t.sum[2] : pair->yy;
+        s->factor = 0;
+        if (!(sy > least_cosine * sqrt(pair->ss) * sqrt(yy) && yy > 1e-30 * pair->ss))
             continue;
-        scale = count ? scale : BOLDNESS * sy / yy;
-        used[count++] = (used_pair){pair, sy, t.sum[0] / sy};
-        s.u = pair->y, s.factor = -t.sum[0] / sy;
+        used[count++] = (used_pair){pair, sy, yy, t.sum[0] / sy};
+        s->u = pair->y, s->factor = -t.sum[0] / sy;
     }
+    s->w = NULL;
+    return count;
+}
+
+/* Returns y . M^-1 y for the newest pair. */
+static double apply_newton(const psc_history *history, psc_newton *newton, const double *free,
+                           used_pair newest, psc_stage *s, double *scratch) {
+    sweep(history, history->kernels->stage, s);
+    s->factor = 0;
+    widen(history, scratch, 1, history->q);
+    psc_newton_apply(newton, history->space, free, scratch);
+    narrow(history, history->q, 1, scratch);
+    widen(history, scratch, 1, newest.pair->y);
+    return fmax(newest.yy - psc_newton_discount(newton, history->space, free, scratch),
+                1e-6 * newest.yy);
+}
+
+bool psc_history_apply(const psc_history *history, psc_newton *newton, const double *free,
+                       bool has_pinned, double slope, double *q) {
+    used_pair used[PSC_MAX_PAIRS];
+    psc_stage s = {history->q, has_pinned ? history->free : NULL, .u = history->q};
+    narrow(history, history->q, inverse_unit(slope), q);
+    if (has_pinned)
+        narrow(history, history->free, 1, free);
+    int count = first_loop(history, &s, used);
     if (count == 0)
         return false;
-    s.w = NULL; /* the second loop works on q / scale */
+    double yy = newton->is_ready ? apply_newton(history, newton, free, used[0], &s, q) : used[0].yy;
+    double scale = BOLDNESS * used[0].sy / yy; /* the second loop works on q / scale */
     while (count-- > 0) {
         s.v = used[count].pair->y;
-        double beta = run_stage(history->space, &s).sum[0] / used[count].sy;
+        double beta = sweep(history, history->kernels->stage, &s).sum[0] / used[count].sy;
         s.u = used[count].pair->s, s.factor = used[count].alpha / scale - beta;
     }
-    run_stage(history->space, &s);
-    psc_combine(history->space, q, scale, q, 0, q);
+    sweep(history, history->kernels->stage, &s);
+    widen(history, q, scale / inverse_unit(slope), history->q);
     return true;
 }

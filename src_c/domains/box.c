@@ -10,13 +10,16 @@ static bool is_everything(const psc_domain *box) {
     return !box->lower.each && !box->upper.each && isinf(box->lower.all) && isinf(box->upper.all);
 }
 
-static void clip_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
-    const psc_face_work *w = context;
-    const psc_values lower = w->domain->lower, upper = w->domain->upper;
-    double *x = w->reduced;
-    (void)totals;
+void psc_clip_to_box(const psc_domain *box, double *x, int64_t begin, int64_t end) {
+    const psc_values lower = box->lower, upper = box->upper;
     for (int64_t j = begin; j < end; j++)
         x[j] = psc_clip(x[j], psc_at(lower, j), psc_at(upper, j));
+}
+
+static void clip_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_face_work *w = context;
+    (void)totals;
+    psc_clip_to_box(w->domain, w->reduced, begin, end);
 }
 
 static void project(const psc_domain *box, double *x) {
@@ -28,15 +31,15 @@ static void project(const psc_domain *box, double *x) {
 static void face_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const psc_face_work w = *(const psc_face_work *)context;
     const psc_values lower = w.domain->lower, upper = w.domain->upper;
-    int64_t pinned_count = 0;
+    double free_count = 0;
+    PSC_SIMD_SUM(free_count)
     for (int64_t j = begin; j < end; j++) {
         double x = w.x[j], g = w.g[j];
-        int pinned = (int)((x <= psc_at(lower, j)) & (g > 0)) | ((x >= psc_at(upper, j)) & (g < 0));
-        w.free[j] = 1 - pinned;
+        double down = x <= psc_at(lower, j) ? g : 0, up = x >= psc_at(upper, j) ? -g : 0;
+        free_count += w.free[j] = psc_max(down, up) > 0 ? 0 : 1;
         w.reduced[j] = g;
-        pinned_count += pinned;
     }
-    totals->sum[0] = (double)pinned_count;
+    totals->sum[0] = (double)(end - begin) - free_count;
 }
 
 static double find_face(const psc_domain *box, const double *x, const double *g, double step,

@@ -76,6 +76,9 @@ static inline void psc_domain_project(const psc_domain *domain, double *x) {
     domain->type->project(domain, x);
 }
 
+/* Projects the entries [begin, end) onto a box. */
+void psc_clip_to_box(const psc_domain *box, double *x, int64_t begin, int64_t end);
+
 /* values - origin, written to `out`. */
 psc_values psc_shift_values(psc_space space, psc_values values, const double *origin, double *out);
 

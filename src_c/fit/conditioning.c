@@ -174,8 +174,12 @@ static void set_metric(psc_run *run) {
     }
     if (!psc_is_box(&run->domain))
         psc_fill(space, scale, sqrt(mean_square(space, scale)));
-    for (int64_t j = 0; j < space.length; j++)
-        run->metric.inverse[j] = psc_inverse_or_zero(scale[j]);
+    double own_share = 0;
+    for (int64_t j = 0; j < space.length; j++) {
+        double inverse = run->metric.inverse[j] = psc_inverse_or_zero(scale[j]);
+        own_share += (shared + (own ? own[j] : 0)) * inverse * inverse;
+    }
+    fit->descent.newton.own_curvature = own_share / (double)psc_max_count(space.length, 1);
 }
 
 void psc_set_tension(psc_run *run, double tension) {

@@ -47,14 +47,11 @@ static bool evaluate(psc_run *run, const double *x) {
     return psc_evaluate(&unshifted, &run->trial, PSC_GRADIENT) && psc_is_finite(&run->trial);
 }
 
-static bool meets_rows(const psc_run *run, const psc_point *point) {
-    return !psc_fit_of(run)->has_hard_rows || point->summary.excess <= 0;
-}
-
 /* A point that uses up the rows' tolerances can lie below the bound. */
 static double gap_of(const psc_run *run, const psc_point *point) {
-    return meets_rows(run, point) ? fabs(psc_sum_at(point) - psc_fit_of(run)->factorised.bound)
-                                  : INFINITY;
+    return psc_hard_rows_are_met(run, point)
+               ? fabs(psc_sum_at(point) - psc_fit_of(run)->factorised.bound)
+               : INFINITY;
 }
 
 static double allowed_gap_of_trial(psc_run *run) {
@@ -86,6 +83,7 @@ static void adopt(psc_run *run, const double *y) {
     psc_descent_restart(&fit->descent);
     psc_forecast_start(&fit->outlook.forecast);
     fit->round = (psc_round){0};
+    fit->tension_before_restoring = 0;
     fit->is_stuck = fit->outlook.is_final = false;
     fit->outlook.settled_at = -1;
 }
@@ -93,13 +91,13 @@ static void adopt(psc_run *run, const double *y) {
 /* Takes x if it is better than the point, or within `good_gap` of the bound. */
 static bool offer(psc_run *run, const double *x, double good_gap) {
     const psc_factorised *self = &psc_fit_of(run)->factorised;
-    if (!evaluate(run, x) || !meets_rows(run, &run->trial))
+    if (!evaluate(run, x) || !psc_hard_rows_are_met(run, &run->trial))
         return false;
     bool is_bounded = isfinite(self->bound);
-    bool is_taken =
-        is_bounded
-            ? gap_of(run, &run->trial) <= fmax(gap_of(run, &run->point), good_gap)
-            : !meets_rows(run, &run->point) || psc_sum_at(&run->trial) < psc_sum_at(&run->point);
+    bool is_taken = is_bounded
+                        ? gap_of(run, &run->trial) <= fmax(gap_of(run, &run->point), good_gap)
+                        : !psc_hard_rows_are_met(run, &run->point) ||
+                              psc_sum_at(&run->trial) < psc_sum_at(&run->point);
     if (is_taken)
         adopt(run, is_bounded ? self->best_y : NULL);
     return is_taken;

@@ -28,10 +28,11 @@ static bool init(psc_run *run) {
                             &fit->soft_norms,          &fit->hard_norms,       &fit->anchor};
     for (int k = 0; k < PSC_COUNT(by_column); k++)
         *by_column[k] = psc_take_doubles(arena, run->space.length);
-    double **by_row[] = {&fit->lower, &fit->upper, &run->evaluator.hard.stiffness,
-                         &run->evaluator.hard.shift};
+    double **by_row[] = {&fit->lower, &fit->upper, &fit->multipliers_before_restoring,
+                         &run->evaluator.hard.stiffness, &run->evaluator.hard.shift};
     for (int k = 0; run->options->hard && k < PSC_COUNT(by_row); k++)
         *by_row[k] = psc_take_doubles(arena, run->workspace.shards.rows.length);
+    fit->descent.accuracy = run->options->objective_rtol / 100;
     fit->has_hard_rows = run->options->hard != NULL;
     if (!check_options(run) ||
         !psc_objective_init(&fit->objective, run->options, run->space, run->control, arena))
@@ -59,9 +60,9 @@ static void start(psc_run *run) {
 
 static void descend(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
-    double before = psc_value_of(&run->point);
     fit->is_stuck = !psc_descent_step(&fit->descent);
-    double fall = fabs(before - psc_value_of(&run->point)); /* a rise: a row was noticed late */
+    psc_note_slope(run);
+    double fall = fit->descent.fall;
     double share = fmax(0.3, 1 / (double)++fit->round.steps);
     fit->round.recent_fall += share * (fall - fit->round.recent_fall);
     if (!run->control->halt && psc_round_is_over(run)) {

@@ -18,6 +18,7 @@ typedef struct psc_round {
 typedef struct psc_outlook {
     psc_forecast forecast;
     double proved, estimated; /* lower bounds */
+    double valley_fall;       /* what the slope could still gain; the least of the last steps */
     int64_t settled_at;       /* the step since which the gap has been closed; -1 if it is open */
     double caution;           /* the share of the tolerance that the estimate may use */
     bool is_final;            /* more steps would add nothing worth their cost */
@@ -48,10 +49,12 @@ typedef struct psc_minimiser {
     double length;         /* a guess at |x| */
     double unit_stiffness; /* of a hard row of norm 1, at a tension of 1 */
     double tension;        /* the factor on every stiffness that the rounds adapt */
-    double tension_before_restoring;
-    double shift_energy;    /* sum of stiffness shift^2 / 2 */
-    double tolerance_worth; /* sum of |multiplier| tolerance */
-    double tolerance_size;  /* the largest entry of x that the default tolerances have seen */
+    double imbalance;      /* the logarithm of how far the descent lags the multipliers, averaged */
+    double tension_before_restoring;      /* 0 unless it is restoring */
+    double *multipliers_before_restoring; /* those of rows pulled in hard are mostly noise */
+    double shift_energy;                  /* sum of stiffness shift^2 / 2 */
+    double tolerance_worth;               /* sum of |multiplier| tolerance */
+    double tolerance_size; /* the largest entry of x that the default tolerances have seen */
     psc_round round;
     psc_outlook outlook;
 
@@ -69,6 +72,16 @@ static inline double psc_sum_at(const psc_point *point) {
     return point->summary.penalty + point->objective.exact;
 }
 
+static inline bool psc_hard_rows_are_met(const psc_run *run, const psc_point *point) {
+    return !psc_fit_of(run)->has_hard_rows || point->summary.excess <= 0;
+}
+
+/* For a point whose weights are in the workspace. */
+static inline const double *psc_best_multipliers(const psc_run *run) {
+    const psc_minimiser *fit = psc_fit_of(run);
+    return fit->tension_before_restoring > 0 ? fit->multipliers_before_restoring : run->workspace.w;
+}
+
 /* conditioning.c */
 double psc_weighed_length(const psc_run *run, const double *x);
 void psc_measure_curvature(psc_run *run);
@@ -83,6 +96,7 @@ void psc_follow_size(psc_run *run, const double *x);
 
 /* optimality.c */
 void psc_outlook_start(psc_run *run);
+void psc_note_slope(psc_run *run); /* after each step */
 void psc_review_outlook(psc_run *run);
 bool psc_is_optimal(const psc_run *run);
 double psc_allowed_gap(const psc_run *run);

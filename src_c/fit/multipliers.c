@@ -2,12 +2,10 @@
  * weight of the shifted row is the next y. Total variation's kinks work the same way. */
 #include "fit/fit.h"
 
-#define SHORTEST_ROUND 5
-#define SHORT_ROUND 10
-#define LONG_ROUND 100
-#define LONGEST_ROUND 200
-#define SLOW_GAIN 0.5 /* of the last round's */
-#define TIGHTENING 3
+enum { SHORTEST_ROUND = 8, LONGEST_RESTORING_ROUND = 15, LONGEST_ROUND = 200 };
+
+/* The descent's share of the gap is overstated by about this, since it takes x to be all wrong. */
+#define BALANCE 10
 #define LEAST_TENSION 1e-8
 #define MOST_TENSION 1e10
 
@@ -59,31 +57,46 @@ double psc_dual_gain(const psc_run *run) {
 /* Descending further is pointless once it gains less than new multipliers would. */
 bool psc_round_is_over(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
-    double steps = (double)fit->round.steps;
+    int64_t steps = fit->round.steps;
     if (!fit->has_multipliers)
         return false;
-    return fit->is_stuck || steps >= LONGEST_ROUND ||
-           (steps >= SHORTEST_ROUND && fit->round.recent_fall * steps <= psc_dual_gain(run));
+    return fit->is_stuck ||
+           steps >= (psc_is_restoring(run) ? LONGEST_RESTORING_ROUND : LONGEST_ROUND) ||
+           (steps >= SHORTEST_ROUND &&
+            fit->round.recent_fall * (double)steps <= psc_dual_gain(run));
 }
 
-/* Stiffer rows speed up the multipliers and slow down the descent. */
+/* Stiffer rows speed up the multipliers and slow down the descent. So the tension balances their
+ * first-order shares of the gap, neither of which depends on it. */
+static double balanced_tension(psc_run *run, double gain) {
+    psc_minimiser *fit = psc_fit_of(run);
+    double dual_size = run->point.summary.augmented + run->point.objective.dual_size;
+    double of_multipliers = 2 * sqrt(gain) * sqrt(dual_size);
+    double of_descent = fit->descent.slope * fit->descent.size / BALANCE;
+    if (!(of_multipliers > 0))
+        return fit->tension;
+    fit->imbalance += 0.4 * (psc_clip(log(of_descent / of_multipliers), -4, 4) - fit->imbalance);
+    if (fabs(fit->imbalance) < 1) /* a change costs the descent its history */
+        return fit->tension;
+    double factor = exp(-fit->imbalance);
+    fit->imbalance = 0;
+    return factor * fit->tension;
+}
+
+/* Once the sum has settled, the rows are pulled in ever harder. */
 static double next_tension(psc_run *run, double gain) {
     psc_minimiser *fit = psc_fit_of(run);
-    const psc_round *round = &fit->round;
+    double before = fit->tension_before_restoring;
     if (psc_is_restoring(run)) {
-        if (fit->tension_before_restoring == 0)
+        if (before == 0) {
             fit->tension_before_restoring = fit->tension;
-        return gain > SLOW_GAIN / 5 * round->last_gain ? TIGHTENING * fit->tension : fit->tension;
+            psc_copy(run->workspace.shards.rows, fit->multipliers_before_restoring,
+                     run->workspace.w);
+        }
+        return gain > fit->round.last_gain / 10 ? 3 * fit->tension : fit->tension;
     }
-    if (fit->tension_before_restoring > 0) {
-        double tension = fit->tension_before_restoring;
-        fit->tension_before_restoring = 0;
-        return tension;
-    }
-    if (round->last_gain > 0 && gain > SLOW_GAIN * round->last_gain &&
-        (double)round->steps <= SHORT_ROUND)
-        return TIGHTENING * fit->tension;
-    return (double)round->steps >= LONG_ROUND ? fit->tension / TIGHTENING : fit->tension;
+    fit->tension_before_restoring = 0;
+    return before > 0 ? before : balanced_tension(run, gain);
 }
 
 /* Where no bound forces x to be anything, the default tolerances follow its size. */
@@ -104,7 +117,7 @@ static bool evaluate_again(psc_run *run, int requests) {
     return true;
 }
 
-/* False if that changed nothing beyond rounding. */
+/* False if that changed nothing that matters. */
 bool psc_next_round(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     psc_objective *objective = &fit->objective;
@@ -113,6 +126,7 @@ bool psc_next_round(psc_run *run) {
     if (psc_any_rank(run->control, is_stale) && !evaluate_again(run, PSC_KEEP_W))
         return false;
     double gain = psc_dual_gain(run);
+    const double *y = psc_is_restoring(run) ? run->workspace.w : psc_best_multipliers(run);
     double tension = psc_clip(next_tension(run, gain), LEAST_TENSION, MOST_TENSION);
     bool is_new = tension != fit->tension;
     if (is_new)
@@ -120,11 +134,12 @@ bool psc_next_round(psc_run *run) {
     else
         psc_descent_resume(&fit->descent);
     psc_follow_size(run, run->point.x);
-    psc_set_multipliers(run, run->workspace.w);
+    psc_set_multipliers(run, y);
     for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++)
         if (psc_has_kinks(a))
             psc_update_variation(&a->variation);
     fit->round = (psc_round){.last_steps = fit->round.steps, .last_gain = is_new ? 0 : gain};
-    double rounding = 1e-15 * (run->point.summary.augmented + run->point.objective.dual_gain);
-    return evaluate_again(run, 0) && (is_new || gain > rounding);
+    bool is_idle = psc_hard_rows_are_met(run, &run->point) && gain <= 1e-9 * psc_allowed_gap(run);
+    is_idle |= !is_new && gain <= 1e-15 * run->point.summary.augmented;
+    return evaluate_again(run, 0) && !is_idle;
 }

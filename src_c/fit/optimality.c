@@ -8,6 +8,7 @@
 #define PATIENCE 5e7
 #define LEAST_SHARE_OF_FALL 0.02 /* a run that started near its end must still show convergence */
 #define POLISH 1e-6              /* of the tolerance: a gap that no further step need improve */
+#define VALLEY 0.02              /* in sizes of x */
 #define FAR 1e3                  /* in sizes of x */
 
 void psc_outlook_start(psc_run *run) {
@@ -21,6 +22,7 @@ void psc_outlook_start(psc_run *run) {
     fit->outlook = (psc_outlook){
         .proved = may_be_negative ? -INFINITY : 0,
         .estimated = -INFINITY,
+        .valley_fall = INFINITY,
         .settled_at = -1,
         .caution = fit->has_hard_rows ? 0.5 : 1,
         .step_cost =
@@ -79,6 +81,15 @@ double psc_bound_from_point(psc_run *run, double reach) {
     return isnan(fall) ? -INFINITY : lagrangian(run) - fmax(fall, 0);
 }
 
+/* Hard rows, kinks and linear terms make long flat valleys, down which a descent can creep at any
+ * slow pace. There the slope must be too slight to matter over some share of the size of x. */
+void psc_note_slope(psc_run *run) {
+    psc_minimiser *fit = psc_fit_of(run);
+    bool has_valleys = fit->has_multipliers || psc_has_term(&fit->objective, PSC_TERM_LINEAR);
+    double fall = has_valleys ? VALLEY * fit->descent.slope * fit->descent.size : 0;
+    fit->outlook.valley_fall = fmin(fall, 1.02 * fit->outlook.valley_fall);
+}
+
 /* Where rounding has stopped the descent, its falls tell nothing and its slope must. */
 static double expected_fall(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
@@ -89,7 +100,8 @@ static double expected_fall(const psc_run *run) {
                    ? 0
                    : descent->slope * descent->size;
     double fall = psc_remaining_fall(forecast, psc_max_count(2, fit->round.last_steps));
-    return fall <= LEAST_SHARE_OF_FALL * forecast->total ? fall : INFINITY;
+    return fall <= LEAST_SHARE_OF_FALL * forecast->total ? fmax(fall, fit->outlook.valley_fall)
+                                                         : INFINITY;
 }
 
 /* The sum may also lie below the bound, by what violating the hard rows gains. */
@@ -102,10 +114,6 @@ static int64_t steps_to_confirm(const psc_outlook *outlook, bool is_proved) {
     double steps = (double)outlook->settled_at, affordable = PATIENCE / outlook->step_cost;
     return (int64_t)(is_proved ? fmin(affordable / 4, 20 + steps)
                                : fmax(affordable, 1 + steps / 32));
-}
-
-static bool rows_are_met(const psc_run *run) {
-    return !psc_fit_of(run)->has_hard_rows || run->point.summary.excess <= 0;
 }
 
 static double best_bound(const psc_outlook *outlook) {
@@ -145,7 +153,8 @@ static void settle(psc_run *run) {
 void psc_review_outlook(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     psc_outlook *outlook = &fit->outlook;
-    if (outlook->is_final && rows_are_met(run) && !psc_is_optimal(run) && fit->round.steps == 0)
+    if (outlook->is_final && psc_hard_rows_are_met(run, &run->point) && !psc_is_optimal(run) &&
+        fit->round.steps == 0)
         reopen(outlook);
     if (outlook->is_final && !fit->has_multipliers && !psc_is_optimal(run))
         reopen(outlook);
@@ -154,14 +163,14 @@ void psc_review_outlook(psc_run *run) {
 }
 
 bool psc_is_restoring(const psc_run *run) {
-    return psc_fit_of(run)->outlook.is_final && !rows_are_met(run);
+    return psc_fit_of(run)->outlook.is_final && !psc_hard_rows_are_met(run, &run->point);
 }
 
 bool psc_is_optimal(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
     const psc_outlook *outlook = &fit->outlook;
     double sum = psc_sum_at(&run->point), gap = fabs(sum - best_bound(outlook));
-    if (!rows_are_met(run))
+    if (!psc_hard_rows_are_met(run, &run->point))
         return false;
     if (fit->objective.count == 0 &&
         (fit->has_hard_rows ? sum == 0 : run->point.summary.excess <= 0))

@@ -33,6 +33,7 @@ psc_objective_value psc_add_objective(psc_objective *objective, const double *x,
         sum.smooth += value.smooth;
         sum.magnitude += value.magnitude;
         sum.dual_gain += value.dual_gain;
+        sum.dual_size += value.dual_size;
     }
     return sum;
 }

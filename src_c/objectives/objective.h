@@ -11,6 +11,7 @@ typedef struct psc_objective_value {
     double exact, smooth;
     double magnitude; /* of the summands before they cancel: the scale of rounding */
     double dual_gain; /* what an update of the multipliers would add to the lower bound */
+    double dual_size; /* the multipliers' squares, in the same units */
 } psc_objective_value;
 
 typedef struct psc_addend psc_addend;

@@ -68,8 +68,8 @@ static inline void find_flux(const field *f, line l, int axes, bool shifts, psc_
     const double *p0 = f->self->multipliers[0], *p1 = f->self->multipliers[1];
     const double *p2 = f->self->multipliers[2];
     double *q0 = f->self->flux[0], *q1 = f->self->flux[1], *q2 = f->self->flux[2];
-    double exact = 0, smooth = 0, gain = 0;
-    PSC_SIMD_SUM(exact, smooth, gain)
+    double exact = 0, smooth = 0, gain = 0, size = 0;
+    PSC_SIMD_SUM(exact, smooth, gain, size)
     for (int64_t j = l.begin; j < l.end; j++) {
         double d0 = x[j + l.after[0]] - x[j], d1 = axes > 1 ? x[j + l.after[1]] - x[j] : 0;
         double d2 = axes > 2 ? x[j + l.after[2]] - x[j] : 0;
@@ -82,6 +82,7 @@ static inline void find_flux(const field *f, line l, int axes, bool shifts, psc_
         smooth += u0 * d0 + u1 * d1 + u2 * d2 - width / 2 * change;
         exact += shifts ? sqrt(d0 * d0 + d1 * d1 + d2 * d2) : 0;
         gain += shifts ? width / 2 * change : 0;
+        size += shifts ? width / 2 * (u0 * u0 + u1 * u1 + u2 * u2) : 0;
         q0[j] = u0;
         if (axes > 1)
             q1[j] = u1;
@@ -91,6 +92,7 @@ static inline void find_flux(const field *f, line l, int axes, bool shifts, psc_
     totals->sum[0] += shifts ? exact : smooth;
     totals->sum[1] += smooth;
     totals->sum[2] += gain;
+    totals->sum[3] += size;
 }
 
 static void flux_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
@@ -125,7 +127,7 @@ psc_variation_value psc_add_variation(const psc_variation *self, const double *x
     psc_totals t = psc_sweep(self->space.threads, self->space.length, flux_chunk, &f);
     psc_sweep(self->space.threads, self->space.length, divergence_chunk, &f);
     return (psc_variation_value){self->weight * t.sum[0], self->weight * t.sum[1],
-                                 self->weight * t.sum[2]};
+                                 self->weight * t.sum[2], self->weight * t.sum[3]};
 }
 
 void psc_update_variation(psc_variation *self) {

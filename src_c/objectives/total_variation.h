@@ -18,7 +18,7 @@ typedef struct psc_variation {
 } psc_variation;
 
 typedef struct psc_variation_value {
-    double exact, smooth, dual_gain;
+    double exact, smooth, dual_gain, dual_size;
 } psc_variation_value;
 
 /* Local. False, with the reason recorded under `name`, unless the grid holds the variables. */

@@ -23,7 +23,8 @@ static psc_objective_value add(psc_addend *addend, const double *x, double *g) {
     psc_variation_value value = psc_add_variation(&addend->variation, x, g);
     double level = psc_norm(addend->space, x) * sqrt((double)addend->space.length);
     return (psc_objective_value){value.exact, value.smooth,
-                                 value.exact + addend->variation.weight * level, value.dual_gain};
+                                 value.exact + addend->variation.weight * level, value.dual_gain,
+                                 value.dual_size};
 }
 
 const psc_term_type psc_variation_term = {init, add};

@@ -9,7 +9,8 @@ void psc_evidence_init(psc_evidence *evidence, psc_evaluator *user, const psc_do
                                penalty_rtol, .gate = INFINITY, .fixed_stamp = -1};
     double **vectors[] = {&evidence->proof.g,    &evidence->proof.h,    &evidence->proof.error,
                           &evidence->mean_g,     &evidence->ceiling.c,  &evidence->scratch[0],
-                          &evidence->scratch[1], &evidence->scratch[2], &evidence->scratch[3]};
+                          &evidence->scratch[1], &evidence->scratch[2], &evidence->scratch[3],
+                          &evidence->mean_x};
     for (int k = 0; k < PSC_COUNT(vectors); k++)
         *vectors[k] = psc_take_doubles(arena, shards->columns.length);
     evidence->proof.y = psc_take_doubles(arena, shards->rows.length);
@@ -92,6 +93,10 @@ static bool fetch_weights(psc_evaluator *evaluator, const psc_point *point) {
     return going;
 }
 
+static bool is_averaged(const psc_evidence *evidence, const psc_evaluator *evaluator) {
+    return evaluator == evidence->user && psc_is_box(evidence->domain) && !evaluator->weights.weigh;
+}
+
 static void bound_penalty(psc_evidence *evidence, const psc_evaluator *evaluator,
                           const psc_point *point, psc_view view) {
     double value = point->summary.penalty;
@@ -104,14 +109,21 @@ static void bound_penalty(psc_evidence *evidence, const psc_evaluator *evaluator
     }
     if (value < evidence->least * (1 - 1e-6) && point->summary.guessed == 0)
         evidence->least = 0; /* the minimiser lay beyond the horizon */
-    if (evaluator == evidence->user && psc_is_box(evidence->domain))
-        psc_average_minorant(evidence, &view, &value);
-    psc_raise_least(evidence, &view, value);
+    if (is_averaged(evidence, evaluator))
+        psc_use_average(evidence, view, value);
+    else
+        psc_raise_least(evidence, &view, value);
 }
 
 void psc_observe(psc_evidence *evidence, psc_evaluator *evaluator, const psc_point *point,
                  const double *x, psc_metric metric, bool is_user_penalty) {
     if (psc_control_of(evaluator)->halt || !(point->summary.work > 0))
+        return;
+    if (is_user_penalty && is_averaged(evidence, evaluator))
+        psc_average_minorant(evidence, point);
+    /* Judging a point costs about as much as modelling one, so long runs skip some. */
+    int64_t stride = psc_min_count(1 + ++evidence->observations / 32, 8);
+    if (point->is_modelled && evidence->observations % stride != 0)
         return;
     psc_view view = view_of(evidence, x, point->g, &point->summary, metric);
     double lift = plan_proof(evidence, &view, point->summary.lead);

@@ -43,6 +43,9 @@ typedef struct psc_evidence {
     double *mean_g;      /* an average of the linear minorants: mean_at_zero + mean_g . z */
     double mean_at_zero;
     bool has_mean;
+    bool mean_is_modelled; /* it only predicts the minorant at mean_x, the same average of x */
+    double *mean_x;
+    int64_t observations, next_check;
 
     psc_ceiling ceiling;
     double *scratch[4];
@@ -85,10 +88,12 @@ psc_rise psc_find_rise(psc_evidence *evidence, const psc_domain *domain, const p
 /* The multiple of the ceiling that closes the upward slopes best; `lifted` gets the sum. */
 double psc_lift(psc_evidence *evidence, const psc_view *view, psc_view *lifted);
 
-/* Raises the lower bound from the minorant value + g . (z - x). Returns the rise that it allowed.
- */
+/* Raises the lower bound from the minorant value + g . (z - x). Returns the rise it allowed. */
 double psc_raise_least(psc_evidence *evidence, const psc_view *view, double value);
-void psc_average_minorant(psc_evidence *evidence, psc_view *view, double *value);
+void psc_average_minorant(psc_evidence *evidence, const psc_point *point);
+
+/* Raises the lower bound from the average, if that would settle a point of this penalty. */
+void psc_use_average(psc_evidence *evidence, psc_view view, double penalty);
 
 /* Fills g and the sums from y. False if a multiplier belongs to an infinite bound. */
 bool psc_weigh_multipliers(psc_evidence *evidence, psc_proof *proof);

@@ -33,10 +33,15 @@ static double rise_under_ceiling(psc_evidence *evidence, const psc_view *view, d
     return amount * room + total_rise(evidence, &lifted);
 }
 
-double psc_raise_least(psc_evidence *evidence, const psc_view *view, double value) {
+static double least_rise(psc_evidence *evidence, const psc_view *view, double value) {
     double rise = total_rise(evidence, view);
     if (evidence->ceiling.exists)
         rise = fmin(rise, rise_under_ceiling(evidence, view, fmax(value, 0)));
+    return rise;
+}
+
+double psc_raise_least(psc_evidence *evidence, const psc_view *view, double value) {
+    double rise = least_rise(evidence, view, value);
     if (!psc_control_of(evidence->user)->halt)
         evidence->least = fmax(evidence->least, value - fmax(rise, 0));
     return rise;
@@ -64,29 +69,58 @@ static void blend_chunk(const void *context, int64_t begin, int64_t end, psc_tot
 
 /* Quasi-Newton gradients zigzag, so their running average is much flatter than the last one. Each
  * gets some share, so that the past fades. */
-void psc_average_minorant(psc_evidence *evidence, psc_view *view, double *value) {
+void psc_average_minorant(psc_evidence *evidence, const psc_point *point) {
     psc_space space = evidence->space;
-    double at_zero = *value - psc_dot(space, view->g, view->x);
+    double value = point->summary.penalty, at_zero = value - psc_dot(space, point->g, point->x);
     if (evidence->has_mean) {
-        blend b = {view->x,
-                   view->g,
+        blend b = {point->x,
+                   point->g,
                    evidence->mean_g,
-                   view->metric.inverse,
+                   evidence->metric.inverse,
                    evidence->domain->lower,
                    evidence->domain->upper};
         psc_totals sums = psc_sweep(space.threads, space.length, blend_chunk, &b);
         double share = sums.sum[1] > 0 ? psc_clip(sums.sum[0] / sums.sum[1], 0.02, 1) : 1;
-        psc_combine(space, evidence->mean_g, 1 - share, evidence->mean_g, share, view->g);
+        psc_combine(space, evidence->mean_g, 1 - share, evidence->mean_g, share, point->g);
+        psc_combine(space, evidence->mean_x, 1 - share, evidence->mean_x, share, point->x);
         evidence->mean_at_zero = (1 - share) * evidence->mean_at_zero + share * at_zero;
-        double mean_value = evidence->mean_at_zero + psc_dot(space, evidence->mean_g, view->x);
+        evidence->mean_is_modelled =
+            point->is_modelled || (evidence->mean_is_modelled && share < 1);
+        double mean_value = evidence->mean_at_zero + psc_dot(space, evidence->mean_g, point->x);
         /* An average that far below the penalty cannot close the gap, however flat it is. */
-        if (mean_value >= *value * (1 - fmax(evidence->penalty_rtol / 2, 1e-14))) {
-            view->g = evidence->mean_g;
-            *value = mean_value;
+        if (mean_value >= value * (1 - fmax(evidence->penalty_rtol / 2, 1e-14)))
             return;
-        }
     }
-    psc_copy(space, evidence->mean_g, view->g);
+    psc_copy(space, evidence->mean_g, point->g);
+    psc_copy(space, evidence->mean_x, point->x);
     evidence->mean_at_zero = at_zero;
     evidence->has_mean = true;
+    evidence->mean_is_modelled = point->is_modelled;
+}
+
+/* Where the penalty is quadratic, the average slope is the slope at the average point. */
+static bool replace_by_exact_minorant(psc_evidence *evidence) {
+    enum { STEPS_BETWEEN_CHECKS = 8 };
+    psc_point mean = {evidence->mean_x, .g = evidence->mean_g};
+    evidence->has_mean = psc_evaluate(evidence->user, &mean, PSC_GRADIENT);
+    evidence->mean_at_zero = mean.summary.penalty - psc_dot(evidence->space, mean.g, mean.x);
+    evidence->mean_is_modelled = false;
+    evidence->next_check = evidence->observations + STEPS_BETWEEN_CHECKS;
+    return evidence->has_mean;
+}
+
+static double mean_at(const psc_evidence *evidence, const double *x) {
+    return evidence->mean_at_zero + psc_dot(evidence->space, evidence->mean_g, x);
+}
+
+void psc_use_average(psc_evidence *evidence, psc_view view, double penalty) {
+    view.g = evidence->mean_g;
+    if (evidence->mean_is_modelled) {
+        double value = mean_at(evidence, view.x), enough = penalty / (1 + evidence->penalty_rtol);
+        if (evidence->observations < evidence->next_check || evidence->least >= enough ||
+            !(value - least_rise(evidence, &view, value) >= enough) ||
+            !replace_by_exact_minorant(evidence))
+            return;
+    }
+    psc_raise_least(evidence, &view, mean_at(evidence, view.x));
 }

@@ -1,0 +1,179 @@
+#include "descent/newton.h"
+
+enum { SMALLEST_MATRIX = 1 << 18, SHORTEST_COLUMN = 16, LARGEST_ORDER = 2048, BATCH = 96 };
+
+#define FLOPS_AN_ENTRY 14 /* dense operations in the time that a pass takes for one entry */
+#define ROWS_A_CLUSTER 8  /* a sample of this many rows is enough for the stiff directions */
+
+/* Of the mean curvature. Rows that are met now may be violated next, less so with each model. */
+#define DAMPING 0.1
+#define LEAST_DAMPING 1e-8
+#define CLUSTER_DAMPING 0.5
+#define LEAST_CONTRAST 1.5 /* below this the clusters have found no stiff directions */
+
+void psc_newton_init(psc_newton *self, psc_shards *shards, psc_arena *arena) {
+    const psc_matrix *matrix = shards->matrix;
+    *self = (psc_newton){.damping = DAMPING};
+    if (psc_is_operator(matrix) || matrix->low_memory || matrix->total_nonzeros < SMALLEST_MATRIX ||
+        matrix->total_nonzeros < SHORTEST_COLUMN * (double)matrix->columns)
+        return;
+    int64_t order = (int64_t)fmin(sqrt(matrix->total_nonzeros / 4), LARGEST_ORDER);
+    self->capacity = (int32_t)(order = psc_min_count(order, matrix->columns));
+    self->dense =
+        (psc_dense){psc_dense_kernels_for(matrix->kernel_set), shards->count, shards->control};
+    psc_clusters_init(&self->clusters, matrix->columns, self->capacity, arena);
+    self->factor = psc_take_doubles(arena, order * order);
+    self->batch = psc_take_doubles(arena, order * BATCH);
+    self->batch_weights = psc_take_doubles(arena, BATCH);
+    self->entry_scale = psc_take_doubles(arena, matrix->columns);
+    double **vectors[] = {&self->pivots, &self->sums, &self->solution, &self->inverse_roots};
+    for (int k = 0; k < PSC_COUNT(vectors); k++)
+        *vectors[k] = psc_take_doubles(arena, order);
+}
+
+static psc_block factor_of(const psc_newton *self) {
+    return (psc_block){self->factor, self->clusters.count};
+}
+
+/* sums = P^T q. The clusters follow the variables that are free now. */
+static void gather(psc_newton *self, psc_space space, const double *free, const double *q) {
+    const int32_t *cluster = self->clusters.of_column;
+    double *sums = self->sums, *sizes = self->inverse_roots;
+    memset(sums, 0, (size_t)self->clusters.count * sizeof(double));
+    memset(sizes, 0, (size_t)self->clusters.count * sizeof(double));
+    for (int64_t j = 0; j < space.length; j++)
+        if (cluster[j] >= 0) {
+            sums[cluster[j]] += free[j] * q[j];
+            sizes[cluster[j]] += free[j];
+        }
+    for (int32_t c = 0; c < self->clusters.count; c++)
+        sums[c] *= sizes[c] = psc_inverse_or_zero(sqrt(sizes[c]));
+}
+
+/* solution = P^T (q - M^-1 q) */
+static void find_removed(psc_newton *self, psc_space space, const double *free, const double *q) {
+    psc_space clusters = {self->clusters.count, 1};
+    gather(self, space, free, q);
+    psc_copy(clusters, self->solution, self->sums);
+    psc_dense_solve(&self->dense, self->clusters.count, factor_of(self), self->pivots,
+                    self->solution);
+    psc_combine(clusters, self->solution, 1, self->sums, -1, self->solution);
+}
+
+void psc_newton_apply(psc_newton *self, psc_space space, const double *free, double *q) {
+    const int32_t *cluster = self->clusters.of_column;
+    find_removed(self, space, free, q);
+    psc_multiply((psc_space){self->clusters.count, 1}, self->solution, 1, self->solution,
+                 self->inverse_roots);
+    for (int64_t j = 0; j < space.length; j++)
+        q[j] -= cluster[j] >= 0 ? free[j] * self->solution[cluster[j]] : 0;
+}
+
+double psc_newton_discount(psc_newton *self, psc_space space, const double *free, const double *y) {
+    find_removed(self, space, free, y);
+    return psc_dot((psc_space){self->clusters.count, 1}, self->solution, self->sums);
+}
+
+/* Solving with the factor must stay a small part of an evaluation. */
+static bool fits_whole(const psc_newton *self, psc_active active) {
+    return active.columns <= self->capacity &&
+           active.columns * active.columns <= 2 * active.entries;
+}
+
+static int levels_for(const psc_newton *self, psc_active active) {
+    double order = fmin(fmin(sqrt(active.entries / 8), active.columns / 4), self->capacity);
+    return order >= 2 ? ilogb(order) : 0;
+}
+
+double psc_newton_cost(const psc_newton *self, const psc_matrix *matrix, psc_active active) {
+    bool is_whole = fits_whole(self, active);
+    if (self->capacity == 0 || active.rows == 0 || active.columns == 0)
+        return INFINITY;
+    double order = is_whole ? active.columns : ldexp(1, levels_for(self, active));
+    double rows = is_whole ? active.rows : fmin(active.rows, ROWS_A_CLUSTER * order);
+    double smoothing = PSC_COORDINATES * PSC_SMOOTHINGS * matrix->total_nonzeros;
+    return order * order * (rows + order / 3) / FLOPS_AN_ENTRY + 3 * active.entries +
+           (is_whole || self->is_clustered ? 0 : smoothing);
+}
+
+static void restrict_row(const psc_newton *self, const psc_matrix *matrix, int64_t row,
+                         double *out) {
+    const psc_layout given = matrix->given;
+    const int32_t *cluster = self->clusters.of_column;
+    memset(out, 0, (size_t)self->clusters.count * sizeof(double));
+    for (int64_t k = psc_row_start(matrix, row), end = psc_row_start(matrix, row + 1); k < end;
+         k++) {
+        int64_t j = psc_entry_column(&given, k);
+        if (cluster[j] >= 0)
+            out[cluster[j]] += psc_entry_value(&given, k) * self->entry_scale[j];
+    }
+}
+
+/* Adds up a random share of the rows that have a curvature. */
+static void sum_hessian(psc_newton *self, const psc_matrix *matrix, const double *curvature,
+                        double share) {
+    int32_t order = self->clusters.count;
+    bool going = true;
+    memset(self->factor, 0, (size_t)order * (size_t)order * sizeof(double));
+    for (int64_t i = 0; i < matrix->rows && going;) {
+        int32_t filled = 0;
+        for (; i < matrix->rows && filled < BATCH; i++)
+            if (curvature[i] != 0 && fabs(psc_noise(7, i)) <= share) {
+                restrict_row(self, matrix, i, self->batch + (int64_t)filled * order);
+                self->batch_weights[filled++] = -curvature[i] / share;
+            }
+        going = psc_dense_subtract(&self->dense, order, filled, (psc_block){self->batch, order},
+                                   self->batch_weights, factor_of(self));
+    }
+    psc_reduce_vector(self->dense.control, self->factor, (int64_t)order * order);
+}
+
+/* Between clusters, the mean curvature is about that of the stiffest directions within them. */
+static bool factorise(psc_newton *self) {
+    int64_t order = self->clusters.count;
+    double trace = 0, squares = 0, *entries = self->factor;
+    for (int64_t c = 0; c < order; c++) {
+        trace += entries[c + c * order];
+        for (int64_t r = c; r < order; r++)
+            squares += (r == c ? 1 : 2) * entries[r + c * order] * entries[r + c * order];
+    }
+    double damping =
+        (self->is_clustered ? CLUSTER_DAMPING : self->damping) * trace / (double)order +
+        2 * self->own_curvature;
+    if (!(squares > LEAST_CONTRAST * trace * damping && isfinite(squares)))
+        return false;
+    for (int64_t c = 0; c < order; c++) {
+        for (int64_t r = c; r < order; r++)
+            entries[r + c * order] = entries[r + c * order] / damping + (r == c);
+        self->sums[c] = 0.5; /* no pivot is below 1 */
+    }
+    return psc_dense_factorise(&self->dense, (int32_t)order, factor_of(self), self->sums,
+                               self->pivots);
+}
+
+void psc_newton_build(psc_newton *self, psc_evaluator *evaluator, psc_metric metric,
+                      const double *free, psc_active active) {
+    psc_shards *shards = psc_shards_of(evaluator);
+    double *curvature = evaluator->workspace->w, share = 1;
+    evaluator->workspace->w_stamp = -1;
+    for (int64_t i = 0; i < shards->rows.length; i++)
+        curvature[i] = curvature[i] != 0 ? psc_row_stiffness(evaluator, i) : 0;
+    if (fits_whole(self, active))
+        psc_cluster_singly(&self->clusters, shards->columns.length, free);
+    else if (!self->is_clustered)
+        psc_cluster_by_rows(&self->clusters, levels_for(self, active), shards, metric, free,
+                            evaluator->workspace->products);
+    if ((self->is_clustered = !fits_whole(self, active)))
+        share = fmin(1, ROWS_A_CLUSTER * self->clusters.count / active.rows);
+    gather(self, shards->columns, free, free);
+    for (int64_t j = 0; j < shards->columns.length; j++) {
+        int32_t cluster = self->clusters.of_column[j];
+        self->entry_scale[j] =
+            cluster < 0 ? 0 : free[j] * metric.inverse[j] * self->inverse_roots[cluster];
+    }
+    sum_hessian(self, shards->matrix, curvature, share);
+    self->is_ready = psc_agree(shards->control) && factorise(self);
+    self->is_ready &= psc_agree(shards->control);
+    if (!self->is_clustered)
+        self->damping = fmax(self->damping * 0.2, LEAST_DAMPING);
+}

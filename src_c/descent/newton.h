@@ -1,0 +1,46 @@
+/* The second-order part of a quasi-Newton step: the Hessian of the rows that are violated now, on
+ * the variables that are free now, as a dense factor.
+ *
+ * With few free variables that is the whole Hessian. With many it is the Hessian between clusters
+ * of them, which holds the few very stiff, smooth directions that slow a descent down. Either way
+ * the model is M = I + P (H / damping) P^T, in the metric, for the orthonormal clusters P. It only
+ * shapes the steps, so it may be rough or out of date. */
+#ifndef PSC_NEWTON_H
+#define PSC_NEWTON_H
+
+#include "descent/clusters.h"
+#include "evaluation/working_set.h"
+#include "interior/dense.h"
+
+typedef struct psc_newton {
+    int32_t capacity; /* the largest order; 0 if the problem has no use for it */
+    bool is_ready, is_clustered;
+    double damping;       /* of the next whole model */
+    double own_curvature; /* of an objective, as a share of the metric's square */
+    psc_dense dense;
+    psc_clusters clusters;
+    double *factor, *pivots, *batch, *batch_weights, *entry_scale;
+    double *sums, *solution, *inverse_roots; /* by cluster; the last of its size */
+} psc_newton;
+
+/* What the Hessian is made of, over all ranks. */
+typedef struct psc_active {
+    double rows, entries, columns;
+} psc_active;
+
+void psc_newton_init(psc_newton *self, psc_shards *shards, psc_arena *arena);
+
+/* Of psc_newton_build, in entries read. */
+double psc_newton_cost(const psc_newton *self, const psc_matrix *matrix, psc_active active);
+
+/* Collective. The violated rows are those with a weight in the workspace, which it overwrites. */
+void psc_newton_build(psc_newton *self, psc_evaluator *evaluator, psc_metric metric,
+                      const double *free, psc_active active);
+
+/* q <- M^-1 q, for q that is zero where `free` is. */
+void psc_newton_apply(psc_newton *self, psc_space space, const double *free, double *q);
+
+/* y . y less y . M^-1 y, over the free variables. */
+double psc_newton_discount(psc_newton *self, psc_space space, const double *free, const double *y);
+
+#endif
