@@ -10,10 +10,11 @@ doi:10.5281/zenodo.6984868, CC BY 4.0).
 from __future__ import annotations
 
 import argparse
+import math
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.io
@@ -33,7 +34,7 @@ AIR_CELLS = 8  # at each end of the detector, beside the sample
 
 @dataclass(frozen=True)
 class Case:
-    A: Any
+    beam: imaging.ParallelBeam | imaging.FanBeam
     sinogram: Array
     reference: Array
     title: str
@@ -44,13 +45,14 @@ class Case:
 
 
 def phantom_case(size: int, views: int) -> Case:
-    """The data come from a grid twice as fine, so that A is not an exact model of them."""
-    A, fine = imaging.parallel_beam(size, views), imaging.shepp_logan(2 * size)
-    rays = np.asarray(imaging.parallel_beam(2 * size, views) @ fine.ravel()).reshape(views, -1)
-    margin = A.shape[0] // views - rays.shape[1] // 2
-    clean = np.pad(rays, ((0, 0), (margin, margin))).reshape(views, -1, 2).mean(axis=2) / 2
+    """The data come from a grid twice as fine, so that no image matches them exactly."""
+    angles, fine = np.linspace(0, np.pi, views, endpoint=False), imaging.shepp_logan(2 * size)
+    cells = size + 2 * math.ceil(size * (math.sqrt(2) - 1) / 2)  # the diagonal
+    rays = imaging.ParallelBeam(angles, 2 * cells, image_shape=fine.shape).forward(fine)
+    clean = rays.reshape(views, cells, 2).mean(axis=2) / 2
     noise = np.random.default_rng(0).normal(0, PHANTOM_NOISE * clean.mean(), clean.shape)
-    return Case(A, clean + noise, fine.reshape(size, 2, size, 2).mean(axis=(1, 3)), "Phantom")
+    beam = imaging.ParallelBeam(angles, cells, image_shape=(size, size))
+    return Case(beam, clean + noise, fine.reshape(size, 2, size, 2).mean(axis=(1, 3)), "Phantom")
 
 
 def scan_case(path: Path, size: int, views: int) -> Case:
@@ -74,17 +76,23 @@ def scan_case(path: Path, size: int, views: int) -> Case:
     kept = slice(None, None, len(angles) // views)
     few = replace(full, angles=angles[kept])
     reference = ct_astra.fbp(full, sinogram)
-    return Case(few.matrix(), sinogram[kept], reference, f"All {len(angles)} views", few)
+    beam = imaging.FanBeam(
+        few.angles,
+        few.cells,
+        source_distance=source,
+        detector_distance=span - source,
+        image_shape=(size, size),
+        cell_size=pitch,
+    )
+    return Case(beam, sinogram[kept], reference, f"All {len(angles)} views", few)
 
 
 def our_images(case: Case) -> dict[str, Array]:
     """Both run with the defaults, and neither sees the reference."""
     images = {}
     for name, smooth in (("psc_fast, plain", False), ("psc_fast, total variation", True)):
-        found = imaging.reconstruct(
-            case.A, case.sinogram, case.reference.shape, total_variation=smooth
-        )
-        print(f"{name}: {found}, noise {found.noise:.3g}")
+        found = imaging.reconstruct(case.beam, case.sinogram, total_variation=smooth)
+        print(f"{name}: {found}")
         images[name] = found.image
     return images
 

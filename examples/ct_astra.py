@@ -1,4 +1,4 @@
-"""What ct.py needs from the ASTRA Toolbox: a fan-beam matrix, and its CPU methods as peers."""
+"""What ct.py needs from the ASTRA Toolbox: a reference image, and its CPU methods as peers."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from typing import Any
 import astra
 import numpy as np
 import scipy.ndimage
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -33,12 +32,6 @@ class Geometry:
         beam, kind = ("fanflat", f"{kernel}_fanflat") if self.fan else ("parallel", kernel)
         rays = astra.create_proj_geom(beam, self.pitch, self.cells, self.angles, *self.fan or ())
         return int(astra.create_projector(kind, rays, astra.create_vol_geom(self.size, self.size)))
-
-    def matrix(self) -> Any:
-        stored = astra.projector.matrix(self.projector())
-        A = sp.csr_array(astra.matrix.get(stored))
-        astra.matrix.delete(stored)
-        return A
 
 
 def rebin(geometry: Geometry, sinogram: Array) -> tuple[Geometry, Array]:

@@ -31,11 +31,11 @@ def test_ct_with_total_variation_is_the_better_image(example, capsys, tmp_path):
 
 
 def test_ct_reads_a_fan_beam_scan_and_beats_astra_on_it(example, capsys, tmp_path):
-    pytest.importorskip("astra")
+    astra = pytest.importorskip("astra")
     ct, peers = example("ct"), example("ct_astra")
     degrees, truth = np.linspace(0, 360, 181), np.pad(imaging.shepp_logan(56).clip(0, 0.3), 4)
     geometry = peers.Geometry(64, np.deg2rad(degrees), 140, 0.75, (400.0, 200.0))
-    sinogram = (geometry.matrix() @ truth.ravel()).reshape(181, -1)
+    sinogram = astra.create_sino(truth, geometry.projector())[1].astype(float)
     setup = {  # pixels of 2 mm
         "angles": degrees,
         "distanceSourceOrigin": 800.0,

@@ -1,0 +1,140 @@
+"""`reconstruct` for a matrix or an operator, of which only the products are known."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from psc_fast import Solver
+from psc_fast.imaging import _bands, _cleaning, _diagnosis, _fit
+from psc_fast.imaging._frames import Array
+from psc_fast.imaging._noise import estimate_noise, roughness
+from psc_fast.imaging._problem import Choices, Noise, Rays, judge, split_noise, working_noise
+from psc_fast.imaging._reconstruction import Reconstruction
+
+_PILOT_ITERATIONS = 40
+
+
+def reconstruct(
+    solver: Solver, data: Array, noise: Noise, shape: tuple[int, ...], choices: Choices
+) -> tuple[Reconstruction, _cleaning.Repairs, str | None]:
+    """Also returns what was repaired, and what looks wrong."""
+    repairs, is_robust = _cleaning.Repairs(), choices.is_robust
+    is_sinogram = _cleaning.is_large_enough(data) and _has_even_mass(data)
+    if is_robust and is_sinogram and _is_seen_whole(solver, data):
+        _cleaning.clean(data, None, repairs)
+        _cleaning.subtract_air(data, repairs)
+    run = _fitted if choices.is_fit else stopped_early
+    found = run(solver, data, noise, shape, choices, repairs if is_robust else None)
+    # A matrix may model anything, so only an image that fails calls the data into question.
+    is_doubtful = data.ndim == 2 and not found.fits
+    return found, repairs, _diagnosis.of_sinogram(_cleaning.patched(data)) if is_doubtful else None
+
+
+def _has_even_mass(data: Array) -> bool:
+    """As the views of one object have."""
+    mass = _cleaning.patched(data).mean(axis=1)
+    low, middle, high = np.quantile(mass, (0.1, 0.5, 0.9))
+    return bool(high - low < 0.3 * middle)
+
+
+def _is_seen_whole(solver: Solver, data: Array) -> bool:
+    """Whether the detector ends in air: at zero, or in rays that miss the image."""
+    air = _cleaning.air_level(_cleaning.filled(data))
+    if air is None or abs(air) <= roughness(data) / 2:
+        return air is not None
+    return bool((_product(solver, np.ones(solver.shape[1])) == 0).any())
+
+
+def _product(solver: Solver, x: Array) -> Array:
+    """A Solver is all that there may be of the matrix."""
+    neutral: Any = {"domain": None, "callback": None, "progress": False, "superiorize": None}
+    return solver.solve(lower=0, upper=0, x0=x, max_iter=0, **neutral).violation
+
+
+def _model(solver: Solver, shape: tuple[int, ...]) -> _fit.Model:
+    """For random signs z, |A z|^2 is on average the sum of the squares of A."""
+    signs = np.random.default_rng(0).choice((-1.0, 1.0), solver.shape[1])
+    norm = float(np.linalg.norm(_product(solver, signs))) / math.sqrt(signs.size)
+    return _fit.Model(solver, shape, norm or 1.0)
+
+
+def _rays(data: Array, noise: Noise, repairs: _cleaning.Repairs | None) -> Rays:
+    """They share the memory of `data`."""
+    grid = data.reshape(-1, 1, data.shape[-1] if data.ndim else 1)
+    given, relative = split_noise(noise, grid)
+    if noise is None:
+        estimate_noise(data)  # for its errors
+    whole = _cleaning.filled(grid[:, 0])
+    usual = working_noise(whole, _cleaning.is_large_enough(data) and _has_even_mass(data), given)
+    rays = Rays(grid, np.full((1, 1, 1), usual), relative, repairs)
+    _fit.drop_absurd_rays(rays)
+    return rays
+
+
+def _fitted(
+    solver: Solver,
+    data: Array,
+    noise: Noise,
+    shape: tuple[int, ...],
+    choices: Choices,
+    repairs: _cleaning.Repairs | None,
+) -> Reconstruction:
+    model, rays = _model(solver, shape), _rays(data, noise, repairs)
+    start = choices.options.get("x0")
+    start = None if start is None else np.asarray(start)
+    start = _fit.rough(model, rays, choices, start, _PILOT_ITERATIONS)[0]
+    found = _fit.finish(model, rays, choices, start)
+    return replace(
+        found, noise=roughness(data), total_variation=np.ravel(found.total_variation).item()
+    )
+
+
+def stopped_early(
+    solver: Solver,
+    data: Array,
+    noise: Noise,
+    shape: tuple[int, ...],
+    choices: Choices,
+    repairs: _cleaning.Repairs | None,
+) -> Reconstruction:
+    """Search within bands. With `repairs`, a run that would overfit gets a second opinion.
+
+    Outliers and errors of the model keep the misfit above the noise, so that the run never stops.
+    A short robust fit finds both.
+    """
+    level = estimate_noise(data) if noise is None else noise
+    is_limited = any(name in choices.options for name in ("max_iter", "time_limit", "callback"))
+    is_piloted = repairs is not None and _has_tall_spikes(data)
+    if is_piloted:
+        missed = _pilot(solver, _rays(data, noise, repairs), shape, choices)
+    result, is_met = _bands.search(solver, data, level, shape, choices)
+    if repairs is not None and not is_met and not is_limited:
+        outliers = repairs.outliers
+        if not is_piloted:
+            missed = _pilot(solver, _rays(data, noise, repairs), shape, choices)
+        if noise is None:
+            level = max(float(level), missed)
+        if noise is None or repairs.outliers > outliers:
+            result, is_met = _bands.search(solver, data, level, shape, choices)
+    residual = (_product(solver, result.x) - data.ravel()).reshape(data.shape)
+    misfit, is_small = judge(data, residual, roughness(data) if noise is None else 0.0)
+    fits = is_small if noise is None else is_met
+    return Reconstruction(result.x.reshape(shape), result, level, fits, (), misfit)
+
+
+def _pilot(solver: Solver, rays: Rays, shape: tuple[int, ...], choices: Choices) -> float:
+    """Leave out the outliers, and return the root mean square by which a good image misses."""
+    residual = _fit.rough(_model(solver, shape), rays, choices, None, _PILOT_ITERATIONS)[1]
+    rays.noise = np.maximum(rays.usual_residual(residual), rays.first_noise)
+    _fit.drop_outliers(rays, residual)
+    return math.sqrt(np.mean(residual[~np.isnan(rays.data)] ** 2))
+
+
+def _has_tall_spikes(data: Array) -> bool:
+    if not data.ndim or data.shape[-1] < 8:
+        return False
+    return bool((_cleaning.patched(data) != _cleaning.filled(data)).any())
