@@ -49,6 +49,10 @@ def _run(words: list[str], team: Team) -> int:
     arguments = _arguments.parse(words)
     if arguments.command in ("solve", "fit"):
         return _solve.run(arguments, team)
+    if arguments.command == "reconstruct":
+        from psc_fast._cli import _reconstruct  # imaging is slow to import
+
+        return _reconstruct.run(arguments, team)
     code = 0
     with team.together():
         if team.rank == 0 and arguments.command == "demo":

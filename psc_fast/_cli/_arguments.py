@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import psc_fast
+from psc_fast._cli import _reconstruct_arguments
 
 METHODS = ("auto", "surrogate", "cq", "cimmino", "residual_selection", "sirt", "sart", "kaczmarz")
 
@@ -74,6 +75,7 @@ def parse(words: list[str]) -> argparse.Namespace:
     fit = _command(commands, "fit", about, _FIT, _FIT_EPILOGUE)
     for add_options in (_problem, _domain, _objective, _penalty, _stopping, _output, _resources):
         add_options(fit)
+    _reconstruct_arguments.add_command(commands)
     about = "reconstruct a generated CT phantom"
     _demo(commands.add_parser("demo", help=about, description=about, allow_abbrev=False))
     commands.add_parser("config", help="show the version, kernels and threads in use")

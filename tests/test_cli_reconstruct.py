@@ -1,0 +1,145 @@
+"""`psc-fast reconstruct`, in this process and under mpiexec."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sample_problems import environment
+from sample_scans import discs, error, half_turn, integrals
+
+from psc_fast import imaging
+from psc_fast._cli import main
+from psc_fast.imaging import _from_geometry
+
+h5py = pytest.importorskip("h5py")
+tifffile = pytest.importorskip("tifffile")
+
+ANGLES, SIZE, DENSITIES = half_turn(40), 40, np.array([1, 0.5, 0.8])
+DATA = integrals(ANGLES, SIZE, SIZE, 20.5, noise=0.003)[:, None] * DENSITIES[:, None]
+TRUTH = discs(SIZE) * DENSITIES[:, None, None]
+CONE = "cone.npy --arc 360 --source-distance 100 --detector-distance 0 --center 11.5"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    with h5py.File("scan.h5", "w") as file:
+        file["exchange/data"] = 1000 * np.exp(-DATA)
+        file["exchange/data_white"] = np.full((2, 3, SIZE), 1000)
+        file["exchange/theta"] = np.rad2deg(ANGLES)
+
+    def call(line):
+        return main(["reconstruct", *line.split()]), *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def cone(run):
+    """A long object, of which the scan shows the returned part."""
+    beam = imaging.ConeBeam(
+        2 * half_turn(30),
+        (12, 24),
+        source_distance=100,
+        detector_distance=0,
+        image_shape=(16, 24, 24),
+    )
+    truth = discs(24) * np.linspace(0.5, 1.5, 16)[:, None, None]
+    noise = np.random.default_rng(0).normal(0, 0.003, beam.sinogram_shape)
+    np.save("cone.npy", beam.forward(truth) + noise)
+    return truth[2:-2]
+
+
+def read_hdf5(name):
+    with h5py.File(name) as file:
+        return file["exchange/data"][()]
+
+
+@pytest.mark.parametrize(
+    ("name", "read"), [("v.tif", tifffile.imread), ("v.h5", read_hdf5), ("v.npy", np.load)]
+)
+def test_a_scan_becomes_a_volume_or_a_slice(run, name, read):
+    code, out, err = run(f"scan.h5 -o {name}")
+    assert code == 0 and "3 x 40 x 40 from 40 views" in out and "axis at cell 20.5" in err
+    volume = read(name)
+    assert volume.dtype == np.float32 and error(volume, TRUTH) < 0.05
+    assert run(f"scan.h5 -o {name} --slices 1 -q") == (0, "", "")
+    assert np.array_equal(read(name), volume[1])
+
+
+def test_flags_say_what_the_file_does_not(run):
+    np.save("sinograms.npy", DATA.swapaxes(0, 1))
+    np.savetxt("angles.txt", np.rad2deg(ANGLES))
+    given = "sinograms.npy --sinograms --values integrals --center 20.5 --method fbp -o v.npy"
+    for angles in ("--arc 180", "--angles 0 175.5", "--angles angles.txt"):
+        assert run(f"{given} {angles} --cell-size 0.5 --size 36 --slices 1:")[0] == 0
+        assert error(np.load("v.npy"), 2 * TRUTH[1:, 2:-2, 2:-2]) < 0.1
+    assert run(f"{given} --bin 2")[0] == 0 and np.load("v.npy").shape == (1, 20, 20)
+
+
+def test_a_preview_and_a_bar(run):
+    pytest.importorskip("matplotlib")
+    code, _, err = run("scan.h5 --preview p.png --progress")
+    assert code == 0 and "1/1" in err and Path("p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_wrong_axis_gets_a_warning_even_when_quiet(run):
+    code, _, err = run("scan.h5 -o v.npy --center 16 --slices 0 --max-iter 5 -q")
+    assert code == 0 and "warning: the axis seems to be at cell 20.5" in err
+
+
+def test_a_cone_that_exceeds_the_memory_goes_slab_by_slab(run, cone, monkeypatch):
+    slabs, whole = [], _from_geometry.reconstruct
+    monkeypatch.setattr(_from_geometry, "reconstruct", lambda *a: slabs.append(a[0]) or whole(*a))
+    assert run(f"{CONE} -o v.npy --memory 0.0028")[0] == 0
+    assert len(slabs) > 1 and error(np.load("v.npy"), cone) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("scan.h5", "give -o"),
+        ("scan.h5 -o scan.h5", "overwrite an input"),
+        (". -o v.tif", "taken for a frame"),
+        ("scan.h5 -o v.png", "must end in"),
+        ("gone.h5 -o v.npy", "gone.h5: No such file"),
+        ("scan.h5 -o v.npy --slices a", "FIRST:STOP"),
+        ("scan.h5 -o v.npy --angles 180", "use --arc"),
+        ("scan.h5 -o v.npy --source-distance 9", "--detector-distance"),
+        ("scan.h5 -o v.npy --size 30000 --memory 8", "30000 x 30000 from 40 views needs"),
+    ],
+)
+def test_a_bad_request_is_refused_before_any_work(run, line, message):
+    code, _, err = run(line)
+    assert code == 2 and message in err and [p.name for p in Path().iterdir()] == ["scan.h5"]
+
+
+@pytest.mark.parametrize("name", ["v.tif", "v.h5", "v.npy"])
+def test_an_interrupted_run_leaves_the_old_file(run, monkeypatch, name):
+    calls, whole = [], _from_geometry.reconstruct
+
+    def second_fails(*arguments):
+        calls.append(None)
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+        return whole(*arguments)
+
+    monkeypatch.setattr(_from_geometry, "reconstruct", second_fails)
+    monkeypatch.setattr(_from_geometry, "STACK", 1)
+    Path(name).write_text("old")
+    assert run(f"scan.h5 -o {name}")[0] == 130
+    assert Path(name).read_text() == "old" and len(list(Path().iterdir())) == 2
+
+
+@pytest.mark.parametrize("is_cone", [False, True])
+def test_ranks_share_the_slices_or_the_views(cone, is_cone):
+    pytest.importorskip("mpi4py")
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or pytest.skip("no mpiexec")
+    line = f"-m psc_fast reconstruct {CONE if is_cone else 'scan.h5'} -o v.npy"
+    command = [mpiexec, "-n", "2", sys.executable, *line.split()]
+    done = subprocess.run(command, env=environment(), capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0 and done.stdout.count("views") == 1, done.stderr
+    assert error(np.load("v.npy"), cone if is_cone else TRUTH) < 0.05
