@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from benchmarks.records import Record
-from benchmarks.report import checks, costs, machine, reading, scale, solution
+from benchmarks.report import checks, costs, machine, reading, scale, scans, solution
 from benchmarks.report.layout import measured, table
 
 IMAGE = "images/benchmark.png"
@@ -26,6 +26,9 @@ SECTIONS = (
     costs.small,
     costs.warm,
     costs.domains,
+    scans.flaws,
+    scans.few_views,
+    scans.real_and_large,
     costs.imaging,
     reading.files,
     checks.netlib,

@@ -1,0 +1,125 @@
+"""Scans of known objects with the flaws of measured ones, and the public scans.
+
+python -m benchmarks.scans slice|cone    times one large reconstruction, and prints JSON
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.ndimage as ndi
+from numpy.typing import NDArray
+
+from psc_fast import imaging
+
+Array = NDArray[Any]
+PICTURES = ("phantom", "camera", "brick", "foam")
+
+
+@dataclass(frozen=True)
+class Scan:
+    beam: imaging.ParallelBeam | imaging.ConeBeam
+    sinogram: Array
+    truth: Array
+
+    def error(self, image: Array) -> float:
+        return float(np.linalg.norm(image - self.truth) / np.linalg.norm(self.truth))
+
+
+def picture(name: str) -> Array:
+    from skimage import data
+
+    if name == "foam":
+        return np.asarray(
+            ndi.gaussian_filter(np.random.default_rng(0).normal(size=(512, 512)), 7) > 0
+        )
+    return np.asarray(getattr(data, "shepp_logan_phantom" if name == "phantom" else name)())
+
+
+def scan_of(name: str, size: int, views: int) -> Scan:
+    """The disc inside a picture, projected from a grid twice as fine. The longest ray is 3."""
+    from skimage.transform import resize
+
+    places = np.linspace(-1, 1, 2 * size)
+    is_inside = np.hypot(places, places[:, None]) < 0.95
+    fine = resize(picture(name).astype(float), is_inside.shape) * is_inside
+    angles, cells = np.linspace(0, np.pi, views, endpoint=False), size + 16
+    rays = imaging.ParallelBeam(angles, 2 * cells, image_shape=fine.shape).forward(fine)
+    exact = rays.reshape(views, cells, 2).mean(axis=2) / 2
+    truth = fine.reshape(size, 2, size, 2).mean(axis=(1, 3))
+    return _noisy(imaging.ParallelBeam(angles, cells, image_shape=truth.shape), exact, truth)
+
+
+def _noisy(beam: imaging.ParallelBeam | imaging.ConeBeam, exact: Array, truth: Array) -> Scan:
+    noise = np.random.default_rng(0).normal(0, 0.01 * exact.mean(), exact.shape)
+    scale = 3 / float(exact.max())
+    return Scan(beam, (scale * (exact + noise)).astype(exact.dtype), scale * truth)
+
+
+def flawed(clean: Array) -> dict[str, Array]:
+    rng, (views, cells) = np.random.default_rng(0), clean.shape
+    spike, dead = clean.copy(), clean.copy()
+    spike[views // 3, cells // 3], dead[:, cells // 3] = -np.log(1e-6), 0
+    return {
+        "clean": clean,
+        "detector blur": ndi.gaussian_filter1d(clean, 0.7),
+        "air offset": clean + 0.03,
+        "clipped ray": spike,
+        "dead cell": dead,
+        "uneven gains": clean + rng.normal(0, 0.02, cells),
+    }
+
+
+def large(kind: str) -> Scan:
+    """The data come from the image's own grid, since a finer one would set the peak of memory."""
+    beam: imaging.ParallelBeam | imaging.ConeBeam
+    if kind == "slice":
+        truth = imaging.shepp_logan(2048).astype(np.float32)
+        beam = imaging.ParallelBeam(np.linspace(0, np.pi, 1500, endpoint=False), 2048)
+    else:
+        head, heights = imaging.shepp_logan(256).astype(np.float32), np.linspace(-1.1, 1.1, 256)
+        truth = np.stack([_shrunk(head, np.sqrt(max(1 - z * z, 0))) for z in heights])
+        angles = np.linspace(0, 2 * np.pi, 180, endpoint=False)
+        distances = {"source_distance": 1000, "detector_distance": 500}
+        beam = imaging.ConeBeam(
+            angles, (256, 256), cell_size=1.5, image_shape=truth.shape, **distances
+        )
+    return _noisy(beam, beam._replace().forward(truth), truth)
+
+
+def _shrunk(image: Array, factor: float) -> Array:
+    if factor < 0.05:
+        return np.zeros_like(image)
+    offset = (len(image) - 1) / 2 * (1 - 1 / factor)
+    return np.asarray(ndi.affine_transform(image, np.eye(2) / factor, offset, order=1))
+
+
+def peak_bytes() -> int:
+    """Of this process. Unlike getrusage, it does not count what the parent held at the fork."""
+    with open("/proc/self/status") as status:
+        return 1024 * int(next(line for line in status if line.startswith("VmHWM")).split()[1])
+
+
+def main(kind: str, *words: str) -> None:
+    """`command` runs `psc-fast` with the words."""
+    figures: dict[str, Any] = {}
+    if kind == "command":
+        from psc_fast._cli import main as command
+
+        figures["code"] = command(words)
+    else:
+        scan = large(kind)
+        began = time.perf_counter()
+        found = imaging.reconstruct(scan.beam, scan.sinogram)
+        figures.update(seconds=time.perf_counter() - began, error=scan.error(found.image))
+        figures.update(iterations=found.result.iterations, views=len(scan.sinogram))
+    print(json.dumps({**figures, "peak": peak_bytes()}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
