@@ -180,41 +180,50 @@ AVX2 void gather_combs(psc_plane plane, int64_t first_row, const psc_comb *combs
 
 /* A stack */
 
-/* Walks a segment: `low` and `high` are the weights of `column` and of the next, up to PSC_ONE. */
+/* Walks a segment: `low` and `high` are the weights of `column` and of `next`, up to PSC_ONE. The
+ * loops are short of issue slots, so pitches are bytes and each address has its own register. */
 typedef struct walk {
-    float *line, *column;
-    int64_t place;
-    __m256i places;
+    char *line;
+    float *column, *next;
+    int64_t place, step, line_pitch, pixel_pitch;
+    __m256i places, steps;
     __m256 low, high;
 } walk;
 
 AVX2_INLINE walk start_walk(const psc_segment *s) {
-    return (walk){s->line, .place = s->place, .places = repeat_low_half(s->place)};
+    walk w = {(char *)s->line,         .place = s->place,  s->step,
+              4 * s->line_pitch,       4 * s->pixel_pitch, repeat_low_half(s->place),
+              repeat_low_half(s->step)};
+    __asm__("" : "+r"(w.pixel_pitch));
+    return w;
 }
 
-AVX2_INLINE void advance(walk *w, const psc_segment *s) {
-    w->column = w->line + psc_pixel_of(w->place) * s->pixel_pitch;
-    PSC_PREFETCH(w->column + 2 * s->pixel_pitch); /* for the next ray */
+AVX2_INLINE void advance(walk *w) {
+    void *column = w->line + psc_pixel_of(w->place) * w->pixel_pitch;
+    __asm__("" : "+r"(column));
+    void *next = (char *)column + w->pixel_pitch;
+    __asm__("" : "+r"(next));
+    w->column = column, w->next = next;
+    PSC_PREFETCH((char *)next + w->pixel_pitch); /* for the next ray */
     w->high = fractions(w->places);
     w->low = _mm256_sub_ps(_mm256_set1_ps(PSC_ONE), w->high);
-    w->line += s->line_pitch;
-    w->place += s->step;
-    w->places = _mm256_add_epi32(w->places, repeat_low_half(s->step));
+    w->line += w->line_pitch;
+    w->place += w->step;
+    w->places = _mm256_add_epi32(w->places, w->steps);
 }
 
-AVX2 void sum_stack(const psc_segment *segment, float *sums) {
-    const psc_segment s = *segment;
+AVX2 void sum_stack(const psc_segment *s, float *sums) {
     __m256 lows[2] = {0}, highs[2] = {0};
-    walk w = start_walk(&s);
-    PSC_PRAGMA(GCC unroll 2)
-    for (int64_t k = 0; k < s.lines; k++) {
-        advance(&w, &s);
+    walk w = start_walk(s);
+    PSC_PRAGMA(GCC unroll 4)
+    for (int64_t left = s->lines; left > 0; left--) {
+        advance(&w);
         UNROLLED
         for (int half = 0; half < 2; half++) {
-            const float *column = w.column + half * PSC_LANES;
-            lows[half] = _mm256_fmadd_ps(w.low, _mm256_loadu_ps(column), lows[half]);
+            lows[half] =
+                _mm256_fmadd_ps(w.low, _mm256_loadu_ps(w.column + half * PSC_LANES), lows[half]);
             highs[half] =
-                _mm256_fmadd_ps(w.high, _mm256_loadu_ps(column + s.pixel_pitch), highs[half]);
+                _mm256_fmadd_ps(w.high, _mm256_loadu_ps(w.next + half * PSC_LANES), highs[half]);
         }
     }
     for (int half = 0; half < 2; half++)
@@ -222,19 +231,18 @@ AVX2 void sum_stack(const psc_segment *segment, float *sums) {
                     _mm256_set1_ps(1.0f / PSC_ONE));
 }
 
-AVX2 void spread_stack(const psc_segment *segment, const float *values) {
-    const psc_segment s = *segment;
+AVX2 void spread_stack(const psc_segment *s, const float *values) {
     __m256 unit = _mm256_set1_ps(1.0f / PSC_ONE);
     __m256 halves[] = {_mm256_mul_ps(unit, _mm256_loadu_ps(values)),
                        _mm256_mul_ps(unit, _mm256_loadu_ps(values + PSC_LANES))};
-    walk w = start_walk(&s);
-    PSC_PRAGMA(GCC unroll 2)
-    for (int64_t k = 0; k < s.lines; k++) {
-        advance(&w, &s);
+    walk w = start_walk(s);
+    PSC_PRAGMA(GCC unroll 4)
+    for (int64_t left = s->lines; left > 0; left--) {
+        advance(&w);
         add_product(w.column, w.low, halves[0]);
         add_product(w.column + PSC_LANES, w.low, halves[1]);
-        add_product(w.column + s.pixel_pitch, w.high, halves[0]);
-        add_product(w.column + s.pixel_pitch + PSC_LANES, w.high, halves[1]);
+        add_product(w.next, w.high, halves[0]);
+        add_product(w.next + PSC_LANES, w.high, halves[1]);
     }
 }
 
@@ -285,7 +293,7 @@ AVX2 void sum_column(const psc_segment *segment, const psc_rows_of_cone *cone, f
         ruler r =
             lay_ruler(cone->center_slice - cone->center_row * spacing, spacing,
                       1 / (spacing * (double)cone->lanes), cone->lanes, vectors, cone->slices);
-        advance(&w, &s);
+        advance(&w);
         __m256 unit = _mm256_set1_ps(1.0f / PSC_ONE / PSC_ONE);
         __m256 low = _mm256_mul_ps(w.low, unit), high = _mm256_mul_ps(w.high, unit);
         for (float *sum = sums + r.first * PSC_LANES; sum < sums + r.last * PSC_LANES;
@@ -327,7 +335,7 @@ AVX2 void spread_column(const psc_segment *segment, const psc_rows_of_cone *cone
         double spacing = (s.spacing + (double)k * s.widening) * (double)cone->combs;
         double reach = 1 / spacing, origin = cone->center_row * share - cone->center_slice * reach;
         __m256 unit = _mm256_set1_ps((float)spacing / PSC_ONE / PSC_ONE);
-        advance(&w, &s);
+        advance(&w);
         for (int64_t comb = 0; comb < cone->combs; comb++, origin -= share)
             gather_column(w.column, s.pixel_pitch, _mm256_mul_ps(w.low, unit),
                           _mm256_mul_ps(w.high, unit),

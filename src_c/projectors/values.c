@@ -56,10 +56,23 @@ bool psc_choose_scales(psc_job *job, psc_range range, psc_control *control) {
     return true;
 }
 
+/* If so, multiplying in float32 is faster and rounds alike. */
+static bool is_float(double scale) {
+    return scale >= FLT_MIN && scale <= FLT_MAX && (float)scale == scale;
+}
+
+static void scale_floats(const float *restrict in, float scale, int64_t count,
+                         float *restrict out) {
+    for (int64_t i = 0; i < count; i++)
+        out[i] = scale * in[i];
+}
+
 void psc_read_values(const psc_job *job, int64_t offset, int64_t count, float *restrict out) {
     const void *in = job->request->in;
     double scale = job->in_scale;
-    if (job->request->value_type == PSC_FLOAT32)
+    if (job->request->value_type == PSC_FLOAT32 && is_float(scale))
+        scale_floats((const float *)in + offset, (float)scale, count, out);
+    else if (job->request->value_type == PSC_FLOAT32)
         for (int64_t i = 0; i < count; i++)
             out[i] = (float)(scale * ((const float *)in)[offset + i]);
     else
@@ -70,7 +83,9 @@ void psc_read_values(const psc_job *job, int64_t offset, int64_t count, float *r
 void psc_write_values(const psc_job *job, int64_t offset, int64_t count, const float *restrict in) {
     void *out = job->request->out;
     double scale = job->out_scale;
-    if (job->request->value_type == PSC_FLOAT32)
+    if (job->request->value_type == PSC_FLOAT32 && is_float(scale))
+        scale_floats(in, (float)scale, count, (float *)out + offset);
+    else if (job->request->value_type == PSC_FLOAT32)
         for (int64_t i = 0; i < count; i++)
             ((float *)out)[offset + i] = (float)(scale * in[i]);
     else
