@@ -100,6 +100,15 @@ def test_any_thread_count_gives_the_same_bits(name):
         assert all(np.array_equal(product(given, threads=count), alone) for count in (2, 5))
 
 
+def test_long_rays_do_not_drift():
+    side, angle = 2048, 0.6
+    image = np.random.default_rng(0).normal(size=(side, side))
+    t = np.arange(side) - (side - 1) / 2
+    line, places = np.arange(-1, side + 1), (t + t[:, None] * np.sin(angle)) / np.cos(angle) - t[0]
+    expected = sum(np.interp(p, line, np.pad(row, 1)) for p, row in zip(places, image, strict=True))
+    assert error(ParallelBeam([angle], side).forward(image)[0], expected / np.cos(angle)) < 5e-5
+
+
 def test_the_largest_side_is_still_matched():
     G = ParallelBeam([0.3, 1.5707, 2.4], 40_000, image_shape=(3, 65_535))
     y = np.random.default_rng(0).normal(size=G.shape[0])
@@ -175,10 +184,10 @@ def test_a_geometry_is_a_value(seed):
     expected = G.forward(x)
     for twin in pickle.loads(pickle.dumps(G)), copy.deepcopy(G), dataclasses.replace(G):
         assert np.array_equal(twin.forward(x), expected)
-    with pytest.raises(AttributeError):
-        G.center = 0
-    with pytest.raises(ValueError, match="read-only"):
-        G.angles[0] = 0
+        with pytest.raises(AttributeError):
+            twin.center = 0
+        with pytest.raises(ValueError, match="read-only"):
+            twin.angles[0] = 0
 
 
 def test_python_threads_may_share_a_geometry():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import math
 import os
@@ -36,7 +37,7 @@ class Geometry:
     center: float
     cell_size: float
     pixel_size: float
-    _idle: list[tuple[int, _core.Projector]]  # the last one used, with its slices
+    _idle: list[tuple[tuple[int, int], _core.Projector]]  # the last used, by slices and threads
 
     @property
     def sinogram_shape(self) -> tuple[int, ...]:
@@ -89,8 +90,11 @@ class Geometry:
             f"<{type(self).__name__}: {len(self.angles)} views of {detector} cells, image {image}>"
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (type(self), self._arguments())
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_idle"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._settle(**state | {"angles": _angles(state["angles"])})
 
     def _arguments(self) -> dict[str, Any]:
         given: Any = self
@@ -139,26 +143,26 @@ class Geometry:
     def _with_slices(self: _G, name: str, slices: tuple[int, ...]) -> _G:
         if slices == (0,):
             raise ValueError(f"{name} has no slices")
-        twin = self._replace(image_shape=(*slices, *self.image_shape[-2:]))
+        twin = copy.copy(self)
+        twin._settle(image_shape=(*slices, *self.image_shape[-2:]))
         vars(twin)["_idle"] = self._idle
         return twin
 
     @contextmanager
-    def _projector(self) -> Iterator[_core.Projector]:
+    def _projector(self, threads: int = 0) -> Iterator[_core.Projector]:
         """Each Python thread gets its own, since a list pops atomically. One is kept for later."""
-        slices, projector = math.prod(self.image_shape[:-2]), None
+        key, kept_key = (math.prod(self.image_shape[:-2]), threads), None
         with suppress(IndexError):
-            kept_slices, kept = self._idle.pop()
-            projector = kept if kept_slices == slices else None
-            del kept
-        projector = projector or _core.Projector(self._fields(), 0)
+            kept_key, projector = self._idle.pop()
+        if kept_key != key:
+            projector = _core.Projector(self._fields(), threads)
         yield projector
-        self._idle[:] = [(slices, projector)]
+        self._idle[:] = [(key, projector)]
 
     def _multiply(self, is_adjoint: bool, name: str, given: Floats, threads: Any) -> Floats:
         count = thread_count(threads)
         out = np.empty(self.image_shape if is_adjoint else self.sinogram_shape, given.dtype)
-        with self._projector() as projector:
+        with self._projector(count) as projector:
             try:
                 projector.multiply(is_adjoint, given, out, count)
             except ValueError:
@@ -350,11 +354,6 @@ def check_finite(name: str, array: NDArray[Any]) -> None:
     if not is_finite.all():
         place = np.unravel_index(is_finite.argmin(), array.shape)
         raise ValueError(f"{name}[{', '.join(map(str, place))}] is {array[place]}") from None
-
-
-def _restore(kind: type[_G], arguments: dict[str, Any]) -> _G:
-    """Pickles name this function. They hold the arguments alone."""
-    return kind(**arguments)
 
 
 def floats(name: str, value: ArrayLike) -> Floats:
