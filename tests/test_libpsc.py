@@ -129,14 +129,28 @@ def test_cmake_project(language, source, command, static, tmp_path):
     assert run(folder / "main") == GUIDE_OUTPUT
 
 
+def compiled(source, prefix, program, *flags):
+    lib = prefix / "lib"
+    linking = f"-L{lib}", f"-Wl,-rpath,{lib}", "-lpsc"
+    run("cc", *flags, source, f"-I{prefix}/include", *linking, "-o", program)
+    return program
+
+
+@pytest.mark.parametrize(("page", "count"), [("embedding.md", 2), ("projectors.md", 1)])
+def test_the_guides_programs_print_what_they_say(page, count, shared, tmp_path):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    programs = re.findall(r"```c\n(.*?)```\n\nIt prints `(.*?)`", text, re.S)
+    assert len(programs) == count
+    for code, output in programs:
+        (tmp_path / "main.c").write_text(code)
+        program = compiled(tmp_path / "main.c", shared, tmp_path / "main", *STRICT.split())
+        assert run(program) == output + "\n"
+
+
 @pytest.fixture(scope="module")
 def solve_files(shared, tmp_path_factory):
-    program, lib = tmp_path_factory.mktemp("program") / "solve_files", shared / "lib"
     source = ROOT / "tests" / "embedding" / "solve_files.c"
-    run(
-        "cc", source, f"-I{shared}/include", f"-L{lib}", f"-Wl,-rpath,{lib}", "-lpsc", "-o", program
-    )
-    return program
+    return compiled(source, shared, tmp_path_factory.mktemp("program") / "solve_files")
 
 
 @pytest.mark.parametrize("kernels", ["", "portable"])
