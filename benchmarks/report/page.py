@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from benchmarks.records import Record
-from benchmarks.report import checks, costs, machine, reading, scale, scans, solution
+from benchmarks.report import checks, costs, machine, projectors, reading, scale, scans, solution
 from benchmarks.report.layout import measured, table
 
 IMAGE = "images/benchmark.png"
@@ -31,6 +31,7 @@ SECTIONS = (
     scans.real_and_large,
     costs.imaging,
     reading.files,
+    projectors.pairs,
     checks.netlib,
     checks.least_squares,
 )
