@@ -8,7 +8,9 @@ of bounds and Fortran's exponents.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import compress, count, groupby
 from typing import Any
 
 import numpy as np
@@ -16,17 +18,11 @@ import numpy as np
 from psc_fast.io._checks import Array
 from psc_fast.io._programs import _highs
 from psc_fast.io._programs._highs import INFINITE, SMALLEST_ENTRY, Model, hidden
-from psc_fast.io._programs._mps_text import (
-    VALUELESS_BOUNDS,
-    MalformedLine,
-    is_number,
-    number,
-    records,
-)
+from psc_fast.io._programs._mps_text import NUMBER, MalformedLine, Part, numbers, parts
 from psc_fast.io._text import Text
 
 _BEGINNING = re.compile(r"(?m)^ROWS[ \t]*\n(?:[ \t]*\n|\*.*\n)*[ \t]*(?:[NLGE][ \t]|COLUMNS)")
-_KEYWORDS = ("NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION")  # to HiGHS, on any line
+_KEYWORDS = {"NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION"}  # to HiGHS, on any line
 _SET = hidden("S")
 _CONTINUOUS_BOUND = {"LI": "LO", "UI": "UP"}  # HiGHS wants theirs to fit an integer
 _UNSUPPORTED = {
@@ -37,7 +33,8 @@ _UNSUPPORTED = {
     "SETS": "SOS constraints are",
     "INDICATORS": "Indicator constraints are",
 }
-_LINES_A_PIECE = 10_000
+_SIDES = {"LO": ("LO", "LI", "FX"), "UP": ("UP", "UI", "FX")}
+_FREE_ROW = -1
 
 
 def recognises(text: Text) -> bool:
@@ -60,20 +57,16 @@ class _Transcript:
     """Rewrites the text for HiGHS, and keeps what is needed to check the answer."""
 
     def __init__(self, text: Text, *, fixed: bool) -> None:
-        self._records = records(text, fixed=fixed)
-        self._rows: dict[str, int] = {}  # -1 for a row without bounds
+        self._parts = parts(text, fixed=fixed)
+        self._rows: dict[str, int] = {}
         self._free_rows: list[str] = []
         self._columns: dict[str, int] = {}
-        self._last_column = ""
         self._entries = 0
         self._sense, self._objective, self._quadratic = "MIN", "", False
         self._integers: list[int] = []
         self._sets: dict[str, set[str]] = {"RHS": set(), "RANGES": set(), "BOUNDS": set()}
-        self._limits: dict[str, list[tuple[int, float]]] = {
-            kind: [] for kind in ("RHS", "RANGES", "LO", "UP")
-        }
-        self._row_lines: list[str] = []
-        self._late_lines: dict[str, list[str]] = {section: [] for section in self._sets}
+        self._limits: list[tuple[str, Array, Array]] = []  # the kind, places and values
+        self._held_back: dict[str, list[str]] = {name: [] for name in ("ROWS", *self._sets)}
 
     def read(self) -> tuple[Model, list[str]]:
         model, notes = _highs.read(self._pieces(), "mps")
@@ -83,115 +76,125 @@ class _Transcript:
         model["quadratic"] = np.array(self._quadratic)
         notes += [
             f"the {len(names)} named sets of the {section} section are all applied"
-            for section, names in self._sets.items()
-            if len(names) > 1
+            for section, given in self._sets.items()
+            if len(names := given - {""}) > 1
         ]
         return model, notes
 
     def _pieces(self) -> Iterator[str]:
         """Yield the sections in the order that HiGHS needs."""
-        lines: list[str] = []
-        for section, line, fields in self._records:
-            if section != "COLUMNS":
-                self._take(section, line, fields)
+        top = True
+        for part in self._parts:
+            if part.section != "COLUMNS":
+                self._take(part)
                 continue
-            if not lines and not self._columns:
-                lines = self._top()
-            lines.append(self._column(line, fields))
-            if len(lines) >= _LINES_A_PIECE and self._columns:
-                yield "".join(lines)
-                lines = []
+            if top:  # HiGHS takes the first free row as the objective
+                self._free_rows.sort(key=lambda name: name != self._objective)
+                yield "NAME\nROWS\n" + "".join(map(" N {}\n".format, self._free_rows))
+                yield "".join(self._held_back.pop("ROWS")) + "COLUMNS"
+            top = False
+            yield self._take_columns(part)
         if not self._columns:
             raise ValueError("it defines no variables")
-        yield "".join(lines)
-        for section, late in self._late_lines.items():
-            yield f"{section}\n{''.join(late)}"
-            late.clear()
+        for section in self._sets:
+            yield f"{section}\n{''.join(self._held_back.pop(section))}"
         yield "ENDATA\n"
 
-    def _top(self) -> list[str]:
-        """HiGHS takes the first free row as the objective."""
-        free = sorted(self._free_rows, key=lambda name: name != self._objective)
-        rows, self._row_lines = self._row_lines, []
-        return ["NAME\nROWS\n", *(f" N {name}\n" for name in free), *rows, "COLUMNS\n"]
-
-    def _take(self, section: str, line: int, fields: list[str]) -> None:
+    def _take(self, part: Part) -> None:
+        section, word = part.section, part.fields[0][0]
+        of_objective = word in self._free_rows or bool(part.fields[1][0])
         if section == "ROWS":
-            self._row(line, fields[0].upper(), fields[1])
+            self._take_rows(part)
         elif section in ("RHS", "RANGES"):
-            self._sides(section, line, fields)
+            self._take_sides(part)
         elif section == "BOUNDS":
-            self._bound(line, fields[0].upper(), fields[1:])
+            self._take_bounds(part)
         elif section == "OBJSENSE":
-            self._sense = fields[0]
+            self._sense = word
         elif section == "OBJNAME":
-            self._objective = fields[0]
-        elif section in ("QUADOBJ", "QMATRIX") or (
-            section == "QSECTION" and (len(fields) > 1 or fields[0] in self._free_rows)
-        ):
+            self._objective = word
+        elif section in ("QUADOBJ", "QMATRIX") or (section == "QSECTION" and of_objective):
             self._quadratic = True
         elif section != "NAME":
             what = _UNSUPPORTED.get(section, f"The {section} section is")
-            raise ValueError(f"line {line}: {what} not supported")
+            raise part.error(0, f"{what} not supported")
 
-    def _row(self, line: int, kind: str, name: str) -> None:
-        if name in self._rows or self._columns:
-            fault = (
-                "comes after COLUMNS" if self._columns else "has the same name as an earlier one"
-            )
-            raise _error(line, f"row {name} {fault}")
-        if kind == "N":
-            self._rows[name] = -1
-            self._free_rows.append(name)
-        else:
-            self._rows[name] = len(self._row_lines)
-            self._row_lines.append(f" {kind} {name}\n")
+    def _take_rows(self, part: Part) -> None:
+        kinds, names = part.fields
+        if "ROWS" not in self._held_back:
+            raise part.error(0, f"row {names[0]} comes after COLUMNS")
+        if repeated := _first_repeated(names, self._rows):
+            at = len(names) - 1 - names[::-1].index(repeated)
+            raise part.error(at, f"row {repeated} has the same name as an earlier one")
+        bounded = list(map("N".__ne__, kinds))
+        first = len(self._rows) - len(self._free_rows)
+        self._free_rows += compress(names, map("N".__eq__, kinds))
+        self._rows.update(dict.fromkeys(names, _FREE_ROW))
+        self._rows.update(zip(compress(names, bounded), count(first)))
+        self._held_back["ROWS"].append(
+            "".join(compress(map(" {} {}\n".format, kinds, names), bounded))
+        )
 
-    def _column(self, line: int, fields: list[str]) -> str:
-        name = fields[0]
-        if fields[1] == "'MARKER'":
-            return f" M 'MARKER' {fields[2]}\n"
-        if name != self._last_column:
-            if name in self._columns:
-                raise _error(line, f"column {name} has the same name as an earlier one")
-            self._columns[name], self._last_column = len(self._columns), name
-        for at in range(1, len(fields), 2):
-            bounded = self._row_number(line, fields[at]) >= 0
-            self._entries += bounded and abs(number(fields[at + 1])) > SMALLEST_ENTRY
-        fields[0] = _no_keyword(name)
-        return f" {' '.join(fields)}\n"
+    def _take_columns(self, part: Part) -> str:
+        names, *pairs, markers = part.fields
+        runs = [name for name, _ in groupby(compress(names, pairs[0]))]
+        if runs and runs[0] == next(reversed(self._columns), None):
+            del runs[0]
+        if repeated := _first_repeated(runs, self._columns):
+            at = len(names) - 1 - names[::-1].index(repeated)
+            raise part.error(at, f"column {repeated} has the same name as an earlier one")
+        self._columns.update(zip(runs, count(len(self._columns))))
+        for rows, values in (pairs[:2], pairs[2:]):
+            bounded = _places(part, rows, self._rows) != _FREE_ROW
+            sizes = abs(numbers(list(filter(None, values))))
+            self._entries += int(np.count_nonzero(bounded & (sizes > SMALLEST_ENTRY)))
+        plain = "$" not in part.text and "*" not in part.text
+        if plain and _KEYWORDS.isdisjoint(map(str.upper, set(names))):
+            return part.text
+        marks = (marker and f"'MARKER' {marker}" for marker in markers)
+        return "\n" + "".join(
+            map(" {} {} {} {} {} {}\n".format, map(_no_keyword, names), *pairs, marks)
+        )
 
-    def _row_number(self, line: int, name: str) -> int:
-        try:
-            return self._rows[name]
-        except KeyError:
-            raise _error(line, f"row {name} is not defined under ROWS") from None
+    def _take_sides(self, part: Part) -> None:
+        sets, *pairs = part.fields
+        self._sets[part.section].update(sets)
+        # The objective's right-hand side is its constant; other free rows have no use for one.
+        objective = self._free_rows[:1] if part.section == "RHS" else []
+        for fields in (pairs[:2], pairs[2:]):
+            rows = _places(part, fields[0], self._rows)
+            names, values = (list(filter(None, field)) for field in fields)
+            kept = rows != _FREE_ROW
+            self._limits.append((part.section, rows[kept], numbers(values)[kept]))
+            for at in np.flatnonzero(~kept):
+                kept[at] = names[at] in objective
+            lines = map(f" {_SET} {{}} {{}}\n".format, names, values)
+            self._held_back[part.section].append("".join(compress(lines, kept.tolist())))
 
-    def _sides(self, section: str, line: int, fields: list[str]) -> None:
-        """Pairs of a row and a value, so an odd field is the set's name."""
-        if len(fields) % 2:
-            self._sets[section].add(fields.pop(0))
-        for name, value in zip(fields[::2], fields[1::2], strict=True):
-            if (row := self._row_number(line, name)) >= 0:
-                self._limits[section].append((row, number(value)))
-            objective = self._objective or next(iter(self._free_rows), "")
-            if row >= 0 or (section == "RHS" and name == objective):
-                self._late_lines[section].append(f" {_SET} {name} {value}\n")
-
-    def _bound(self, line: int, kind: str, fields: list[str]) -> None:
-        if kind in VALUELESS_BOUNDS:  # it may have a value all the same
-            valued = len(fields) == 3 or (fields[0] in self._columns and is_number(fields[-1]))
-            fields = [*fields[: -1 if valued and len(fields) > 1 else None], ""]
-        *sets, name, value = fields
+    def _take_bounds(self, part: Part) -> None:
+        kinds, valued, sets, names, values = map(list, part.fields)
+        for at in compress(count(), map("".__eq__, values)):
+            # In "BV x 1" and "FR x $remark" the set's name is left out.
+            unknown = names[at] not in self._columns or re.fullmatch(NUMBER, names[at])
+            if sets[at] in self._columns and unknown:
+                sets[at], names[at] = "", sets[at]
         self._sets["BOUNDS"].update(sets)
-        if (column := self._columns.get(name)) is None:
-            raise _error(line, f"variable {name} is not defined under COLUMNS")
-        if kind in _CONTINUOUS_BOUND:
-            kind = _CONTINUOUS_BOUND[kind]
-            self._integers.append(column)
-        for side in {"FX": ("LO", "UP"), "LO": ("LO",), "UP": ("UP",)}.get(kind, ()):
-            self._limits[side].append((column, number(value)))
-        self._late_lines["BOUNDS"].append(f" {kind} {_SET} {_no_keyword(name)} {value}\n")
+        columns, given = _places(part, names, self._columns), np.array(valued)
+        self._integers += columns[np.isin(given, list(_CONTINUOUS_BOUND))].tolist()
+        for side, among in _SIDES.items():
+            chosen = np.isin(given, among)
+            self._limits.append(
+                (side, columns[chosen], numbers(list(compress(values, chosen.tolist()))))
+            )
+        if not _KEYWORDS.isdisjoint(map(str.upper, names)):
+            names = list(map(_no_keyword, names))
+        lines = map(
+            f" {{}} {_SET} {{}} {{}}\n".format,
+            map(_CONTINUOUS_BOUND.get, kinds, kinds),
+            names,
+            values,
+        )
+        self._held_back["BOUNDS"].append("".join(lines))
 
     def _check(self, model: Model) -> None:
         """Every row, variable, entry and finite limit of the text must be in the model."""
@@ -203,9 +206,7 @@ class _Transcript:
                 f"HiGHS would read another problem than is written: {found} rows, variables "
                 f"and entries, not {written}"
             )
-        for kind, limits in self._limits.items():
-            places, values = np.array(limits).reshape(-1, 2).T
-            at = places.astype(np.intp)
+        for kind, at, values in self._limits:
             if (lost := ~_is_kept(kind, model, at, values) & (abs(values) < INFINITE)).any():
                 names = model["column_names" if kind in ("LO", "UP") else "row_names"]
                 raise ValueError(
@@ -225,8 +226,20 @@ def _is_kept(kind: str, model: Model, at: Array, values: Array) -> Any:
 
 
 def _no_keyword(name: str) -> str:
-    return hidden(name[0]) + name[1:] if name.isascii() and name.upper() in _KEYWORDS else name
+    return hidden(name[0]) + name[1:] if name.upper() in _KEYWORDS else name
 
 
-def _error(line: int, message: str) -> ValueError:
-    return ValueError(f"line {line}: {message.replace(hidden(' '), ' ')}")
+def _first_repeated(names: Sequence[str], earlier: dict[str, int]) -> str | None:
+    if len(set(names)) == len(names) and earlier.keys().isdisjoint(names):
+        return None
+    return next(name for name, n in Counter(names).items() if n > 1 or name in earlier)
+
+
+def _places(part: Part, names: Sequence[str], defined: dict[str, int]) -> Array:
+    """Return the number of each row or column, skipping the fields that are empty."""
+    try:
+        return np.fromiter(map(defined.__getitem__, filter(None, names)), np.intp)
+    except KeyError as missing:
+        what, where = ("variable", "COLUMNS") if part.section == "BOUNDS" else ("row", "ROWS")
+        name = missing.args[0]
+        raise part.error(names.index(name), f"{what} {name} is not defined under {where}") from None
