@@ -71,7 +71,7 @@ def multipliers(
         raise ValueError("result has no multipliers; only a fit or an objective gives them")
     largest = find_conflicts(result.multipliers, 0.0, False, names, _MOST_NAMES)
     ax = _bars(ax, result.multipliers, ("upper bound", "lower bound"), largest.rows)
-    ax.set(ylabel="multiplier", title=f"{largest.violated:,} of {largest.total:,} rows bind")
+    ax.set(ylabel="multiplier", title="what each bound costs")
     return ax
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import codecs
+import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
 from pathlib import Path
@@ -18,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as surrogateescape leaves it
 _LINE_ENDS = (b"\r\r\n", b"\r\n", b"\r")
 # What word processors, web pages and old editors put in place of plain characters.
 _LOOK_ALIKES = {
@@ -99,7 +102,7 @@ class Text:
         for fancy, plain in _LOOK_ALIKES.items():
             if fancy in text:
                 text = text.replace(fancy, plain)
-        return text.encode()
+        return unicodedata.normalize("NFC", text).encode()  # macOS stores accents apart
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -115,11 +118,17 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _decoded(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        # Numbers are ASCII in every code page, so a wrong guess can only misspell a name.
-        return line.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace")
+    """Numbers are ASCII in every code page, so a wrong guess can only misspell a name."""
+    text = line.decode(errors="surrogateescape")
+    if not (strays := len(_STRAY_BYTE.findall(text))):
+        return text
+    if len(line) - len(text) <= strays:  # it is no more in UTF-8 than in a code page
+        return _in_code_page(line.removeprefix(codecs.BOM_UTF8))
+    return _STRAY_BYTE.sub(lambda m: _in_code_page(m[0].encode(errors="surrogateescape")), text)
+
+
+def _in_code_page(data: bytes) -> str:
+    return data.decode("cp1252", errors="backslashreplace")
 
 
 def line_number(text: str, position: int) -> int:

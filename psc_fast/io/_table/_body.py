@@ -333,4 +333,5 @@ def _fault(line: int, cell: str) -> ValueError:
     if not cell:
         return ValueError(f"line {line} has an empty cell; write 0, or inf or -inf for no bound")
     hint = "; remove the grouping of thousands" if _THOUSANDS.fullmatch(cell) else ""
+    hint += "; remove a line of units, or write 0, inf or -inf" if cell == "-" else ""
     return ValueError(f"line {line}: {quoted(cell)} is not a number{hint}")

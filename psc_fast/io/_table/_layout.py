@@ -116,7 +116,8 @@ def find_layout(sample: list[Line], decimal: str | None, heading: str | None) ->
     titles = [title.casefold() for title in headings]
     indexed = len(titles) >= width > 1 and titles[0] in _OVER_INDEX
     indexed &= all(r.cells[0].casefold() in _OVER_INDEX for r in above if len(r.cells) == width)
-    numbers, label, notes = _columns(body, width, titles, indexed=indexed)
+    separated = shape.separator not in (BLANKS, SINGLE_COLUMN)
+    numbers, label, notes = _columns(body, width, titles, indexed=indexed, separated=separated)
     if by_heading := heading is not None and titles.count(heading.casefold()) == 1:
         numbers, notes = [titles.index((heading or "").casefold())], []
     notes += _notes_on_top(above, header, width)
@@ -253,7 +254,7 @@ def _header_omits_labels(header: Row, body: list[Row], texts: dict[int, str], sh
 
 
 def _columns(
-    body: list[Row], width: int, titles: list[str], *, indexed: bool
+    body: list[Row], width: int, titles: list[str], *, indexed: bool, separated: bool
 ) -> tuple[list[int], int | None, list[str]]:
     """Return the columns of numbers, the column of labels, and notes on numbers that are left."""
     headed = len(titles) >= width
@@ -277,6 +278,12 @@ def _columns(
         "although it has numbers"
         for at in left[int(index) :]
         if at not in wordy and any(map(is_number, columns[at]))
+    ]
+    notes += [
+        f"the column {title!r} is empty, and is left out"
+        for at, title in enumerate(titles if headed and separated else [])
+        if (at >= width or columns.get(at) == [])
+        and title not in ("", *_OVER_LABELS, *_OVER_REMARKS)
     ]
     return numbers, next(iter(labels), None), notes
 
