@@ -48,13 +48,36 @@ CASES = {
     ),
     "superiorized": case(False, superiorize=psc.TotalVariation([COLUMNS]), max_iter=3),
     "operator": case(False, wrap=aslinearoperator, cuts="first empty"),
+    "late steps": case(False, size=(24000, 500, 30), cuts="even", domain=psc.Box(0, 0.6)),
     "screened on one rank, feasible": case(True, size=SCREENED, threads=2),
     "screened on one rank, infeasible": case(False, size=SCREENED, threads=2),
 }
 
 
+def square(x):
+    return x @ x, 2 * x
+
+
+LAST_ROWS = np.arange(ROWS) >= 80
+FITS = {
+    "fit": case(False),
+    "fit, hard rows on one rank": case(True, hard=LAST_ROWS, objective=psc.Linear(1)),
+    "fit, every term": case(
+        False,
+        cuts="first empty",
+        weights=psc.HuberWeights(0.3),
+        objective=[psc.Distance(1), psc.TotalVariation([COLUMNS], 0.1), square],
+    ),
+    "fit, operator": case(True, wrap=aslinearoperator, hard=True, objective=psc.Distance()),
+    "fit, conflict": case(False, hard=True, objective=psc.Distance()),
+    "fit, late steps": case(
+        False, size=(24000, 500, 30), cuts="even", hard=np.arange(24000) % 4000 == 1
+    ),
+}
+
+
 def whole(name):
-    given = CASES[name]
+    given = (CASES | FITS)[name]
     A, options = problem(*given.size, feasible=given.feasible)
     return A, options | given.options
 
@@ -63,6 +86,7 @@ def share(A, options, comm, cuts="uneven"):
     """A rank's rows. Three ranks that cut unevenly get 1, 9 and 90% of them."""
     inner = {
         "uneven": [0.01, 0.1][3 - comm.size :],
+        "even": np.arange(1, comm.size) / comm.size,
         "first empty": [0, 0.6][: comm.size - 1],
         "last empty": [0.3, 1][3 - comm.size :],
     }[cuts]
@@ -72,9 +96,9 @@ def share(A, options, comm, cuts="uneven"):
 
 
 def solve_case(name, comm):
-    A, options = share(*whole(name), comm, CASES[name].cuts)
-    wrap = CASES[name].wrap
-    return psc.solve(wrap(A) if wrap else A, comm=comm, **options)
+    given, call = (FITS[name], psc.fit) if name in FITS else (CASES[name], psc.solve)
+    A, options = share(*whole(name), comm, given.cuts)
+    return call(given.wrap(A) if given.wrap else A, comm=comm, **options)
 
 
 def count_reductions(comm, method):
@@ -135,6 +159,7 @@ UPSETS = {
     "unknown option": lambda A, odd: {"maxiter": 1} if odd else {},
     "other options": lambda A, odd: {"max_iter": 3} if odd else {},
     "other start": lambda A, odd: {"x0": 0.5} if odd else {},
+    "other call": lambda A, odd: {"objective": psc.Linear(1)} if odd else {},
     "overflow": lambda A, odd: {"lower": 1e300, "upper": None} if odd else {},
     "error in the callback": lambda A, odd: {"callback": lambda _: fail()} if odd else {},
     "error in the projection": lambda A, odd: custom_domain(fail if odd else nothing),
@@ -151,6 +176,7 @@ UPSETS = {
 
 
 MISMATCHES = ["other columns", "an operator among matrices", "other options", "other start"]
+MISMATCHES += ["other call"]
 
 
 def upset(name, comm):
@@ -179,7 +205,7 @@ def main(folder):
     outcomes = {
         name: upset(name, comm) for name in UPSETS if comm.size > 1 or name not in MISMATCHES
     }
-    outcomes |= {name: solve_case(name, comm) for name in CASES}
+    outcomes |= {name: solve_case(name, comm) for name in CASES | FITS}
     outcomes |= {("reductions", m): count_reductions(comm, m) for m in ("auto", "surrogate", "cq")}
     outcomes["reuse"] = reuse_after_an_error(comm)
     Path(folder, f"{comm.rank}.pickle").write_bytes(pickle.dumps(outcomes))

@@ -68,6 +68,20 @@ def test_ranks_get_the_answer_of_one_process(outcomes, name):
         assert psc.check_certificate(A, proof, x=first.x, **stated)
 
 
+@pytest.mark.parametrize("name", rank_cases.FITS)
+def test_ranks_fit_as_one_process_does(outcomes, name):
+    results, first = outcomes[name], outcomes[name][0]
+    A, options = rank_cases.whole(name)
+    alone = psc.fit(A, **options)
+    assert_ranks_agree(results)
+    assert first.status == alone.status == ("infeasible" if "conflict" in name else "optimal")
+    assert first.objective == pytest.approx(
+        alone.objective, rel=2e-4 if first.certificate is None else 0.1
+    )
+    local = np.concatenate([result.violation for result in results])
+    assert local == pytest.approx(violation(A, first.x, options), abs=1e-12)
+
+
 @pytest.mark.parametrize("method", ["auto", "surrogate", "cq"])
 def test_one_long_reduction_an_evaluation(outcomes, method):
     for evaluations, lengths in outcomes["reductions", method]:
@@ -101,6 +115,7 @@ def test_a_failure_on_one_rank_ends_all_with_its_cause(outcomes, name, kind, mes
         ("an operator among matrices", "all a matrix or all an operator"),
         ("other options", "the same on every rank"),
         ("other start", "the same on every rank"),
+        ("other call", "the same call"),
         ("overflow", "overflows"),
         *((method, "several ranks") for method in ("residual_selection", "sart", "kaczmarz")),
     ],

@@ -3,11 +3,11 @@
  * built only when the work that went before has been worth more than it costs. */
 #include "descent/descent.h"
 
-enum { SHORTEST_PERIOD = 4, SHORTEST_SET_PERIOD = 12, LONGEST_PERIOD = 48, LONG_RUN = 128 };
+enum { SHORTEST_PERIOD = 4, SHORTEST_SET_PERIOD = 17, LONGEST_PERIOD = 48, LONG_RUN = 128 };
 enum { YOUNG = 6 }; /* the steps that a working set needs to repay its copy */
 
 #define SLOW 0.025     /* the fall of one step, as a share of the value */
-#define PRECISION 1e-5 /* the fall of the slope that one anchor can carry in float32 */
+#define PRECISION 3e-6 /* the fall of the slope that one anchor can carry in float32 */
 #define MARGIN 4       /* in expected moves of a row, or changes of a slope */
 #define REACH 3        /* in margins: the move of a row after which those left out are in doubt */
 
@@ -104,11 +104,10 @@ static void give_up_set(psc_review *review) {
     review->resumes = review->steps + review->pause;
 }
 
-static void renew_set(psc_descent *d, psc_margins margins) {
+static void renew_set(psc_descent *d, psc_census census, psc_margins margins) {
     psc_review *review = &d->review;
     psc_working_set *set = &review->set;
     if (set->is_live) {
-        psc_census census = take_census(d, margins);
         bool is_young = review->steps - review->chosen < YOUNG;
         bool is_loose =
             census.entries * census.columns < 0.7 * set->entries * (double)set->column_count;
@@ -165,13 +164,15 @@ static void speed_up(psc_descent *d, trend t, double reach) {
                                 psc_suits_working_set(&review->set, d->evaluator, d->domain));
     if (wants_set && d->point->stamp != review->set.anchor.stamp && !evaluate_anchor(d, 0))
         return;
-    psc_census census = take_census(d, (psc_margins){0, 0});
-    review->active = (psc_active){census.rows, census.entries, census.columns};
+    psc_census census =
+        take_census(d, review->set.is_live ? margins_for(d, t, reach) : (psc_margins){0, 0});
+    double share = census.violated / fmax(census.rows, 1);
+    review->active = (psc_active){census.violated, share * census.entries, census.free};
     if (newton_is_due(d, t) && !build_newton(d))
         return;
     review->set.is_live &= !has_whole_model(d);
     if (wants_set && !has_whole_model(d))
-        renew_set(d, margins_for(d, t, reach));
+        renew_set(d, census, margins_for(d, t, reach));
 }
 
 bool psc_hold_review(psc_descent *d) {

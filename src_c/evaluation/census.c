@@ -54,19 +54,23 @@ static inline double slack_of(const poll *p, int64_t i) {
 static inline bool row_is_in_play(const poll *p, int64_t i) {
     double slack = slack_of(p, i) * psc_shards_of(p->evaluator)->matrix->row_norms[i];
     double curvature = p->curvature > 0 ? p->curvature : psc_row_stiffness(p->evaluator, i);
-    return curvature > 0 && slack * fabs(slack) * curvature <= p->margins.row * p->margins.row;
+    return (curvature > 0) & (slack * fabs(slack) * curvature <= p->margins.row * p->margins.row);
 }
 
+/* Without a branch on a row's slack, which cannot be predicted. */
 static void rows_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
-    const poll *p = context;
-    const psc_matrix *matrix = psc_shards_of(p->evaluator)->matrix;
+    const poll p = *(const poll *)context;
+    const psc_matrix *matrix = psc_shards_of(p.evaluator)->matrix;
+    int64_t rows = 0, entries = 0, violated = 0, strays = 0;
     for (int64_t i = begin; i < end; i++) {
-        if (!row_is_in_play(p, i))
-            continue;
-        totals->sum[0] += 1;
-        totals->sum[1] += (double)(psc_row_start(matrix, i + 1) - psc_row_start(matrix, i));
-        totals->sum[2] += slack_of(p, i) < 0 && p->set->is_live && !p->set->has_row[i];
+        bool is_in_play = row_is_in_play(&p, i), is_violated = is_in_play & (slack_of(&p, i) < 0);
+        rows += is_in_play;
+        entries += is_in_play * (psc_row_start(matrix, i + 1) - psc_row_start(matrix, i));
+        violated += is_violated;
+        strays += is_violated & (p.set->is_live && !p.set->has_row[i]);
     }
+    *totals =
+        (psc_totals){.sum = {(double)rows, (double)entries, (double)violated, (double)strays}};
 }
 
 /* How hard a variable presses against its bound, in the metric; 0 if it does not. */
@@ -83,7 +87,8 @@ static void columns_chunk(const void *context, int64_t begin, int64_t end, psc_t
     for (int64_t j = begin; j < end; j++) {
         double pressed = pressure(p, j);
         totals->sum[0] += pressed <= p->margins.column;
-        totals->sum[1] += pressed == 0 && p->set->is_live && p->set->place[j] == 0;
+        totals->sum[1] += pressed == 0;
+        totals->sum[2] += pressed == 0 && p->set->is_live && p->set->place[j] == 0;
     }
 }
 
@@ -95,7 +100,8 @@ psc_census psc_take_census(const psc_working_set *set, const psc_evaluator *eval
     psc_totals rows = psc_sweep(shards->count, shards->rows.length, rows_chunk, &p);
     psc_totals columns = psc_sweep(shards->count, shards->columns.length, columns_chunk, &p);
     psc_reduce(shards->control, rows.sum, PSC_COUNT(rows.sum), NULL, 0);
-    return (psc_census){rows.sum[0], rows.sum[1], columns.sum[0], rows.sum[2] + columns.sum[1]};
+    return (psc_census){rows.sum[0], rows.sum[1],    columns.sum[0],
+                        rows.sum[2], columns.sum[1], rows.sum[3] + columns.sum[2]};
 }
 
 static double choose_rows(psc_working_set *set, const poll *p) {

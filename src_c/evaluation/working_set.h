@@ -52,6 +52,7 @@ typedef struct psc_margins {
 
 typedef struct psc_census {
     double rows, entries, columns; /* in play */
+    double violated, free;         /* rows and columns */
     double strays;                 /* violated rows and loose variables that a live set lacks */
 } psc_census;
 

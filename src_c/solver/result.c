@@ -47,6 +47,7 @@ static const char *reason_for(psc_status status) {
 static void describe(const psc_run *run, psc_result *result) {
     char *out = result->message;
     size_t room = sizeof result->message;
+    const char *rows = run->options->hard ? "hard rows" : "rows";
     if (result->status == PSC_FEASIBLE)
         snprintf(out, room, "Every row is met.");
     else if (result->status == PSC_OPTIMAL)
@@ -57,12 +58,12 @@ static void describe(const psc_run *run, psc_result *result) {
                  "The objective is unbounded: it falls for ever, in the direction of x. "
                  "Bound the variables, or add a row or a Distance.");
     else if (result->status == PSC_INFEASIBLE && isinf(result->radius))
-        snprintf(out, room, "No point of the domain meets all rows; x has the least penalty.");
+        snprintf(out, room, "No point of the domain meets all %s; x has the least penalty.", rows);
     else if (result->status == PSC_INFEASIBLE)
         snprintf(out, room,
-                 "No point of the domain within %.1e of x meets all rows, nor any beyond but by a "
+                 "No point of the domain within %.1e of x meets all %s, nor any beyond but by a "
                  "change of A at rounding level; x has the least penalty.",
-                 result->radius);
+                 result->radius, rows);
     else if (psc_is_at_noise_level(run))
         snprintf(out, room,
                  "Stopped at the noise level. Lower noise_level to fit the rows more closely.");

@@ -63,6 +63,20 @@ static void every_method_with_every_part(void) {
         }
 }
 
+static void both_stages_of_a_fit(void) {
+    for (int kind = 0; kind < PSC_TERM_CUSTOM; kind++) {
+        fixture *f = fixture_new(SMALL, true);
+        psc_term term;
+        psc_term_defaults(&term, sizeof term);
+        term.kind = (psc_term_kind)kind;
+        term.grid[2] = f->shape.columns;
+        f->options.terms = &term;
+        f->options.term_count = 1;
+        CHECK(fail_each(f) > 0);
+        fixture_free(f);
+    }
+}
+
 static void every_layout(void) {
     fixture *f = fixture_new(SMALL, false), *large = fixture_new(LARGE, false);
     int64_t borrowed = fail_each(f);
@@ -152,6 +166,7 @@ int main(void) {
     psc_method distributed[] = {PSC_METHOD_AUTO, PSC_METHOD_SURROGATE, PSC_METHOD_CQ,
                                 PSC_METHOD_CIMMINO, PSC_METHOD_SIRT};
     every_method_with_every_part();
+    both_stages_of_a_fit();
     every_layout();
     iterations_allocate_nothing();
     the_solver_outlives_failures();
