@@ -5,7 +5,7 @@
 #define MOST_OF_MATRIX 0.5
 
 /* With more, the copy's vectors leave the cache, and the matrix's own layout does better. */
-enum { MOST_COLUMNS = 1 << 18 };
+enum { MOST_COLUMNS = 1 << 17 };
 
 void psc_working_set_init(psc_working_set *set, psc_shards *shards, psc_arena *arena) {
     const psc_matrix *matrix = shards->matrix;

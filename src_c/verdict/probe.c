@@ -82,12 +82,23 @@ bool psc_probe_feasibility(psc_probe *probe, const double *x, double widening) {
     return start(probe, x, psc_plain_weights(), has_norms, widening);
 }
 
+/* origin + (side - origin) may round to just inside the side. */
+static void keep_on_sides(psc_probe *probe, const psc_domain *box) {
+    for (int64_t j = 0; j < box->space.length; j++)
+        if (probe->point.x[j] <= psc_at(probe->domain.lower, j))
+            probe->x[j] = psc_at(box->lower, j);
+        else if (probe->point.x[j] >= psc_at(probe->domain.upper, j))
+            probe->x[j] = psc_at(box->upper, j);
+}
+
 bool psc_probe_step(psc_probe *probe) {
     const psc_domain *domain = probe->evidence->domain;
     psc_poll(domain->control);
     if (probe->point.summary.excess <= 0 || !psc_descent_step(&probe->descent))
         return false;
     psc_combine(domain->space, probe->x, 1, probe->origin, 1, probe->point.x);
+    if (psc_is_box(domain))
+        keep_on_sides(probe, domain);
     psc_domain_project(domain, probe->x);
     observe(probe);
     return true;
