@@ -4,7 +4,7 @@
 
 #define SMALL_COST 1e8 /* less than the descent would spend on confirming its answer */
 #define POLISH 1e-6    /* of the allowed gap: what a small problem goes on to */
-#define FAR_OUT 1e6    /* in lengths of x: on a ray, where rounding may hide that rows are met */
+#define FAR_OUT 1e6    /* in lengths of x: on a ray, where a ray is looked for */
 
 enum { WARM_STEPS = 30 };                    /* that a warm start gets to itself */
 enum { CHEAP_EXTRA = 12, COSTLY_EXTRA = 3 }; /* steps for an answer that is on its bounds */
@@ -114,10 +114,25 @@ static bool conclude(psc_run *run) {
     return fit->outlook.is_final = true;
 }
 
-static void follow_ray(psc_run *run) {
+static bool is_far_out(const psc_run *run) {
+    const psc_minimiser *fit = psc_fit_of(run);
+    return psc_norm(run->space, fit->factorised.direct.x) > FAR_OUT * fit->length;
+}
+
+/* Ends the fit if x has run out along a ray. */
+static bool conclude_unbounded(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
-    const double *x = fit->factorised.direct.x;
-    if (psc_norm(run->space, x) > FAR_OUT * fit->length && evaluate(run, x) &&
+    const psc_direct *direct = &fit->factorised.direct;
+    if (!is_far_out(run) || !psc_is_ray(run, direct, terms_of(run)) || !evaluate(run, direct->x))
+        return false;
+    adopt(run, NULL);
+    fit->anchor_size = run->control->halt ? fit->anchor_size : INFINITY;
+    return true;
+}
+
+/* A sum can also fall for ever against Huber's weights, which the descent will find from there. */
+static void hand_back(psc_run *run) {
+    if (is_far_out(run) && evaluate(run, psc_fit_of(run)->factorised.direct.x) &&
         psc_value_of(&run->trial) < psc_sum_at(&run->point))
         adopt(run, NULL);
     psc_follow_runaway(run);
@@ -128,6 +143,8 @@ static void interior_step(psc_run *run) {
     psc_direct *direct = &self->direct;
     bool has_more = psc_direct_step(direct, run);
     bool is_cheap = psc_direct_is_affordable(direct, run, 100 * SMALL_COST);
+    if (conclude_unbounded(run))
+        return;
     raise_bound(run, direct->x);
     double allowed = allowed_gap_of_trial(run), wanted = (is_cheap ? POLISH : 1) * allowed;
     self->extra_steps += gap_of(run, &run->trial) <= allowed;
@@ -138,7 +155,7 @@ static void interior_step(psc_run *run) {
         offer(run, direct->x, 0);
     self->stage = has_more ? PSC_RUNNING : PSC_FINISHED;
     if (!has_more && !run->control->halt && !conclude(run))
-        follow_ray(run);
+        hand_back(run);
 }
 
 static void prepare(psc_run *run) {

@@ -119,5 +119,7 @@ bool psc_factorised_step(psc_run *run); /* false if none is due */
 /* duality.c: a lower bound on the least sum from direct->y, given any evaluated point. */
 double psc_dual_bound(psc_run *run, const psc_direct *direct, psc_direct_terms terms,
                       const psc_point *point);
+/* Whether, but for rounding, the sum falls for ever in the direction of direct->x. */
+bool psc_is_ray(const psc_run *run, const psc_direct *direct, psc_direct_terms terms);
 
 #endif

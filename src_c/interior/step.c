@@ -5,7 +5,7 @@
 
 enum { MAX_CORRECTORS = 2, PATIENCE = 60, PATIENCE_IN_NOISE = 6 };
 
-static const double PROXIMITY = 1e-2, GIVE = 1e-4;
+static const double PROXIMITY = 1e-2, GIVE = 1e-4; /* of the proximal terms on x and y */
 static const double MOST_GROWTH = 100, RUNAWAY = 1e30; /* of x in a step, and in all */
 
 static double slack_step(const psc_interior *self, const psc_barrier *barrier) {
@@ -149,6 +149,9 @@ static double predict_and_correct(psc_interior *self) {
      * method only halves them. Three times the second-order term divides them by eight, and
      * matters little to the other pairs once the predictor is nearly a full step. */
     double emphasis = length > 0.95 ? 3 : 1;
+    /* A predictor that runs far along a ray says little about the curve, and would blow up mu. */
+    if (self->has_slopes && length < 0.1)
+        emphasis = length;
     for (psc_barrier *b = self->barriers; b < end; b++)
         b->target = centring * self->mu - emphasis * slack_step(self, b) * b->dual_step;
     find_direction(self, centring * self->mu);
