@@ -76,7 +76,6 @@ static void load_bounds(psc_interior *self, const psc_interior_goal *goal) {
             s->lower = lower * self->scale[k];
             s->upper = upper * self->scale[k];
             s->is_hard = goal && isinf(goal->weights[i]);
-            self->has_objective |= s->is_hard;
         }
         self->point[k] = 0;
     }

@@ -47,7 +47,7 @@ struct psc_interior {
     double mu, least_mu;
     int steps, idleness;
     bool weighted, finished, may_retry;
-    bool has_objective, has_slopes; /* or hard rows; and a linear term */
+    bool has_objective, has_slopes; /* the latter: a linear term */
 };
 
 /* Scales the problem and sets the first iterate, which is on the central path but for A x - s. */

@@ -9,7 +9,8 @@ enum { MOST_DENSE_ENTRIES = 1 << 18, SMALL_BYTES = 1 << 20 };
 #define MOST_FLOPS 1e12
 #define TYPICAL_STEPS 15
 
-/* A simplex is the orthant and one more row, this much stiffer than any soft one. */
+/* A simplex is the orthant and one more row: a hard one, or for the active-set method this much
+ * stiffer than any other. */
 #define SUM_STIFFNESS 1e8
 
 static bool has_sum_row(const psc_run *run) {
@@ -201,7 +202,7 @@ void psc_direct_start(psc_direct *direct, const psc_run *run, const psc_direct_t
         return;
     }
     find_weights(direct, run, terms->hard);
-    if (has_sum_row(run) && (terms->curvatures || terms->slopes))
+    if (has_sum_row(run))
         direct->weights[direct->size.rows - 1] = INFINITY;
     psc_interior_goal goal = {bend_of(&run->evaluator.weights),
                               direct->weights,
