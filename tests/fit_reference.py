@@ -207,7 +207,9 @@ OBJECTIVES = {
     "smoothed variation": lambda rng, n: [psc.TotalVariation(grid_for(n), 0.3, smoothing=0.1)],
     "function": lambda rng, n: [Squares(rng.standard_normal((n, n)), rng.standard_normal(n))],
     "quadratic sum": lambda rng, n: [
-        term for name in ("distance", "partial distance", "linear") for term in OBJECTIVES[name](rng, n)
+        term
+        for name in ("distance", "partial distance", "linear")
+        for term in OBJECTIVES[name](rng, n)
     ],
     "mixed sum": lambda rng, n: [
         term for name in ("linear", "variation", "function") for term in OBJECTIVES[name](rng, n)
@@ -244,7 +246,9 @@ def in_other_units(rng, fit, decades):
 
     domain = p.domain and psc.Box(p.domain.lower / columns, p.domain.upper / columns)
     weights = (1 if p.weights is None else p.weights) / rows**2
-    problem = Problem(rows[:, None] * p.A * columns, rows * p.lower, rows * p.upper, domain, weights)
+    problem = Problem(
+        rows[:, None] * p.A * columns, rows * p.lower, rows * p.upper, domain, weights
+    )
     return replace(fit, problem=problem, terms=tuple(map(converted, fit.terms))), rows, columns
 
 

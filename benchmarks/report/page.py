@@ -3,7 +3,17 @@
 from __future__ import annotations
 
 from benchmarks.records import Record
-from benchmarks.report import checks, costs, machine, projectors, reading, scale, scans, solution
+from benchmarks.report import (
+    best_point,
+    checks,
+    costs,
+    machine,
+    projectors,
+    reading,
+    scale,
+    scans,
+    solution,
+)
 from benchmarks.report.layout import measured, table
 
 IMAGE = "images/benchmark.png"
@@ -32,7 +42,11 @@ SECTIONS = (
     costs.imaging,
     reading.files,
     projectors.pairs,
+    best_point.mean_dose,
+    best_point.decays,
+    best_point.grid,
     checks.netlib,
+    best_point.nearest,
     checks.least_squares,
 )
 
