@@ -79,7 +79,8 @@ bool psc_is_ray(const psc_run *run, const psc_direct *direct, psc_direct_terms t
                           : towards_a_side(x[j], problem->x_lower[j], problem->x_upper[j]);
         resistance = fmax(resistance, held * norms[j]);
         slope += held > 0 ? 0 : terms.slopes[j] * x[j];
-        magnitude += fabs(terms.slopes[j]) * (fabs(x[j]) + rounding / STRAIGHT * psc_inverse_or_zero(norms[j]));
+        magnitude += fabs(terms.slopes[j]) *
+                     (fabs(x[j]) + rounding / STRAIGHT * psc_inverse_or_zero(norms[j]));
     }
     for (int32_t i = 0; i < problem->rows; i++) {
         double product = 0, size = 0;
@@ -88,7 +89,8 @@ bool psc_is_ray(const psc_run *run, const psc_direct *direct, psc_direct_terms t
             size += fabs(problem->values[p]) * psc_inverse_or_zero(norms[problem->indices[p]]);
         }
         if (direct->weights[i] > 0 && size > 0)
-            resistance = fmax(resistance, towards_a_side(product, problem->lower[i], problem->upper[i]) / size);
+            resistance = fmax(resistance,
+                              towards_a_side(product, problem->lower[i], problem->upper[i]) / size);
     }
     return resistance <= rounding && slope < -100 * STRAIGHT * magnitude;
 }

@@ -20,7 +20,7 @@ void psc_graph_multiply(const psc_graph *self, const double *vector, double *pro
                         double *magnitude);
 
 /* Replaces K by S K S, whose entries are near one, and writes the diagonal of S. */
-void psc_graph_equilibrate(psc_graph *self, double *scale);
+void psc_graph_equilibrate(psc_graph *self, double *scale, int sweeps);
 
 static inline int32_t psc_graph_degree(const psc_graph *self, int32_t node) {
     return self->starts[node + 1] - self->starts[node];

@@ -5,12 +5,10 @@
 
 #include <math.h>
 
-enum { SWEEPS = 30 };
-
-void psc_graph_equilibrate(psc_graph *self, double *scale) {
+void psc_graph_equilibrate(psc_graph *self, double *scale, int sweeps) {
     for (int32_t k = 0; k < self->nodes; k++)
         scale[k] = 1;
-    for (int sweep = 0; sweep < SWEEPS; sweep++)
+    for (int sweep = 0; sweep < sweeps; sweep++)
         for (int32_t k = 0; k < self->nodes; k++) {
             double sum = 0;
             for (int32_t p = self->starts[k]; p < self->starts[k + 1]; p++)

@@ -207,10 +207,20 @@ static double place(psc_interior *self, int32_t node, double wanted) {
     return variable->value;
 }
 
+/* Soft rows have sizes of their own. Evening them out in full, where entries fade away as decays
+ * do, would blow up the weak columns and put the start absurdly far out. */
+static int sweeps_for(const psc_interior *self, const double *weights) {
+    enum { FEW = 2, MANY = 30 };
+    int32_t soft = 0;
+    for (int32_t i = 0; weights && i < self->problem.rows; i++)
+        soft += weights[i] > 0 && isfinite(weights[i]);
+    return 2 * soft > self->problem.rows ? FEW : MANY;
+}
+
 void psc_interior_begin(psc_interior *self, const psc_interior_goal *goal, bool cautious) {
     const double *weights = goal ? goal->weights : NULL;
     psc_graph_fill(&self->system.graph, &self->problem, weights);
-    psc_graph_equilibrate(&self->system.graph, self->scale);
+    psc_graph_equilibrate(&self->system.graph, self->scale, sweeps_for(self, weights));
     load_bounds(self, goal);
     self->system.ldl.twofold = false;
     self->barrier_count = self->idleness = 0;

@@ -5,7 +5,7 @@
 
 enum { MAX_CORRECTORS = 2, PATIENCE = 60, PATIENCE_IN_NOISE = 6 };
 
-static const double PROXIMITY = 1e-2, GIVE = 1e-4; /* of the proximal terms on x and y */
+static const double PROXIMITY = 1e-2, GIVE = 1e-4;     /* of the proximal terms on x and y */
 static const double MOST_GROWTH = 100, RUNAWAY = 1e30; /* of x in a step, and in all */
 
 static double slack_step(const psc_interior *self, const psc_barrier *barrier) {
