@@ -61,24 +61,38 @@ static double allowed_gap_of_trial(psc_run *run) {
     return gap;
 }
 
+/* Rows without an interior let the multipliers grow for ever, so new ones must gain something. */
 static void raise_bound(psc_run *run, const double *x) {
     psc_factorised *self = &psc_fit_of(run)->factorised;
     if (!evaluate(run, x))
         return;
     double bound = psc_dual_bound(run, &self->direct, terms_of(run), &run->trial);
-    if (bound > self->bound) {
-        self->bound = bound;
+    double allowed = allowed_gap_of_trial(run);
+    if (bound > self->bound + POLISH / 10 * allowed)
         psc_copy(run->workspace.shards.rows, self->best_y, self->direct.y);
-    }
-    if (fabs(psc_sum_at(&run->trial) - self->bound) <= allowed_gap_of_trial(run))
+    self->bound = fmax(self->bound, bound);
+    if (fabs(psc_sum_at(&run->trial) - self->bound) <= allowed)
         psc_follow_size(run, x);
+}
+
+/* Huge multipliers shift the bounds so far that rounding shows a met row as missed. Stiffer rows
+ * are shifted less. */
+static bool evaluate_with(psc_run *run, const double *y) {
+    enum { TRIES = 4, STIFFENING = 100 };
+    for (int tries = 1;; tries++) {
+        psc_set_multipliers(run, y);
+        if (!psc_evaluate(&run->evaluator, &run->trial, PSC_GRADIENT | PSC_ALL_ROWS | PSC_KEEP_W))
+            return false;
+        if (!y || tries == TRIES || psc_hard_rows_are_met(run, &run->trial))
+            return true;
+        psc_set_tension(run, STIFFENING * psc_fit_of(run)->tension);
+    }
 }
 
 /* Makes the trial's x the point. A halt leaves the old one. */
 static void adopt(psc_run *run, const double *y) {
     psc_minimiser *fit = psc_fit_of(run);
-    psc_set_multipliers(run, y);
-    if (psc_evaluate(&run->evaluator, &run->trial, PSC_GRADIENT | PSC_ALL_ROWS | PSC_KEEP_W))
+    if (evaluate_with(run, y))
         psc_swap_points(&run->point, &run->trial);
     psc_descent_restart(&fit->descent);
     psc_forecast_start(&fit->outlook.forecast);
