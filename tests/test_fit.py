@@ -158,6 +158,19 @@ def test_a_creeping_descent_is_not_taken_for_the_end():
     assert result.objective == pytest.approx(least, rel=1e-4)
 
 
+@pytest.mark.parametrize("singular_value", [1e-3, 1e-5])
+def test_a_plateau_is_not_taken_for_the_end(singular_value):
+    """Most of the fit is done in nine steps, and a twentieth of it hides behind a slight slope."""
+    rng = np.random.default_rng(0)
+    U, V = (np.linalg.qr(rng.normal(size=(rows, 20)))[0] for rows in (40, 20))
+    block = U * np.r_[rng.uniform(0.5, 1, 19), singular_value] @ V
+    b = rng.normal(size=(4000, 40))
+    A = sp.kron(sp.eye(len(b)), block, format="csr")
+    result = psc.fit(A, lower=b.ravel(), upper=b.ravel(), low_memory=True)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(((b - b @ U @ U.T) ** 2).sum() / 2, rel=1e-4)
+
+
 @pytest.mark.parametrize("limit", [0, 1, 5, 40])
 def test_both_stages_share_one_count(limit):
     A, b, c = random_program()

@@ -28,16 +28,47 @@ static void project(const psc_domain *box, double *x) {
                   &(psc_face_work){box, .reduced = x});
 }
 
+/* The sides of a stretch of variables as arrays, so that loops over them can be vectorised. */
+enum { STRETCH = 256 };
+
+typedef struct stretch {
+    const psc_domain *box;
+    int64_t begin, end, limit;
+    const double *lower, *upper; /* from `begin` on */
+    double repeated[2][STRETCH];
+} stretch;
+
+static void start_stretches(stretch *s, const psc_domain *box, int64_t begin, int64_t limit) {
+    s->box = box, s->end = begin, s->limit = limit;
+    for (int64_t k = 0; k < psc_min_count(STRETCH, limit - begin); k++) {
+        s->repeated[0][k] = box->lower.all;
+        s->repeated[1][k] = box->upper.all;
+    }
+}
+
+static bool next_stretch(stretch *s) {
+    s->begin = s->end;
+    s->end = psc_min_count(s->begin + STRETCH, s->limit);
+    s->lower = s->box->lower.each ? s->box->lower.each + s->begin : s->repeated[0];
+    s->upper = s->box->upper.each ? s->box->upper.each + s->begin : s->repeated[1];
+    return s->begin < s->end;
+}
+
 static void face_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const psc_face_work w = *(const psc_face_work *)context;
-    const psc_values lower = w.domain->lower, upper = w.domain->upper;
     double free_count = 0;
-    PSC_SIMD_SUM(free_count)
-    for (int64_t j = begin; j < end; j++) {
-        double x = w.x[j], g = w.g[j];
-        double down = x <= psc_at(lower, j) ? g : 0, up = x >= psc_at(upper, j) ? -g : 0;
-        free_count += w.free[j] = psc_max(down, up) > 0 ? 0 : 1;
-        w.reduced[j] = g;
+    stretch s;
+    for (start_stretches(&s, w.domain, begin, end); next_stretch(&s);) {
+        const double *lower = s.lower, *upper = s.upper;
+        const int64_t first = s.begin, last = s.end;
+        PSC_SIMD_SUM(free_count)
+        for (int64_t j = first; j < last; j++) {
+            double x = w.x[j], g = w.g[j];
+            bool is_pinned =
+                ((x <= lower[j - first]) & (g > 0)) | ((x >= upper[j - first]) & (g < 0));
+            free_count += w.free[j] = is_pinned ? 0 : 1;
+            w.reduced[j] = g;
+        }
     }
     totals->sum[0] = (double)(end - begin) - free_count;
 }

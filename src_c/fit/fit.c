@@ -32,7 +32,7 @@ static bool init(psc_run *run) {
                          &run->evaluator.hard.stiffness, &run->evaluator.hard.shift};
     for (int k = 0; run->options->hard && k < PSC_COUNT(by_row); k++)
         *by_row[k] = psc_take_doubles(arena, run->workspace.shards.rows.length);
-    fit->descent.accuracy = run->options->objective_rtol / 100;
+    fit->descent.accuracy = 1e-10 * run->options->objective_rtol; /* with the confirmation */
     fit->has_hard_rows = run->options->hard != NULL;
     if (!check_options(run) ||
         !psc_objective_init(&fit->objective, run->options, run->space, run->control, arena))

@@ -6,6 +6,8 @@
 /* A plateau looks like the end until the descent has gone on for a while. So it goes on for this
  * many entries read, which small problems turn into many steps and large ones into few. */
 #define PATIENCE 5e7
+#define PLATEAU_STEPS 64         /* and for this many at least, unless the slope is */
+#define FLAT 1e-7                /* this slight, beside the violation */
 #define LEAST_SHARE_OF_FALL 0.02 /* a run that started near its end must still show convergence */
 #define POLISH 1e-6              /* of the tolerance: a gap that no further step need improve */
 #define VALLEY 0.02              /* in sizes of x */
@@ -81,12 +83,15 @@ double psc_bound_from_point(psc_run *run, double reach) {
     return isnan(fall) ? -INFINITY : lagrangian(run) - fmax(fall, 0);
 }
 
+static bool has_valleys(const psc_minimiser *fit) {
+    return fit->has_multipliers || psc_has_term(&fit->objective, PSC_TERM_LINEAR);
+}
+
 /* Hard rows, kinks and linear terms make long flat valleys, down which a descent can creep at any
  * slow pace. There the slope must be too slight to matter over some share of the size of x. */
 void psc_note_slope(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
-    bool has_valleys = fit->has_multipliers || psc_has_term(&fit->objective, PSC_TERM_LINEAR);
-    double fall = has_valleys ? VALLEY * fit->descent.slope * fit->descent.size : 0;
+    double fall = has_valleys(fit) ? VALLEY * fit->descent.slope * fit->descent.size : 0;
     fit->outlook.valley_fall = fmin(fall, 1.02 * fit->outlook.valley_fall);
 }
 
@@ -110,10 +115,21 @@ static double gap_to(const psc_run *run, double bound) {
     return fabs(psc_sum_at(&run->point) - value) + fmax(value - bound, 0);
 }
 
-static int64_t steps_to_confirm(const psc_outlook *outlook, bool is_proved) {
+/* A direction that A all but ignores may hold much of the sum behind a slight slope, which shows
+ * only once the rest of the slope is gone. Total variation leaves no such direction. */
+static bool may_hide_a_plateau(const psc_run *run) {
+    const psc_minimiser *fit = psc_fit_of(run);
+    return !has_valleys(fit) && !psc_has_term(&fit->objective, PSC_TERM_TOTAL_VARIATION) &&
+           fit->descent.slope > FLAT * sqrt(run->point.summary.work);
+}
+
+static int64_t steps_to_confirm(const psc_run *run, bool is_proved) {
+    const psc_outlook *outlook = &psc_fit_of(run)->outlook;
     double steps = (double)outlook->settled_at, affordable = PATIENCE / outlook->step_cost;
-    return (int64_t)(is_proved ? fmin(affordable / 4, 20 + steps)
-                               : fmax(affordable, 1 + steps / 32));
+    if (is_proved)
+        return (int64_t)fmin(affordable / 4, 20 + steps);
+    return (int64_t)fmax(fmax(affordable, 1 + steps / 32),
+                         may_hide_a_plateau(run) ? PLATEAU_STEPS : 0);
 }
 
 static double best_bound(const psc_outlook *outlook) {
@@ -143,9 +159,9 @@ static void settle(psc_run *run) {
     }
     int64_t steps = outlook->forecast.steps;
     outlook->settled_at = outlook->settled_at < 0 ? steps : outlook->settled_at;
-    outlook->is_final =
-        psc_fit_of(run)->is_stuck || proved_gap <= POLISH * allowed + negligible_gap(run) ||
-        steps - outlook->settled_at >= steps_to_confirm(outlook, proved_gap <= allowed);
+    outlook->is_final = psc_fit_of(run)->is_stuck ||
+                        proved_gap <= POLISH * allowed + negligible_gap(run) ||
+                        steps - outlook->settled_at >= steps_to_confirm(run, proved_gap <= allowed);
     if (outlook->is_final)
         outlook->estimated = fmax(near, estimate);
 }

@@ -44,8 +44,7 @@ static void gather_evidence(psc_session *session) {
     if (session->slow_iterations >= SLOW_BEFORE_CEILING)
         psc_build_ceiling(&run->evidence);
     bool bounds_penalty = psc_follows_penalty(&run->evaluator) || run->evaluator.weights.weigh;
-    psc_observe(&run->evidence, &run->evaluator, &run->point, run->point.x, run->metric,
-                bounds_penalty);
+    psc_observe_iterate(&run->evidence, &run->point, bounds_penalty);
 }
 
 static psc_status judge(psc_session *session) {

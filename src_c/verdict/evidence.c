@@ -115,22 +115,40 @@ static void bound_penalty(psc_evidence *evidence, const psc_evaluator *evaluator
         psc_raise_least(evidence, &view, value);
 }
 
-void psc_observe(psc_evidence *evidence, psc_evaluator *evaluator, const psc_point *point,
-                 const double *x, psc_metric metric, bool is_user_penalty) {
-    if (psc_control_of(evaluator)->halt || !(point->summary.work > 0))
-        return;
-    if (is_user_penalty && is_averaged(evidence, evaluator))
-        psc_average_minorant(evidence, point);
-    /* Judging a point costs about as much as modelling one, so long runs skip some. */
-    int64_t stride = psc_min_count(1 + ++evidence->observations / 32, 8);
-    if (point->is_modelled && evidence->observations % stride != 0)
-        return;
+static void judge(psc_evidence *evidence, psc_evaluator *evaluator, const psc_point *point,
+                  const double *x, psc_metric metric, bool is_user_penalty) {
     psc_view view = view_of(evidence, x, point->g, &point->summary, metric);
     double lift = plan_proof(evidence, &view, point->summary.lead);
     if (lift >= 0 && fetch_weights(evaluator, point))
         attempt_proof(evidence, &view, evaluator->workspace->w, lift);
     if (is_user_penalty)
         bound_penalty(evidence, evaluator, point, view);
+}
+
+/* False if the point tells nothing. */
+static bool take_in(psc_evidence *evidence, psc_evaluator *evaluator, const psc_point *point,
+                    bool is_user_penalty) {
+    if (psc_control_of(evaluator)->halt || !(point->summary.work > 0))
+        return false;
+    if (is_user_penalty && is_averaged(evidence, evaluator))
+        psc_average_minorant(evidence, point);
+    evidence->observations++;
+    return true;
+}
+
+void psc_observe(psc_evidence *evidence, psc_evaluator *evaluator, const psc_point *point,
+                 const double *x, psc_metric metric, bool is_user_penalty) {
+    if (take_in(evidence, evaluator, point, is_user_penalty))
+        judge(evidence, evaluator, point, x, metric, is_user_penalty);
+}
+
+/* Judging takes several sweeps over x. Skipping some delays a verdict by 3% at most. */
+void psc_observe_iterate(psc_evidence *evidence, const psc_point *point, bool is_user_penalty) {
+    enum { MANY_COLUMNS = 1024, LONGEST_STRIDE = 8 };
+    int64_t stride = psc_min_count(1 + evidence->observations / 32, LONGEST_STRIDE);
+    if (take_in(evidence, evidence->user, point, is_user_penalty) &&
+        (evidence->space.length < MANY_COLUMNS || evidence->observations % stride == 0))
+        judge(evidence, evidence->user, point, point->x, evidence->metric, is_user_penalty);
 }
 
 /* The conjugate of the penalty: y . violation less this is below the penalty at every x. */

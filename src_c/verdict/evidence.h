@@ -66,6 +66,9 @@ void psc_evidence_init(psc_evidence *evidence, psc_evaluator *user, const psc_do
 void psc_observe(psc_evidence *evidence, psc_evaluator *evaluator, const psc_point *point,
                  const double *x, psc_metric metric, bool is_user_penalty);
 
+/* The same for the user's point in each iteration, of which a long run judges only some. */
+void psc_observe_iterate(psc_evidence *evidence, const psc_point *point, bool is_user_penalty);
+
 /* Learns from multipliers that were found some other way. One process only. */
 void psc_observe_multipliers(psc_evidence *evidence, double *y, const psc_point *point);
 
