@@ -1,4 +1,5 @@
 /* Fails each allocation in turn. The linker sends the library's calls to the wrappers here. */
+#include "psc_projectors.h"
 #include "team.h"
 
 static _Thread_local int64_t until_failure, live_blocks;
@@ -144,6 +145,31 @@ static void projection(void) {
     }
 }
 
+static void projectors(psc_beam beam) {
+    enum { SIDE = 8 };
+    static const double angles[] = {0.3, 1.3};
+    static double image[SIDE * SIDE * SIDE], sinogram[2 * SIDE * SIDE];
+    const int64_t live_before = live_blocks;
+    psc_geometry g;
+    psc_geometry_defaults(&g, sizeof g);
+    g.beam = beam, g.angles = angles, g.views = 2, g.source_distance = 20;
+    g.cells = g.rows = g.slices = g.height = g.width = SIDE;
+    psc_projector *projector = NULL;
+    for (int64_t k = 1; !projector; k++) {
+        until_failure = k;
+        psc_error error = psc_projector_create(&g, &projector, NULL);
+        CHECK(projector ? k > 1 : error == PSC_ERROR_MEMORY && live_blocks == live_before);
+    }
+    until_failure = 0;
+    psc_projection p;
+    psc_projection_defaults(&p, sizeof p);
+    p.in = image, p.out = sinogram;
+    CHECK(psc_projector_forward(projector, &p, NULL) == PSC_OK);
+    p.in = sinogram, p.out = image;
+    CHECK(psc_projector_adjoint(projector, &p, NULL) == PSC_OK && until_failure == 0);
+    psc_projector_free(projector);
+}
+
 /* All ranks must return, together. One that waited for the failed rank would hang the test. */
 static void fail_on_one_rank(member *self) {
     fixture *f = fixture_new(SMALL, false);
@@ -171,6 +197,8 @@ int main(void) {
     iterations_allocate_nothing();
     the_solver_outlives_failures();
     projection();
+    projectors(PSC_BEAM_PARALLEL);
+    projectors(PSC_BEAM_CONE);
     for (int k = 0; k < COUNT(distributed); k++)
         run_team(fail_on_one_rank, &distributed[k]);
     CHECK(live_blocks == 0);
