@@ -23,6 +23,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     scan = os.environ.get("PSC_BENCH_SCAN")
     add("--workloads", type=Path, default=cache, help="folder of cached workloads")
     add("--scan", type=Path, default=scan, help="htc2022_ta_full.mat, to build ct_measured")
+    patients = os.environ.get("PSC_BENCH_PATIENTS")
+    add("--patients", type=Path, default=patients, help="folder of patients to plan, as .npz files")
     add("--results", type=Path, default=records.default_folder(), help="folder for the figures")
     add("--threads", type=int, default=2, help="threads for psc_fast, MKL, PDLP and HiGHS")
     add("--rounds", type=int, default=3, help="most turns of each contestant")

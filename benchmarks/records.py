@@ -18,7 +18,8 @@ Record = dict[str, Any]
 ROOT = Path(__file__).parent.parent
 PACKAGES = (
     *("numpy", "scipy", "mkl", "suppy", "ortools", "highspy"),
-    *("astra-toolbox", "mpi4py", "mpich"),
+    *("osqp", "clarabel", "piqp", "astra-toolbox", "itk-rtk", "svmbir", "pyradplan"),
+    *("mpi4py", "mpich"),
 )
 
 

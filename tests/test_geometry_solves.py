@@ -55,7 +55,7 @@ def test_row_action_methods_make_the_iterates_of_the_matrix(G, case):
 
 @each_geometry
 def test_a_fit_is_that_of_the_matrix(G):
-    b, objective = data(G, 0.3), psc.Distance(0.5)
+    b, objective = data(G, 0.3), psc.TotalVariation(G.image_shape, weight=0.5)
     ours, stored = (psc.fit(M, lower=b, upper=b, objective=objective) for M in (G, G.tocsr()))
     assert ours.status == stored.status == "optimal"
     assert ours.objective == pytest.approx(stored.objective, rel=3e-4)

@@ -5,13 +5,6 @@
 
 #include "solver/structs.h"
 
-#ifdef _MSC_VER
-#include <intrin.h>
-#define EXCHANGE(flag, value) _InterlockedExchange(flag, value)
-#else
-#define EXCHANGE(flag, value) __atomic_exchange_n(flag, value, __ATOMIC_ACQ_REL)
-#endif
-
 /* The end of the struct in its first release. This never changes. */
 #define FIRST_PROJECTION_SIZE PSC_END_OF(psc_projection, cancel_context)
 
@@ -97,13 +90,13 @@ static psc_error multiply(psc_projector *projector, const psc_projection *given,
     psc_projection request;
     if (!projector) {
         psc_fail(&control, PSC_ERROR_NULL, "projector is NULL");
-    } else if (EXCHANGE(&projector->is_busy, 1)) {
+    } else if (PSC_EXCHANGE(&projector->is_busy, 1)) {
         psc_fail(&control, PSC_ERROR_BUSY,
                  "the projector is in another product; give each thread its own projector");
     } else {
         if (read_projection(&request, given, &projector->geometry, &control))
             psc_run_product(projector, &request, is_adjoint, &control);
-        EXCHANGE(&projector->is_busy, 0);
+        PSC_EXCHANGE(&projector->is_busy, 0);
     }
     return psc_report(&control, message);
 }

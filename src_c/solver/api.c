@@ -2,13 +2,6 @@
 #include "solver/solver.h"
 #include "solver/structs.h"
 
-#ifdef _MSC_VER
-#include <intrin.h>
-#define EXCHANGE(flag, value) _InterlockedExchange(flag, value)
-#else
-#define EXCHANGE(flag, value) __atomic_exchange_n(flag, value, __ATOMIC_ACQ_REL)
-#endif
-
 struct psc_solver {
     psc_arena arena; /* holds the solver itself too */
     psc_matrix matrix;
@@ -171,14 +164,14 @@ static psc_error call(psc_solver *solver, bool is_fit, const psc_options *given_
     psc_read_options(&options, given_options, &control);
     if (!solver) {
         psc_fail(&control, PSC_ERROR_NULL, "solver is NULL");
-    } else if (EXCHANGE(&solver->is_busy, 1)) {
+    } else if (PSC_EXCHANGE(&solver->is_busy, 1)) {
         psc_fail(&control, PSC_ERROR_BUSY,
                  "the solver is in another solve; give each thread its own solver");
     } else {
         control.ranks = solver->ranks;
         question asked = is_fit ? FIT : options.term_count ? BEST_FEASIBLE_POINT : FEASIBILITY;
         answer(solver, asked, &options, &result, &control);
-        EXCHANGE(&solver->is_busy, 0);
+        PSC_EXCHANGE(&solver->is_busy, 0);
     }
     return has_result ? return_result(&control, &result, given_result) : control.error;
 }

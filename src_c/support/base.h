@@ -25,6 +25,14 @@
 #define PSC_PRINTF(text, first)
 #endif
 
+/* Sets a volatile long, and gives its old value. */
+#ifdef _MSC_VER
+#include <intrin.h>
+#define PSC_EXCHANGE(flag, value) _InterlockedExchange(flag, value)
+#else
+#define PSC_EXCHANGE(flag, value) __atomic_exchange_n(flag, value, __ATOMIC_ACQ_REL)
+#endif
+
 /* Lets one loop's sums be split over vector lanes; the order is fixed at compile time. */
 #define PSC_SIMD_SUM(...) PSC_PRAGMA(omp simd reduction(+ : __VA_ARGS__))
 
