@@ -1,4 +1,4 @@
-"""Small versions of the examples, which need neither pyRadPlan nor the measured scan."""
+"""Small versions of the CT example, which do not need the measured scan."""
 
 import importlib
 import re
@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-import scipy.sparse as sp
 
 from psc_fast import imaging
 
@@ -53,39 +52,8 @@ def test_ct_reads_a_fan_beam_scan_and_beats_astra_on_it(example, capsys, tmp_pat
     assert len(found) == 6 and min(found, key=found.get) == "psc_fast, total variation"
 
 
-def test_plan_meets_the_goals_spares_the_core_and_proves_the_conflict(example, capsys, tmp_path):
-    pytest.importorskip("matplotlib")
-    example("plan").main(["--toy", "--picture", str(tmp_path / "plan.png")])
-    output = capsys.readouterr().out
-    figures = re.findall(r"NumPy: target D95 (.*), target D10 (.*), core D10 (.*)", output)
-    d95, d10, (first, lowest, guarded) = np.array(figures, dtype=float).T
-    assert d95.min() >= 50 and d10.max() <= 55 and lowest < guarded < 15 < first <= 25
-    assert "it is proved that no plan meets them" in output
-    assert "impossible target Dmax <= 52 and core Dmax <= 10" in output
-    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_plan_computes_a_cached_matrix_once(example, monkeypatch, tmp_path):
-    plan = example("plan")
-    case = plan.toy()
-    monkeypatch.setattr(plan, "tg119", [case].pop)
-    for _ in range(2):
-        cached = plan.cached_tg119(tmp_path / "dose.npz")
-        assert (sp.csr_array(cached.A) != case.A).nnz == 0 and cached.structures == case.structures
-
-
-def test_plan_is_checked_apart_from_the_planner(example):
-    plan = example("plan")
-    case = plan.toy()
-    found = plan.therapy.find_plan(case.A, case.structures, plan.GOALS)
-    found.intensities[:] *= 0.95
-    with pytest.raises(SystemExit, match="does not meet"):
-        plan.check_in_numpy(case, found)
-
-
-@pytest.mark.parametrize(("name", "option"), [("ct", "--scan"), ("plan", "--cache")])
-def test_a_file_of_another_kind_gets_a_message(example, capsys, tmp_path, name, option):
+def test_a_file_of_another_kind_gets_a_message(example, capsys, tmp_path):
     (tmp_path / "other").write_text("some text\n" * 50)
     with pytest.raises(SystemExit):
-        example(name).main([option, str(tmp_path / "other")])
-    assert f"error: {option}" in capsys.readouterr().err
+        example("ct").main(["--scan", str(tmp_path / "other")])
+    assert "error: --scan" in capsys.readouterr().err

@@ -94,6 +94,7 @@ def test_an_object_may_be_wider_than_the_detector_or_the_image(cells, size):
     [
         (CLEAN, {"angles": np.rad2deg(ANGLES)}, "look like degrees"),
         (CLEAN, {"center": 38.0}, "at cell 35.5, not at 38.0"),
+        (CLEAN, {"angles": 0.85 * ANGLES}, "like 180 degrees, but the angles span 150"),
         (5000 * np.exp(-CLEAN), {}, "raw counts"),
         (np.exp(-CLEAN), {}, "transmission"),
         (-CLEAN, {}, "minus missing"),

@@ -21,6 +21,7 @@ from psc_fast._cli._exit import Exit, say
 from psc_fast._cli._reconstruct_slabs import Job, Report
 from psc_fast._cli._team import Team
 from psc_fast._ranks import Ranks
+from psc_fast.imaging._diagnosis import wrong_arc
 from psc_fast.imaging._problem import Choices
 from psc_fast.imaging._scan import ScanOptions, ScanSource
 from psc_fast.io import read_vector
@@ -52,6 +53,8 @@ def run(arguments: Namespace, team: Team) -> Exit:
             say(f"warning: {_with_flags(source.doubt)}", sys.stderr)
         report, middle = _write_volume(arguments, job, team)
     _note(arguments, report.repairs.notes())
+    if doubt := wrong_arc(source.probe, source.geometry.angles, report.misfit):
+        say(f"warning: {doubt}", sys.stderr)
     if report.unfit:
         unfit = f"{report.unfit} of {source.slices} slices do not fit their data"
         say(f"warning: {unfit}; check the angles, the axis and the distances", sys.stderr)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from psc_fast.imaging import _center, _cleaning
+from psc_fast.imaging import _angles, _center, _cleaning
 from psc_fast.imaging._frames import Array
 from psc_fast.imaging._noise import roughness
 
@@ -72,6 +72,19 @@ def wrong_center(whole: Array, angles: Array, center: float, focus: float) -> st
     if abs(found - center) <= max(_OFF_CENTER, whole.shape[1] / 1000):
         return None
     return f"the axis seems to be at cell {found:.1f}, not at {center:.1f}: pass center={found:.1f}"
+
+
+def wrong_arc(whole: Array, angles: Array, misfit: float) -> str | None:
+    """A symmetric object can feign half a turn, so this takes a poor fit as well."""
+    steps = np.diff(angles)
+    is_poor = misfit * math.sqrt(np.mean(whole**2)) > 1.3 * roughness(whole)
+    if not is_poor or not steps.size or np.ptp(steps) > 0.5 * abs(steps.mean()):
+        return None
+    arc, span = _angles.guess_arc(whole), float(np.ptp(angles))
+    if arc is None or abs(span - arc) <= 2.5 * abs(steps.mean()) + 0.03 * arc:
+        return None
+    shown, given = math.degrees(arc), math.degrees(span)
+    return f"the views look like {shown:.0f} degrees, but the angles span {given:.0f}"
 
 
 def of_sinogram(whole: Array) -> str | None:

@@ -18,9 +18,9 @@ from psc_fast.imaging._frames import Array
 from psc_fast.imaging._problem import Choices, Rays, judge
 from psc_fast.imaging._reconstruction import Reconstruction
 
-_WEIGHT = 0.75
+_WEIGHT = 0.8
 _SMOOTHING = 0.25
-_KNEE = 6.0  # deviations, beyond which a ray pulls no harder
+_KNEE = 5.0  # deviations, beyond which a ray pulls no harder
 _ROUGH_KNEE = 15.0  # far from the answer, an edge would pass for an outlier and grow slowly
 _OUTLIER = 12.0  # deviations
 _ABSURD = 20.0  # times the range of the data
@@ -125,7 +125,7 @@ def drop_outliers(rays: Rays, residual: Array) -> None:
         data, left = rays.data[:, k], residual[:, k]
         size = np.abs(left) / (_cleaning.extent(_cleaning.filled(data)) or 1.0)
         is_spike = -left * _cleaning.spikes(data) > 0.6 * left**2
-        is_outlier = is_far[:, k] & (size > np.where(is_spike, 0.1, 0.3))
+        is_outlier = is_far[:, k] & (size > np.where(is_spike, 0.2, 0.3))
         if rays.repairs is not None and is_outlier.mean() < 0.1:
             rays.repairs.outliers += int(is_outlier.sum())
             data[is_outlier] = np.nan

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from psc_fast import Solver
-from psc_fast.imaging import _center, _cleaning, _diagnosis, _fit, _from_matrix, _grids
+from psc_fast.imaging import _center, _cleaning, _fit, _from_matrix, _grids
 from psc_fast.imaging._fbp import fbp
 from psc_fast.imaging._frames import Array
 from psc_fast.imaging._geometry import ConeBeam
@@ -21,7 +21,7 @@ from psc_fast.io._checks import check_memory, memory_size
 STACK = 16  # slices that the projectors take at once
 _COARSEST = 48  # pixels a side, at least
 _COARSE_ITERATIONS = 100
-_BYTES_PER_PIXEL, _BYTES_PER_RAY = 250, 120
+_BYTES_PER_PIXEL, _BYTES_PER_RAY = 250, 130
 
 
 def memory_needed(beam: Beam, slices: int) -> int:
@@ -32,15 +32,12 @@ def memory_needed(beam: Beam, slices: int) -> int:
     return slices * (_BYTES_PER_RAY * rays + _BYTES_PER_PIXEL * pixels)
 
 
-def diagnose(beam: Beam, data: Array) -> str | None:
-    """A cone is judged by the rows in which it is nearly a fan."""
+def probe(beam: Beam, data: Array) -> Array:
+    """One sinogram to judge the scan by. For a cone, of the rows in which it is nearly a fan."""
     if isinstance(beam, ConeBeam):
-        middle = round(beam.center_row)
-        if not 0 <= middle < data.shape[1]:
-            return None
+        middle = int(np.clip(round(beam.center_row), 0, data.shape[1] - 1))
         data = data[:, max(middle - 2, 0) : middle + 3]
-    whole = _cleaning.summary(data)
-    return _diagnosis.of_scan(whole, beam.angles, beam.center, _grids.focus(beam))
+    return _cleaning.summary(data)
 
 
 def clean(beam: Beam, data: Array, repairs: _cleaning.Repairs) -> None:

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from psc_fast import Solver, _inputs
 from psc_fast._solver import _callers_level
-from psc_fast.imaging import _from_geometry, _from_matrix
+from psc_fast.imaging import _diagnosis, _from_geometry, _from_matrix
 from psc_fast.imaging._cleaning import Repairs
 from psc_fast.imaging._frames import Array
 from psc_fast.imaging._geometry import ConeBeam
-from psc_fast.imaging._grids import Beam
+from psc_fast.imaging._grids import Beam, focus
 from psc_fast.imaging._noise import DataError, check_some_finite, real
 from psc_fast.imaging._problem import Choices
 from psc_fast.imaging._reconstruction import Reconstruction, joined
@@ -157,9 +157,11 @@ def _with_geometry(
     data = data.reshape(len(data), -1, beam.cells)
     if isinstance(deviation, np.ndarray):
         deviation = deviation.reshape(data.shape)
-    repairs, doubt = Repairs(missing=missing), _from_geometry.diagnose(beam, data)
+    repairs, probe = Repairs(missing=missing), _from_geometry.probe(beam, data)
     parts = list(_from_geometry.reconstruct(beam, data, deviation, choices, repairs))
-    return joined(parts, beam.image_shape), repairs, doubt
+    found = joined(parts, beam.image_shape)
+    doubt = _diagnosis.of_scan(probe, beam.angles, beam.center, focus(beam))
+    return found, repairs, doubt or _diagnosis.wrong_arc(probe, beam.angles, found.misfit)
 
 
 def _check_options(options: dict[str, Any]) -> None:
