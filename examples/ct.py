@@ -48,8 +48,9 @@ def phantom_case(size: int, views: int) -> Case:
     """The data come from a grid twice as fine, so that no image matches them exactly."""
     angles, fine = np.linspace(0, np.pi, views, endpoint=False), imaging.shepp_logan(2 * size)
     cells = size + 2 * math.ceil(size * (math.sqrt(2) - 1) / 2)  # the diagonal
-    rays = imaging.ParallelBeam(angles, 2 * cells, image_shape=fine.shape).forward(fine)
-    clean = rays.reshape(views, cells, 2).mean(axis=2) / 2
+    rays = np.asarray(imaging.parallel_beam(2 * size, views) @ fine.ravel()).reshape(views, -1)
+    margin = cells - rays.shape[1] // 2
+    clean = np.pad(rays, ((0, 0), (margin, margin))).reshape(views, cells, 2).mean(axis=2) / 2
     noise = np.random.default_rng(0).normal(0, PHANTOM_NOISE * clean.mean(), clean.shape)
     beam = imaging.ParallelBeam(angles, cells, image_shape=(size, size))
     return Case(beam, clean + noise, fine.reshape(size, 2, size, 2).mean(axis=(1, 3)), "Phantom")

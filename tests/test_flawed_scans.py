@@ -155,6 +155,14 @@ def test_noisier_rays_weigh_less():
     assert error(told.image, TRUTH) < 0.6 * error(blind.image, TRUTH)
 
 
+def test_counts_weigh_less_where_they_are_few():
+    thick = 3 * integrals(ANGLES, CELLS, SIZE, noise=0)
+    data = -np.log(np.random.default_rng(5).poisson(5000 * np.exp(-thick)) / 5000)
+    even = imaging.estimate_noise(data)
+    found, blind = (imaging.reconstruct(BEAM, data, noise=given) for given in (None, even))
+    assert found.fits and error(found.image, 3 * TRUTH) < 0.7 * error(blind.image, 3 * TRUTH)
+
+
 def test_a_small_object_in_a_large_field_costs_only_its_own_pixels():
     angles = half_turn(40)
     data = integrals(angles, 129, 129, scale=0.4)

@@ -164,12 +164,16 @@ def _dead_cells(whole: Array, baseline: Array, noise: float, center: float) -> M
     So does the wall of a tube about the axis, but on both sides of it.
     """
     excess = whole - baseline
-    score, peak = np.quantile(np.abs(excess), (0.85, 0.95), axis=0)
-    is_high = np.mean(excess * (np.abs(excess) >= score), axis=0) > 0
-    opposite = _mirrored(ndi.maximum_filter1d(peak * is_high, 5), center)
+    share = min(max(0.15, 10 / len(whole)), 0.5)  # an edge may linger in a few views
+    score, peak = np.quantile(np.abs(excess), (1 - share, 0.95), axis=0)
     usual = np.maximum(ndi.median_filter(score, 15, mode="mirror"), noise)
     least = np.maximum(4 * usual, 0.02 * np.ptp(baseline))
-    score *= (score > least) & ~(is_high & (opposite > score / 3))
+    for end, first, second in ((slice(3), 3, 6), (slice(-3, None), -4, -7)):
+        least[end] += 2 * np.abs(baseline[:, first] - baseline[:, second]).max()  # a slope's end
+    is_twin = _mirrored(ndi.maximum_filter1d(peak, 5), center) > score / 3
+    # On the axis a cell is its own twin, and only a wire is likelier than a fault.
+    is_twin &= (np.abs(np.arange(len(score)) - center) > 2) | (excess.mean(axis=0) > 0)
+    score *= (score > least) & ~is_twin
     return np.asarray(score > ndi.maximum_filter1d(score, 7) / 2)
 
 

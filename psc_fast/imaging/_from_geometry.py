@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from psc_fast.imaging._fbp import fbp
 from psc_fast.imaging._frames import Array
 from psc_fast.imaging._geometry import ConeBeam
 from psc_fast.imaging._grids import Beam
+from psc_fast.imaging._noise import noise_factors
 from psc_fast.imaging._problem import Choices, Noise, Rays, split_noise, working_noise
 from psc_fast.imaging._reconstruction import Reconstruction
 from psc_fast.io._checks import check_memory, memory_size
@@ -123,9 +125,20 @@ def _rays(beam: Beam, data: Array, noise: Noise, repairs: _cleaning.Repairs | No
     levels = np.array([working_noise(_cleaning.patched(row[order]), True, given) for row in rows])
     if isinstance(beam, ConeBeam):
         levels = np.quantile(levels, 0.75, keepdims=True)  # some rows may see only air
+    if noise is None:
+        relative = _noise_factors(data, order)
     rays = Rays(data, levels.reshape(1, -1, 1), relative, repairs)
     _fit.drop_absurd_rays(rays)
     return rays
+
+
+def _noise_factors(data: Array, order: Any) -> float | Array:
+    factors: Array | None = None
+    for k, row in enumerate(data.swapaxes(0, 1)):
+        if (found := noise_factors(_cleaning.patched(row[order]))) is not None:
+            factors = np.ones(data.shape) if factors is None else factors
+            factors[order, k] = found
+    return 1.0 if factors is None else factors
 
 
 def _model(beam: Beam, choices: Choices) -> _fit.Model:

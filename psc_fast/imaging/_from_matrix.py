@@ -106,7 +106,7 @@ def stopped_early(
     Outliers and errors of the model keep the misfit above the noise, so that the run never stops.
     A short robust fit finds both.
     """
-    level = estimate_noise(data) if noise is None else noise
+    level = _estimated_noise(data, repairs is not None) if noise is None else noise
     is_limited = any(name in choices.options for name in ("max_iter", "time_limit", "callback"))
     is_piloted = repairs is not None and _has_tall_spikes(data)
     if is_piloted:
@@ -121,9 +121,18 @@ def stopped_early(
         if noise is None or repairs.outliers > outliers:
             result, is_met = _bands.search(solver, data, level, shape, choices)
     residual = (_product(solver, result.x) - data.ravel()).reshape(data.shape)
-    misfit, is_small = judge(data, residual, roughness(data) if noise is None else 0.0)
+    misfit, is_small = judge(data, residual, _estimated_noise(data, True) if noise is None else 0.0)
     fits = is_small if noise is None else is_met
     return Reconstruction(result.x.reshape(shape), result, level, fits, (), misfit)
+
+
+def _estimated_noise(data: Array, is_robust: bool) -> float:
+    """Noise that the detector blurs shows only between views."""
+    white, plane = estimate_noise(data), data.squeeze()
+    if not (is_robust and _cleaning.is_large_enough(plane) and _has_even_mass(plane)):
+        return white
+    blurred = working_noise(_cleaning.patched(plane), True, None)
+    return blurred if blurred > 1.25 * white > 0 else white
 
 
 def _pilot(solver: Solver, rays: Rays, shape: tuple[int, ...], choices: Choices) -> float:

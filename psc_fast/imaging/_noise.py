@@ -14,6 +14,8 @@ from psc_fast.imaging._frames import Array
 
 _ORDER = 3  # removes a parabola, and spreads an edge over only three rays
 _GAIN = math.sqrt(math.comb(2 * _ORDER, _ORDER))
+_LEAST_RAYS = 1000
+_FACTORS = (0.5, 8.0)  # quiet rays have errors of the model too
 _MEDIAN_SIZE = NormalDist().inv_cdf(0.75)
 
 
@@ -63,6 +65,27 @@ def noise_between_views(whole: Array) -> float:
         dilated[::stride] = binomial
         kernel, stride = np.convolve(kernel, dilated), 2 * stride
     return min(bounds)[1]
+
+
+def noise_factors(whole: Array) -> Array | None:
+    """Each ray's noise relative to the usual one, if it clearly grows with the attenuation.
+
+    It does for counts, and exponentially. The rate comes from quarters of the object's rays.
+    """
+    level = ndi.uniform_filter(whole, (3, 5), mode="nearest")
+    bends = np.diff(np.diff(whole, 2, axis=0), 2, axis=1)
+    is_object = level[1:-1, 1:-1] > 0.1 * level.max()
+    levels, bends = level[1:-1, 1:-1][is_object], bends[is_object]
+    if levels.size < _LEAST_RAYS:
+        return None
+    edges = np.quantile(levels, np.linspace(0, 1, 9))
+    sizes = [spread(bends[(edges[k] <= levels) & (levels <= edges[k + 2])]) for k in (0, 2, 4, 6)]
+    if not (min(sizes) > 0 and sizes[3] > max(1.4 * sizes[0], 1.2 * sizes[1])):
+        return None
+    if math.sqrt(sizes[1] * sizes[2]) / 6 > 1.2 * noise_between_views(whole):
+        return None  # texture, which grows with the thickness too
+    rate = np.polyfit(edges[1::2], np.log(sizes), 1)[0]
+    return np.asarray(np.exp(np.clip(rate * (level - edges[4]), *np.log(_FACTORS))))
 
 
 def spread(values: Array) -> float:
