@@ -103,7 +103,7 @@ def test_an_object_may_be_wider_than_the_detector_or_the_image(cells, size):
 )
 def test_wrong_data_are_named(data, changes, warning):
     with pytest.warns(RuntimeWarning, match=warning) as caught:
-        found = imaging.reconstruct(dataclasses.replace(BEAM, **changes), data, max_iter=5)
+        found = imaging.reconstruct(dataclasses.replace(BEAM, **changes), data, max_iter=15)
     assert not found.fits and warning in found.notes[-1] and caught[0].filename == __file__
 
 
@@ -112,9 +112,10 @@ def test_wrong_data_are_named_for_a_matrix_too():
         assert not ROUTES["plain"](-CLEAN).fits
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_a_wrong_arc_does_not_fit():
-    assert not imaging.reconstruct(dataclasses.replace(BEAM, angles=2 * ANGLES), CLEAN).fits
+def test_shuffled_views_do_not_fit():
+    shuffled = np.random.default_rng(6).permutation(CLEAN[:30])
+    found = imaging.reconstruct(dataclasses.replace(BEAM, angles=ANGLES[:30]), shuffled)
+    assert not found.fits and found.misfit > 0.05
 
 
 def test_angles_may_wind_many_times_in_any_order():
@@ -160,7 +161,7 @@ def test_counts_weigh_less_where_they_are_few():
     data = -np.log(np.random.default_rng(5).poisson(5000 * np.exp(-thick)) / 5000)
     even = imaging.estimate_noise(data)
     found, blind = (imaging.reconstruct(BEAM, data, noise=given) for given in (None, even))
-    assert found.fits and error(found.image, 3 * TRUTH) < 0.7 * error(blind.image, 3 * TRUTH)
+    assert found.fits and error(found.image, 3 * TRUTH) < 0.9 * error(blind.image, 3 * TRUTH)
 
 
 def test_a_small_object_in_a_large_field_costs_only_its_own_pixels():

@@ -8,7 +8,7 @@ import numpy as np
 
 from psc_fast.imaging import _angles, _center, _cleaning
 from psc_fast.imaging._frames import Array
-from psc_fast.imaging._noise import roughness
+from psc_fast.imaging._noise import noise_between_views, roughness
 
 _OFF_CENTER = 1.0  # cells
 _SPARSE = 6.0  # the step between views, times the cells
@@ -77,12 +77,16 @@ def wrong_center(whole: Array, angles: Array, center: float, focus: float) -> st
 def wrong_arc(whole: Array, angles: Array, misfit: float) -> str | None:
     """A symmetric object can feign half a turn, so this takes a poor fit as well."""
     steps = np.diff(angles)
-    is_poor = misfit * math.sqrt(np.mean(whole**2)) > 1.3 * roughness(whole)
+    noise = min(roughness(whole), noise_between_views(whole))
+    is_poor = misfit * math.sqrt(np.mean(whole**2)) > 1.15 * noise
     if not is_poor or not steps.size or np.ptp(steps) > 0.5 * abs(steps.mean()):
         return None
     arc, span = _angles.guess_arc(whole), float(np.ptp(angles))
     if arc is None or abs(span - arc) <= 2.5 * abs(steps.mean()) + 0.03 * arc:
         return None
+    last, middle = (_center.best_mirror(whole[:1], whole[[k]])[1] for k in (-1, len(whole) // 2))
+    if arc == math.pi and last > middle / 2:
+        return None  # a round object mirrors itself in any view
     shown, given = math.degrees(arc), math.degrees(span)
     return f"the views look like {shown:.0f} degrees, but the angles span {given:.0f}"
 
