@@ -124,6 +124,16 @@ def test_long_runs_of_blanks_in_cells(saved):
     assert problem.A.toarray().tolist() == MATRIX
 
 
+@pytest.mark.parametrize("separator", [" ", ",", ", ", "\t", ";"])
+def test_very_long_lines(saved, separator):
+    values = np.arange(9000) / 8
+    line = separator.join(map(str, values))
+    np.testing.assert_array_equal(read_vector(saved(line)), values)
+    np.testing.assert_array_equal(read_matrix(saved(f"{line}\n{line}")).toarray(), [values] * 2)
+    with pytest.raises(ValueError, match="line 1: 'nan'"):
+        read_vector(saved(f"{line}{separator}nan"))
+
+
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(_text, "_CHUNK_BYTES", 100)

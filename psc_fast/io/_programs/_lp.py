@@ -7,7 +7,7 @@ import re
 from psc_fast.io._programs import _highs
 from psc_fast.io._text import Text, quoted
 
-_OBJECTIVE = re.compile(r"(?im)^[ \t]*(?:min|max)(?:imi[sz]e|imum)?\b")
+_OBJECTIVE = re.compile(r"(?im)^[ \t]*(?:min|max)(?:imi[sz]e|imum)?[\s:]")
 _CONSTRAINTS = re.compile(r"(?im)^[ \t]*(?:subject to|such that|s\.t\.)[ \t]*$")
 # As in x[0,-1]. The bracket of a quadratic term follows a blank, a sign or a colon.
 _SUBSCRIPT = re.compile(r"\[(?<=[\w\])]\[)[^\s\[\]]*\]")

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,15 +16,17 @@ import scipy.sparse as sp
 
 from psc_fast.io._checks import Array, check_size
 from psc_fast.io._sparse import compressed
-from psc_fast.io._table._body import Body, read_body
+from psc_fast.io._table._body import Body, read_bare, read_body
 from psc_fast.io._table._cells import is_number
 from psc_fast.io._table._layout import Layout, find_layout
 from psc_fast.io._table._lines import Lines
+from psc_fast.io._table._separator import start_of
 from psc_fast.io._text import Text, quoted
 
 _TOTAL = re.compile(r"(?:grand )?(?:total|sum)\w{0,2}:?", re.IGNORECASE)
 _ROW = re.compile(r"i|row(?:s|[_ ]?(?:ind|idx|index|id))?")
 _COLUMN = re.compile(r"j|col(?:umn)?(?:s|[_ ]?(?:ind|idx|index|id))?")
+_LONG_LINE = 1 << 15
 _FEWEST_IN_A_PATTERN = 4  # fewer numbers count up, or look like indices, by chance
 
 
@@ -41,8 +44,7 @@ def read_matrix(text: Text, decimal: str | None) -> tuple[dict[str, Any], list[s
     """Return the matrix `A` with the names of its rows and columns, if any, and notes."""
     lines = Lines(text)
     with lines.explaining():
-        layout = find_layout(lines.sample(), decimal, None)
-        body = read_body(lines, layout, decimal)
+        layout, body = _read_wide(lines, decimal) or _read(lines, decimal, None, None)
         _check_no_total(body)
     headings = layout.headings_of_numbers()
     notes = [*layout.notes, *body.notes, *text.notes_on(body.labels, headings)]
@@ -64,13 +66,8 @@ def read_vector(
     """
     lines = Lines(text, mask=mask)
     with lines.explaining():
-        sample = lines.sample()
-        layout = find_layout(sample, decimal, name or usual)
-        if name is not None and not layout.by_heading:
-            found = ", ".join(filter(None, layout.headings))
-            found = f"the header has {found}" if found else "there is no header"
-            raise ValueError(f"no single column is named {name!r}: {found}")
-        body = read_body(lines, layout, decimal)
+        wide = _read_wide(lines, decimal) if name is None else None
+        layout, body = wide or _read(lines, decimal, name, usual)
         if 1 not in body.values.shape:
             raise ValueError(_not_a_vector(body.values.shape, layout))
         _check_no_total(body)
@@ -79,6 +76,28 @@ def read_vector(
     labels = body.labels if any(body.labels) and len(body.labels) == body.values.size else None
     others = [other for other in layout.headings if other != heading]
     return Vector(body.values.ravel(), labels, heading, others, [*layout.notes, *body.notes])
+
+
+def _read(
+    lines: Lines, decimal: str | None, name: str | None, usual: str | None
+) -> tuple[Layout, Body]:
+    layout = find_layout(lines.sample(), decimal, name or usual)
+    if name is not None and not layout.by_heading:
+        found = ", ".join(filter(None, layout.headings))
+        found = f"the header has {found}" if found else "there is no header"
+        raise ValueError(f"no single column is named {name!r}: {found}")
+    return layout, read_body(lines, layout, decimal)
+
+
+def _read_wide(lines: Lines, decimal: str | None) -> tuple[Layout, Body] | None:
+    """Very long lines of bare numbers need not be split here: their first cells say all."""
+    top = lines.text.top[:_LONG_LINE]
+    if len(top) == _LONG_LINE and "\n" not in top:
+        with suppress(ValueError):
+            layout = find_layout([(1, start_of(top))], decimal, None)
+            if (values := read_bare(lines, layout, decimal)) is not None:
+                return layout, Body(values)
+    return None
 
 
 def _not_a_vector(shape: tuple[int, ...], layout: Layout) -> str:

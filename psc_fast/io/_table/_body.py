@@ -52,9 +52,10 @@ class Body:
 
 def read_body(lines: Lines, layout: Layout, decimal: str | None) -> Body:
     """Read all rows from the layout's first on."""
-    marks = _DecimalMarks(layout.separator, decimal)
-    if marks.expected == "." and (values := _whole_file(lines, layout)) is not None:
+    values = read_bare(lines, layout, decimal)
+    if values is not None and values.shape[1] == layout.fields:
         return Body(values)
+    marks = _DecimalMarks(layout.separator, decimal)
     reader = _Reader(layout, marks)
     for number, block in lines.blocks():
         reader.read(number, block)
@@ -66,8 +67,10 @@ def _loadtxt(source: Any, separator: str, **options: Any) -> Array:
     return np.loadtxt(source, delimiter=delimiter, comments=None, **options)
 
 
-def _whole_file(lines: Lines, layout: Layout) -> Array | None:
-    if not lines.as_in_file or len(layout.numbers) != layout.fields or layout.by_heading:
+def read_bare(lines: Lines, layout: Layout, decimal: str | None) -> Array | None:
+    """Return the rows if they hold nothing but numbers with points, however many each has."""
+    points = _DecimalMarks(layout.separator, decimal).expected == "."
+    if not lines.as_in_file or not points or len(layout.numbers) != layout.fields:
         return None
     path, skipped = lines.text.path.absolute(), layout.first.line - 1
     with suppress(ValueError, OSError):  # NumPy takes a name that ends in .gz at its word
@@ -77,7 +80,7 @@ def _whole_file(lines: Lines, layout: Layout) -> Array | None:
             values = _loadtxt(
                 path, layout.separator, skiprows=skipped, encoding="utf-8-sig", ndmin=2
             )
-            if values.shape[1] == layout.fields and not np.isnan(values.min()):
+            if not np.isnan(values.min()):
                 return values
     return None
 

@@ -125,7 +125,7 @@ def find_layout(sample: list[Line], decimal: str | None, heading: str | None) ->
         notes += _notes_on_short_header(header, body[0], texts, shape, indexed=indexed)
     fields = len(all_cells(texts[body[0].line], shape.separator))
     bare = not header and _first_row_is_bare(body)
-    label = None if label in numbers else label
+    label = None if by_heading and label in numbers else label
     return Layout(shape, body[0], width, fields, headings, numbers, label, by_heading, bare, notes)
 
 
@@ -270,7 +270,8 @@ def _columns(
     # Only a heading shows that words among or after the numbers are meant.
     skipped = {at for at in words if headed and columns[at] and (len(body) > 1 or at in wordy)}
     numbers = [at for at in range(first, width) if at not in skipped] or [first]
-    left = [at for at in columns if at not in numbers and columns[at]]
+    left = [at for at in columns if columns[at] and not numbers[0] <= at <= numbers[-1]]
+    left = sorted({*left, *skipped} - {numbers[0]})
     index = bool(left) and any(_counts(columns[left[0]], start) for start in (0, 1))
     labels = [at for at in left[int(index) :] if at < first or at in called]
     notes = [

@@ -15,6 +15,7 @@ Line = tuple[int, str]  # with its number
 _SAMPLE_LINES = 1000
 _SAMPLE_CHARACTERS = 1 << 15
 _FEWEST_SAMPLE_LINES = 5
+_LINE = re.compile(r"(.*)\n")
 _QUOTED_CELL = re.compile(r'(?m)(?:^|(?<=[,;\t]))"[^"]*(?:""[^"]*)*"(?=[,;\t]|$)')
 _NEITHER_QUOTE_NOR_LINE_END = bytes(set(range(256)) - set(b'"\n'))
 _MOST_JOINED_BLOCKS = 8
@@ -47,7 +48,7 @@ class Lines:
         """Return the lines at the top that are not blank. Comments do not count towards them."""
         sample, count, size = [], 0, 0
         for first, block in self.blocks():
-            for number, line in numbered(first, block.split("\n")):
+            for number, line in numbered(first, (match[1] for match in _LINE.finditer(block))):
                 if is_blank(line):
                     continue
                 sample.append((number, line))

@@ -17,7 +17,7 @@ _POINT_BESIDE_COMMA = re.compile(r"\d\.\d[^\s,]{0,40},|,\s*[-+]?\d+\.\d")
 
 def find_separator(lines: list[str], decimal: str | None, heading: str | None) -> str:
     """Return the separator that makes numbers of the most cells."""
-    lines = [_start_of(line) for line in lines]
+    lines = [start_of(line) for line in lines]
     # One command may read files with either mark, so `decimal` yields to a file's own points.
     commas_separate = decimal != "," or any(map(_POINT_BESIDE_COMMA.search, lines))
     candidates = _PUNCTUATION if commas_separate else _PUNCTUATION[:-1]
@@ -41,7 +41,8 @@ def weight(values: int, cells: list[str]) -> float:
     return values**2 / len(cells) / (10 if prose else 1)
 
 
-def _start_of(line: str) -> str:
+def start_of(line: str) -> str:
+    """Return the first cells of a long line."""
     if len(line) <= _VOTING_CHARACTERS:
         return line
     line = _PADDING.sub(" ", line) if "  " in line else line
