@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import psc_fast as psc
 from psc_fast import therapy
-from psc_fast.therapy import MaxDose, MinDose
+from psc_fast.therapy import MaxDose, MaxEUD, MaxMeanDose, MinDose, MinEUD
 
 # One beamlet: the organ's eleven voxels get 0, 0.1, ..., 1 times the target's dose.
 LINE = np.r_[1, np.linspace(0, 1, 11)][:, None]
@@ -38,6 +38,11 @@ def test_the_table_is_as_computed_by_hand():
         "  goal                reached  beyond",
         "  target Dmin >= 50    51.000    0.0%  met",
         "  organ D20 <= 42      40.800   18.2%  met",
+        "",
+        "  structure       voxels   coldest      mean   hottest",
+        "  target               1     51.00     51.00     51.00",
+        "  organ               11     0.000     25.50     51.00",
+        "  (all voxels)        12     0.000     27.62     51.00",
     ]
     assert repr(plan) == "<Plan met: 2 of 2 goals>"
     assert pickle.loads(pickle.dumps(plan)).outcomes == plan.outcomes
@@ -161,6 +166,35 @@ def test_any_form_of_matrix_and_any_unit_will_do(form, unit):
     assert plan.status == "met" and 50 <= plan.intensities[0] / unit <= 40.5 / 0.8
 
 
+MASK = np.isin(np.arange(12), [5, 6, 11]).reshape(3, 4)
+
+
+@pytest.mark.parametrize(
+    ("given", "grid"),
+    [
+        (np.where(MASK.ravel()), None),
+        (np.argwhere(MASK.ravel()), None),
+        (np.uint16([[5, 6, 11]]), None),
+        ((5, 6, 11), None),
+        (np.where(MASK), (3, 4)),
+        (np.argwhere(MASK), (3, 4)),
+        (np.where(MASK.reshape(3, 2, 2)), (3, 2, 2)),
+        (np.pad(MASK, 1), np.pad(np.ones((3, 4), bool), 1)),
+        (np.where(np.pad(MASK, 1)), np.pad(np.ones((3, 4), bool), 1)),
+    ],
+)
+def test_structures_are_taken_as_people_have_them(given, grid):
+    empty = {"list": [], "mask": np.zeros(12, bool), "where": np.where(np.zeros((3, 4)))}
+    plan = therapy.find_plan(LINE, {"it": given} | empty, [MaxDose("it", 1)], grid=grid)
+    assert [rows.tolist() for rows in plan.structures.values()] == [[5, 6, 11], [], [], []]
+    assert "  where                0\n" in str(plan) and not plan.histogram("list")[0].size
+
+
+def test_a_mask_gives_the_grid_for_the_other_structures():
+    plan = therapy.find_plan(LINE, {"a": np.where(MASK), "b": ~MASK}, [MaxDose("a", 1)])
+    assert plan.structures["a"].tolist() == [5, 6, 11] and plan.grid.shape == (3, 4)
+
+
 def test_the_histogram_counts_ties_and_is_drawn_with_its_goals():
     goals = [MaxDose("all", 9, percent=30)]
     plan = therapy.find_plan([[3], [1], [3], [2]], {"all": range(4)}, goals, start=[2])
@@ -184,6 +218,12 @@ def test_the_histogram_counts_ties_and_is_drawn_with_its_goals():
         (lambda: MaxDose("target", 1, percent=100), ValueError, "asks for nothing"),
         (lambda: MinDose("target", 1, percent=0), ValueError, "asks for nothing"),
         (lambda: MinDose("target", 1, weight=0), ValueError, "weight"),
+        (lambda: MinDose("target", 1, priority=0), ValueError, "priority is 0"),
+        (lambda: MaxMeanDose("target", 1, priority=1.5), TypeError, "priority must be an integer"),
+        (lambda: MinDose("target", 1, cc=0), ValueError, "cc is 0"),
+        (lambda: MaxDose("target", 1, cc=1, percent=5), ValueError, "not both"),
+        (lambda: MaxEUD("target", 1, a=0), ValueError, "a is 0"),
+        (lambda: MinEUD("target", 1, a=-np.inf), ValueError, "a is -inf"),
     ],
 )
 def test_bad_goals_are_named(make, error, message):
@@ -207,6 +247,27 @@ def test_bad_goals_are_named(make, error, message):
         ({"structures": {"target": [True]}}, ValueError, "mask of 1 voxels"),
         ({"structures": {"target": [0.0]}}, TypeError, "row numbers"),
         ({"structures": {"target": np.nonzero(np.eye(2))}}, TypeError, "2-D"),
+        ({"structures": {"target": ([3], [0])}, "grid": (3, 4)}, ValueError, "outside the grid"),
+        ({"structures": {"target": np.ones((4, 3), bool)}, "grid": (3, 4)}, ValueError, "shape"),
+        (
+            {"structures": {"target": ([0], [0])}, "grid": ~np.eye(4, dtype=bool)},
+            ValueError,
+            "no row",
+        ),
+        ({"grid": (5, 4)}, ValueError, "grid has 20 voxels, but A has 12 rows"),
+        ({"grid": (3.0, 4.0)}, TypeError, "grid must be a shape"),
+        ({"goals": [MaxDose("organ", 1, cc=1)]}, ValueError, "needs voxel_cc"),
+        ({"goals": [MinDose("organ", 1, cc=6)], "voxel_cc": 0.5}, ValueError, "structure's 5.5 cc"),
+        ({"voxel_cc": 0}, ValueError, "voxel_cc is 0"),
+        ({"beamlets": [[0, 0]]}, ValueError, r"beamlets must have the shape \(1, 3\)"),
+        ({"beamlets": [[0, 0, 2.5]]}, ValueError, "beamlets must hold integers"),
+        ({"A": np.c_[LINE, LINE], "beamlets": [[0, 1, 2]] * 2}, ValueError, "repeats the place"),
+        ({"max_intensity": -1}, ValueError, "max_intensity is -1"),
+        ({"max_intensity": [np.nan]}, ValueError, "max_intensity is nan"),
+        ({"max_intensity": [1, 2]}, ValueError, "max_intensity has length 2"),
+        ({"scenarios": LINE}, TypeError, "list of dose matrices"),
+        ({"scenarios": [LINE[1:]]}, ValueError, r"scenarios\[0\] has the shape \(11, 1\)"),
+        ({"scenarios": [LINE, LINE * np.nan]}, ValueError, r"scenarios\[1\]: A"),
         ({"goals": []}, ValueError, "empty"),
         ({"goals": MinDose("target", 1)}, TypeError, "list of goals"),
         ({"goals": ["D95 >= 50"]}, TypeError, r"goals\[0\]"),

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import math
-import numbers
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-import numpy as np
-from numpy.typing import NDArray
-
-Vector: TypeAlias = NDArray[np.float64]
+from psc_fast import _inputs
 
 
 @dataclass(frozen=True)
 class MinDose:
-    """At least `percent` of the structure gets `dose` or more. D95 >= 50 has `percent=95`.
+    """At least `percent` of the structure, or `cc` of it, gets `dose` or more.
 
-    `weight` is what a voxel that misses this goal counts for, when not all goals can be met.
+    D95 >= 50 has `percent=95`. `priority` 1 is the highest. Conflicting goals of one priority
+    share the miss if their `weight`s differ; it is what each voxel then counts for.
     """
 
     structure: str
@@ -25,21 +22,22 @@ class MinDose:
     _: KW_ONLY
     percent: float = 100.0
     weight: float = 1.0
+    cc: float | None = None
+    priority: int = 1
 
     def __post_init__(self) -> None:
-        _check(self, asks_nothing_at=0)
+        _check(self)
+        _check_volume(self, whole=100)
 
     def __str__(self) -> str:
-        return (
-            f"{self.structure} D{'min' if is_limit(self) else f'{self.percent:g}'} >= {self.dose:g}"
-        )
+        return f"{self.structure} D{_volume(self, 100, 'min')} >= {self.dose:g}"
 
 
 @dataclass(frozen=True)
 class MaxDose:
-    """At most `percent` of the structure gets more than `dose`. D10 <= 25 has `percent=10`.
+    """At most `percent` of the structure, or `cc` of it, gets more than `dose`.
 
-    `weight` is what a voxel that misses this goal counts for, when not all goals can be met.
+    D10 <= 25 has `percent=10`. `priority` and `weight` are as for MinDose.
     """
 
     structure: str
@@ -47,80 +45,135 @@ class MaxDose:
     _: KW_ONLY
     percent: float = 0.0
     weight: float = 1.0
+    cc: float | None = None
+    priority: int = 1
 
     def __post_init__(self) -> None:
-        _check(self, asks_nothing_at=100)
+        _check(self)
+        _check_volume(self, whole=0)
 
     def __str__(self) -> str:
-        return (
-            f"{self.structure} D{'max' if is_limit(self) else f'{self.percent:g}'} <= {self.dose:g}"
-        )
+        return f"{self.structure} D{_volume(self, 0, 'max')} <= {self.dose:g}"
 
 
-Goal: TypeAlias = MinDose | MaxDose
+@dataclass(frozen=True)
+class _MeanGoal:
+    structure: str
+    dose: float
+    _: KW_ONLY
+    weight: float = 1.0
+    priority: int = 1
+
+    def __post_init__(self) -> None:
+        _check(self)
+
+
+@dataclass(frozen=True)
+class MinMeanDose(_MeanGoal):
+    """The structure's mean dose is at least `dose`."""
+
+    def __str__(self) -> str:
+        return f"{self.structure} Dmean >= {self.dose:g}"
+
+
+@dataclass(frozen=True)
+class MaxMeanDose(_MeanGoal):
+    """The structure's mean dose is at most `dose`."""
+
+    def __str__(self) -> str:
+        return f"{self.structure} Dmean <= {self.dose:g}"
+
+
+@dataclass(frozen=True)
+class _EUDGoal:
+    structure: str
+    dose: float
+    a: float
+    _: KW_ONLY
+    weight: float = 1.0
+    priority: int = 1
+
+    def __post_init__(self) -> None:
+        _check(self)
+        vars(self)["a"] = _inputs.number("a", self.a)
+        if not math.isfinite(self.a) or self.a == 0:
+            raise ValueError(f"a is {self.a:g}; it must be finite and not zero")
+
+
+@dataclass(frozen=True)
+class MinEUD(_EUDGoal):
+    """The generalised equivalent uniform dose, `mean(d ** a) ** (1 / a)`, is at least `dose`.
+
+    A negative `a` stresses the cold voxels, as suits a target.
+    """
+
+    def __str__(self) -> str:
+        return f"{self.structure} EUD(a={self.a:g}) >= {self.dose:g}"
+
+
+@dataclass(frozen=True)
+class MaxEUD(_EUDGoal):
+    """The generalised equivalent uniform dose, `mean(d ** a) ** (1 / a)`, is at most `dose`.
+
+    A large `a` stresses the hot voxels, as suits a serial organ.
+    """
+
+    def __str__(self) -> str:
+        return f"{self.structure} EUD(a={self.a:g}) <= {self.dose:g}"
+
+
+Goal: TypeAlias = MinDose | MaxDose | MinMeanDose | MaxMeanDose | MinEUD | MaxEUD
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The dose `reached` at the goal's percentage, and the percent of voxels `beyond` its dose."""
+    """The dose `reached` in the goal's measure, and the percent of voxels `beyond` its dose.
+
+    Both are those of the worst `scenario`, where 0 is A itself. A missed goal has the goals that
+    are `in_the_way`, and is `proved` if no plan at all can meet it together with them.
+    """
 
     goal: Goal
     reached: float
     beyond: float
     met: bool
+    scenario: int = 0
+    in_the_way: tuple[Goal, ...] = ()
+    proved: bool = False
 
 
 def sign(goal: Goal) -> int:
     """The direction in which a dose breaks the goal."""
-    return 1 if isinstance(goal, MaxDose) else -1
+    return 1 if isinstance(goal, MaxDose | MaxMeanDose | MaxEUD) else -1
 
 
-def spare_percent(goal: Goal) -> float:
-    return goal.percent if isinstance(goal, MaxDose) else 100 - goal.percent
+def _volume(goal: MinDose | MaxDose, whole: int, extreme: str) -> str:
+    if goal.cc:
+        return f"{goal.cc:g}cc"
+    return extreme if goal.percent == whole else f"{goal.percent:g}"
 
 
-def is_limit(goal: Goal) -> bool:
-    """Whether it holds for every voxel, which makes it convex."""
-    return spare_percent(goal) == 0
-
-
-def worst_voxels(goal: Goal, doses: Vector, share: float = 1) -> NDArray[np.intp]:
-    """The voxels that the goal can spare, or a `share` of them, and last the worst of the rest.
-
-    That voxel is the percentile rounded against the goal, so a goal that is met here is also met
-    by counting voxels and by interpolating between them.
-    """
-    spare = math.floor(round(share * spare_percent(goal) * (len(doses) - 1) / 100, 9))
-    return np.argpartition(-sign(goal) * doses, spare)[: spare + 1]
-
-
-def outcome(goal: Goal, doses: Vector) -> Outcome:
-    is_beyond = sign(goal) * (doses - goal.dose) > 0
-    decisive = worst_voxels(goal, doses)[-1]
-    return Outcome(
-        goal, float(doses[decisive]), 100 * float(is_beyond.mean()), not is_beyond[decisive]
+def _check(goal: MinDose | MaxDose | _MeanGoal | _EUDGoal) -> None:
+    if not isinstance(goal.structure, str):
+        raise TypeError(f"structure must be a name, not {type(goal.structure).__name__}")
+    vars(goal).update(
+        dose=_inputs.positive("dose", goal.dose, or_zero=True),
+        weight=_inputs.positive("weight", goal.weight),
+        priority=_inputs.count("priority", goal.priority, 1),
     )
 
 
-def amount(name: str, value: Any, *, or_zero: bool = False) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, not {type(value).__name__}")
-    if not 0 <= float(value) < math.inf or (value == 0 and not or_zero):
-        rule = "not negative" if or_zero else "positive"
-        raise ValueError(f"{name} is {value}; it must be finite and {rule}")
-    return float(value)
-
-
-def _check(goal: Goal, asks_nothing_at: int) -> None:
-    if not isinstance(goal.structure, str):
-        raise TypeError(f"structure must be a name, not {type(goal.structure).__name__}")
-    for name in ("dose", "percent", "weight"):
-        value = amount(name, getattr(goal, name), or_zero=name != "weight")
-        object.__setattr__(goal, name, value)
+def _check_volume(goal: MinDose | MaxDose, whole: int) -> None:
+    """`whole` is the percentage that makes the goal a limit on every voxel."""
+    vars(goal)["percent"] = _inputs.positive("percent", goal.percent, or_zero=True)
     if goal.percent > 100:
         raise ValueError(f"percent is {goal.percent:g}; it must be at most 100")
-    if goal.percent == asks_nothing_at:
+    if goal.percent == 100 - whole:
         raise ValueError(
-            f"a {type(goal).__name__} with percent={asks_nothing_at} asks for nothing; "
+            f"a {type(goal).__name__} with percent={100 - whole} asks for nothing; "
             "leave percent out for a limit on every voxel"
         )
+    if goal.cc is not None:
+        vars(goal)["cc"] = _inputs.positive("cc", goal.cc, or_zero=isinstance(goal, MaxDose))
+        if goal.percent != whole:
+            raise ValueError("give the volume as percent or as cc, not both")

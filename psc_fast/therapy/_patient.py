@@ -1,135 +1,109 @@
-"""The checked dose matrix and structures, with one solver row for each voxel of each goal."""
+"""The checked dose matrices, structures and beamlets, and the clock of one search."""
 
 from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from numpy.typing import NDArray
-from scipy.sparse.linalg import LinearOperator
 
-from psc_fast import Box, Result, Solver
-from psc_fast.therapy._goals import Goal, Vector, amount, outcome
-from psc_fast.therapy._plan import Plan, check_name
+from psc_fast import _inputs
+from psc_fast._inputs import Vector
+from psc_fast.therapy import _structures
+from psc_fast.therapy._demands import Demand, demand_of
+from psc_fast.therapy._goals import Goal
+from psc_fast.therapy._matrix import DoseMatrix
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Intensities, and for each scenario the dose of all voxels."""
+
+    x: Vector
+    doses: Vector
 
 
 class Patient:
-    """Goals share no rows, so those on overlapping structures keep their own bounds and weights."""
-
     def __init__(
         self,
         A: Any,
-        structures: Mapping[str, Any],
-        goals: Sequence[Goal],
+        structures: Any,
+        voxel_cc: float | None,
+        beamlets: Any,
+        max_intensity: Any,
+        scenarios: Any,
+        grid: Any,
         time_limit: float | None,
         threads: int | None,
     ) -> None:
-        seconds = math.inf if time_limit in (None, math.inf) else amount("time_limit", time_limit)
+        is_open = time_limit is None or time_limit == math.inf
+        seconds = math.inf if is_open else _inputs.positive("time_limit", time_limit)
         self._deadline = time.monotonic() + seconds
-        voxels, _ = Solver(A, threads=threads).shape  # checks A before SciPy trusts its indices
-        self.structures = _structures(structures, voxels)
-        for goal in goals:
-            check_name(goal.structure, self.structures)
-        parts = [self.structures[goal.structure] for goal in goals]
-        self.sizes = [len(part) for part in parts]
-        self._rows = np.concatenate(parts)
-        self._A = A if _is_operator(A) else _stored(A)
-        self.solver = Solver(_select(self._A, self._rows), domain=Box(0, None), threads=threads)
+        self.threads = threads
+        nominal = DoseMatrix(A, threads)
+        self.voxels, self.columns = nominal.shape
+        self.matrices = [nominal, *_scenarios(scenarios, nominal.shape, threads)]
+        if grid is None:
+            self.grid = _structures.grid_of_masks(structures, self.voxels)
+        else:
+            self.grid = _structures.checked_grid(grid, self.voxels)
+        self.structures = _structures.checked_structures(structures, self.voxels, self.grid)
+        self.voxel_cc = None if voxel_cc is None else _inputs.positive("voxel_cc", voxel_cc)
+        self.beamlets = (
+            None if beamlets is None else _structures.checked_beamlets(beamlets, self.columns)
+        )
+        self.max_intensity = _max_intensity(max_intensity, nominal.shape)
 
     @property
     def seconds_left(self) -> float:
         return max(0.0, self._deadline - time.monotonic())
 
-    def solve(self, **options: Any) -> Result:
-        return self.solver.solve(time_limit=self.seconds_left, **options)
+    def demands(self, goals: Sequence[Goal]) -> list[Demand]:
+        for goal in goals:
+            _structures.check_name(goal.structure, self.structures)
+        return [
+            demand_of(place, goal, self.structures[goal.structure], self.voxel_cc)
+            for place, goal in enumerate(goals)
+        ]
 
-    def plan(self, goals: Sequence[Goal], intensities: Vector, proof: Result | None = None) -> Plan:
-        product = self._A.matvec(intensities) if _is_operator(self._A) else self._A @ intensities
-        dose = np.array(product, dtype=np.float64).ravel()
-        outcomes = tuple(outcome(goal, dose[self.structures[goal.structure]]) for goal in goals)
-        return Plan(intensities, dose, self.structures, outcomes, proof)
+    def point(self, x: Vector, *, is_exact: bool = True) -> Point:
+        return Point(x, np.array([matrix.dose(x, is_exact=is_exact) for matrix in self.matrices]))
 
-
-def checked_goals(goals: Iterable[Goal]) -> list[Goal]:
-    if not isinstance(goals, Iterable):
-        raise TypeError(f"goals must be a list of goals, not {type(goals).__name__}")
-    listed = list(goals)
-    for place, goal in enumerate(listed):
-        if not isinstance(goal, Goal):
-            raise TypeError(f"goals[{place}] must be a MinDose or MaxDose, not {goal!r}")
-    if not listed:
-        raise ValueError("goals is empty")
-    return listed
+    def checked_start(self, start: Any) -> Point:
+        x = _inputs.values("start", start)
+        if not isinstance(x, float):
+            _inputs.check_length("start: it", x, (self.voxels, self.columns), 1)
+        if not np.isfinite(x).all():
+            raise ValueError("start: it holds NaN or infinity")
+        return self.point(np.clip(x, 0, self.max_intensity))
 
 
-def _is_operator(A: Any) -> bool:
-    return hasattr(A, "matvec")
+def _scenarios(given: Any, shape: tuple[int, int], threads: int | None) -> list[DoseMatrix]:
+    if given is None:
+        return []
+    if not isinstance(given, list | tuple) and not (
+        isinstance(given, np.ndarray) and given.ndim == 3
+    ):
+        raise TypeError(f"scenarios must be a list of dose matrices, not {type(given).__name__}")
+    matrices = []
+    for place, A in enumerate(given):
+        try:
+            matrices.append(DoseMatrix(A, threads))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"scenarios[{place}]: {error}") from None
+        if matrices[-1].shape != shape:
+            raise ValueError(
+                f"scenarios[{place}] has the shape {matrices[-1].shape}, but A has {shape}"
+            )
+    return matrices
 
 
-def _stored(A: Any) -> Any:
-    matrix: Any = A if sp.issparse(A) else np.asarray(A)
-    return sp.csr_array(matrix.astype(np.float64, copy=False))
-
-
-def _select(A: Any, rows: NDArray[np.intp]) -> Any:
-    if not _is_operator(A):
-        return A[rows]
-
-    def forward(x: Vector) -> Vector:
-        return np.ravel(A.matvec(x))[rows]
-
-    def adjoint(y: Vector) -> Vector:
-        return np.ravel(A.rmatvec(np.bincount(rows, y, minlength=A.shape[0])))
-
-    dtype = np.dtype(getattr(A, "dtype", None))
-    return LinearOperator((len(rows), A.shape[1]), matvec=forward, rmatvec=adjoint, dtype=dtype)
-
-
-def _structures(given: Mapping[str, Any], voxels: int) -> dict[str, NDArray[np.intp]]:
-    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
-        raise TypeError("structures must be a dict from names to rows of A")
-    return {name: _rows(f"structures[{name!r}]", rows, voxels) for name, rows in given.items()}
-
-
-def _sliced(label: str, given: slice, voxels: int) -> NDArray[np.intp]:
-    """A slice that reaches past the end is an error, not a shorter structure."""
-    try:
-        rows = np.arange(*given.indices(voxels))
-    except (TypeError, ValueError):
-        raise TypeError(f"{label} must be a slice of integers, not {given}") from None
-    if (given.stop or 0) > voxels:
-        raise ValueError(f"{label} ends at {given.stop}, but A has rows 0 to {voxels - 1}")
-    return rows
-
-
-def _rows(label: str, given: Any, voxels: int) -> NDArray[np.intp]:
-    if isinstance(given, slice):
-        given = _sliced(label, given, voxels)
-    if isinstance(given, np.ma.MaskedArray):
-        raise TypeError(f"{label} is a masked array; say what masked entries mean with .filled()")
-    try:
-        rows = np.asarray(given)
-    except ValueError:
-        raise TypeError(f"{label} is not a rectangular array") from None
-    if rows.dtype == bool:
-        if rows.size != voxels:
-            raise ValueError(f"{label} is a mask of {rows.size} voxels, but A has {voxels} rows")
-        rows = np.flatnonzero(rows)
-    if not rows.size:
-        raise ValueError(f"{label} has no voxels")
-    if rows.dtype.kind not in "iu" or rows.ndim != 1:
-        raise TypeError(
-            f"{label} must be row numbers, a slice or a bool mask, not {rows.ndim}-D {rows.dtype}"
-        )
-    if (outside := rows[(rows < 0) | (rows >= voxels)]).size:
-        raise ValueError(f"{label} has the row {outside[0]}, but A has rows 0 to {voxels - 1}")
-    distinct, counts = np.unique(rows, return_counts=True)
-    if counts.max() > 1:
-        raise ValueError(
-            f"{label} repeats the row {distinct[counts.argmax()]}; a mask must have the type bool"
-        )
-    return rows.astype(np.intp)
+def _max_intensity(given: Any, shape: tuple[int, int]) -> Vector:
+    values = _inputs.values("max_intensity", given, missing=math.inf)
+    each = np.full(shape[1], _inputs.fitted("max_intensity", values, shape, 1))
+    if (bad := each[~(each >= 0)]).size:
+        raise ValueError(f"max_intensity is {bad[0]:g}; it must be zero or more")
+    return each

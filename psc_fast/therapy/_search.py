@@ -1,8 +1,4 @@
-"""The search for a plan: choose the voxels that each goal spares, solve for the rest, repeat.
-
-Both steps lower the same penalty, the weighted squares by which the voxels that are not spared
-miss their goals. That penalty is not convex, so the search can end in a local minimum.
-"""
+"""`find_plan` and `tighten`."""
 
 from __future__ import annotations
 
@@ -14,17 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psc_fast.therapy._goals import Goal, MaxDose, Vector, amount, is_limit, sign, worst_voxels
-from psc_fast.therapy._patient import Patient, checked_goals
+from psc_fast import _inputs
+from psc_fast.therapy._demands import Demand
+from psc_fast.therapy._goals import Goal, Outcome, sign
+from psc_fast.therapy._patient import Patient, Point
 from psc_fast.therapy._plan import Plan
+from psc_fast.therapy._proofs import Prover
+from psc_fast.therapy._ranking import Miss, search
+from psc_fast.therapy._rounds import Rounds
+from psc_fast.therapy._steps import meet, polish
 
-_MARGIN = 2e-4  # aim this share of the dose inside a goal, so that it holds with no tolerance
-_ROUNDS = 100
-_ROUND_ITERATIONS = 200
-_GRADUAL_SHARES = (0, 0.25, 0.5, 0.75)
-_LEAST_GAIN = 0.01  # of the penalty in a round
-_PROOF_ITERATIONS = 5000
 _TRIALS = 60  # of `tighten`: enough to halve any range down to rounding
+_NO_DOSE = 2e-4  # of the highest goal's dose, where `tighten` ends
 
 
 def find_plan(
@@ -32,27 +29,50 @@ def find_plan(
     structures: Mapping[str, ArrayLike | slice],
     goals: Iterable[Goal],
     *,
+    voxel_cc: float | None = None,
+    beamlets: ArrayLike | None = None,
+    max_intensity: ArrayLike | None = None,
+    scenarios: Sequence[Any] | None = None,
+    grid: ArrayLike | None = None,
     start: ArrayLike | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
 ) -> Plan:
-    """Find non-negative intensities x whose dose `A @ x` meets the goals, or else a compromise.
+    """Find non-negative intensities x whose dose `A @ x` meets the goals, highest priority first.
+
+    Among such plans it seeks one with little dose outside the targets, no hot spot, and smooth
+    intensities. A goal that is missed is brought near, and the plan names the goals in its way.
 
     Parameters
     ----------
     A
         The dose matrix, or an operator: a row for each voxel, a column for each beamlet.
     structures
-        For each name, its rows: as numbers, a slice or a boolean mask. They may overlap.
+        For each name, its voxels: row numbers, a slice, a boolean mask, or what `np.where` gives.
+        They may overlap, and one that no goal uses may be empty.
     goals
-        MinDose and MaxDose goals, in the unit of the dose.
+        MinDose, MaxDose, MinMeanDose, MaxMeanDose, MinEUD and MaxEUD, in the unit of the dose.
+    voxel_cc
+        The volume of a voxel, for goals in cc.
+    beamlets
+        Three integers for each column: its beam, leaf pair and position. Neighbours then get
+        similar intensities.
+    max_intensity
+        A bound on all beamlets, or on each. It goes before any goal.
+    scenarios
+        More matrices of A's shape, such as for a shifted patient, for which the goals must hold.
+    grid
+        The shape of the dose grid, or a mask of the voxels that A has rows for, in C order.
     start
-        Intensities to start from, such as those of an earlier plan.
+        Intensities to start from. If they meet all goals, they are the plan.
     time_limit
         Seconds after which to return the plan so far. Goals at the edge of the possible take long.
     """
-    goals = checked_goals(goals)
-    return _find(Patient(A, structures, goals, time_limit, threads), goals, start)
+    goals = _checked_goals(goals)
+    patient = Patient(
+        A, structures, voxel_cc, beamlets, max_intensity, scenarios, grid, time_limit, threads
+    )
+    return _find(patient, patient.demands(goals), start)
 
 
 def tighten(
@@ -62,6 +82,11 @@ def tighten(
     goal: Goal,
     *,
     precision: float = 0.01,
+    voxel_cc: float | None = None,
+    beamlets: ArrayLike | None = None,
+    max_intensity: ArrayLike | None = None,
+    scenarios: Sequence[Any] | None = None,
+    grid: ArrayLike | None = None,
     start: ArrayLike | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
@@ -72,120 +97,96 @@ def tighten(
     missed, which does not prove that dose out of reach. If the goals cannot be met as they are,
     the result is that of `find_plan`.
     """
-    goals, precision = checked_goals(goals), amount("precision", precision)
+    goals, precision = _checked_goals(goals), _inputs.positive("precision", precision)
     if goal not in goals:
         raise ValueError(f"goal must be one of goals, and {goal} is not")
-    if not any(isinstance(other, MaxDose) for other in goals):
-        raise ValueError(f"{goal} can rise for ever, since no goal is a MaxDose")
-    patient = Patient(A, structures, goals, time_limit, threads)
-    plan = _find(patient, goals, start)
-    return _bisect(patient, plan, goals.index(goal), precision) if plan.status == "met" else plan
+    if max_intensity is None and all(sign(other) < 0 for other in goals):
+        raise ValueError(f"{goal} can rise for ever, since no goal is a ceiling such as MaxDose")
+    patient = Patient(
+        A, structures, voxel_cc, beamlets, max_intensity, scenarios, grid, time_limit, threads
+    )
+    demands = patient.demands(goals)
+    plan = _find(patient, demands, start)
+    if plan.status != "met" or patient.seconds_left == 0:
+        return plan
+    point = patient.point(plan.intensities)
+    point, demands = _bisect(Rounds(patient, demands), point, demands, goals.index(goal), precision)
+    return _plan(patient, polish(Rounds(patient, demands), point, demands), demands)
 
 
-def _bisect(patient: Patient, best: Plan, place: int, precision: float) -> Plan:
-    goals = [outcome.goal for outcome in best.outcomes]
-    scale = max(goal.dose for goal in goals)
-    missed = 0.0 if isinstance(goals[place], MaxDose) else math.inf
+def _checked_goals(goals: Iterable[Goal]) -> list[Goal]:
+    if not isinstance(goals, Iterable):
+        raise TypeError(f"goals must be a list of goals, not {type(goals).__name__}")
+    listed = list(goals)
+    for place, goal in enumerate(listed):
+        if not isinstance(goal, Goal):
+            raise TypeError(f"goals[{place}] must be a goal, such as a MinDose, not {goal!r}")
+    if not listed:
+        raise ValueError("goals is empty")
+    return listed
+
+
+def _find(patient: Patient, demands: Sequence[Demand], start: ArrayLike | None) -> Plan:
+    if start is None:
+        nothing = np.zeros((len(patient.matrices), patient.voxels))
+        point = Point(np.zeros(patient.columns), nothing)
+    else:
+        point = patient.checked_start(start)
+    if patient.seconds_left == 0 or all(demand.miss(point.doses) <= 0 for demand in demands):
+        return _plan(patient, point, demands)
+    rounds = Rounds(patient, demands)
+    point, misses = search(rounds, rounds.open_field() if start is None else point, demands)
+    plan = _plan(patient, patient.point(point.x), demands)
+    if plan.status == "met":
+        return plan
+    prover = Prover(patient, demands, rounds.quality.dose)
+    outcomes = tuple(
+        outcome if outcome.met else _explained(outcome, demand, misses, prover)
+        for demand, outcome in zip(demands, plan.outcomes, strict=True)
+    )
+    return replace(plan, outcomes=outcomes, proof=prover.certify(demands, point))
+
+
+def _explained(outcome: Outcome, demand: Demand, misses: Sequence[Miss], prover: Prover) -> Outcome:
+    for miss in misses:
+        if miss.demand is demand:
+            proved = prover.obstacles(demand, miss.rivals, miss.attempt.point)
+            goals = tuple(d.goal for d in (miss.obstacles if proved is None else proved))
+            return replace(outcome, in_the_way=goals, proved=proved is not None)
+    return outcome
+
+
+def _plan(patient: Patient, point: Point, demands: Sequence[Demand]) -> Plan:
+    return Plan(
+        point.x,
+        point.doses[0],
+        patient.structures,
+        tuple(demand.outcome(point.doses) for demand in demands),
+        scenario_doses=tuple(point.doses[1:]),
+        voxel_cc=patient.voxel_cc,
+        beamlets=patient.beamlets,
+        grid=patient.grid,
+    )
+
+
+def _bisect(
+    rounds: Rounds, point: Point, given: Sequence[Demand], place: int, precision: float
+) -> tuple[Point, list[Demand]]:
+    def asking(dose: float) -> list[Demand]:
+        asked = replace(demand, goal=replace(demand.goal, dose=dose), dose=dose)
+        return [asked if other is demand else other for other in given]
+
+    demand, scale = given[place], max(other.dose for other in given)
+    missed = 0.0 if demand.sign > 0 else math.inf
     for _ in range(_TRIALS):
-        reached = best.outcomes[place].reached
-        if sign(goals[place]) * (reached - missed) <= precision * max(reached, _MARGIN * scale):
-            break
-        if patient.seconds_left == 0:
+        reached = demand.reached(point.doses)
+        is_near = demand.sign * (reached - missed) <= precision * max(reached, _NO_DOSE * scale)
+        if is_near or rounds.patient.seconds_left == 0:
             break
         dose = (reached + missed) / 2 if missed < math.inf else max(2 * reached, scale)
-        goals[place] = replace(goals[place], dose=dose)
-        plan = _search(patient, goals, best)
-        if plan.status == "met":
-            best = plan
-        else:
-            missed = dose
-    return best
-
-
-def _find(patient: Patient, goals: Sequence[Goal], start: ArrayLike | None) -> Plan:
-    first = None if start is None else patient.plan(goals, _checked_start(patient, start))
-    plan = _search(patient, goals, first)
-    return plan if plan.status == "met" else _judge_limits(patient, goals, plan)
-
-
-def _checked_start(patient: Patient, start: ArrayLike) -> Vector:
-    try:
-        return patient.solver.solve(lower=0, x0=start, max_iter=0).x
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"start: {error}") from None
-
-
-def _search(patient: Patient, goals: Sequence[Goal], start: Plan | None) -> Plan:
-    """Spared voxels take ever worse doses and so stay spared. A second try commits more slowly."""
-    plan, penalty = _alternate(patient, goals, start)
-    if plan.status == "met" or all(map(is_limit, goals)) or patient.seconds_left == 0:
-        return plan
-    fresh = None
-    for share in _GRADUAL_SHARES:
-        fresh, _ = _round(patient, goals, fresh, share)
-    second, second_penalty = _alternate(patient, goals, fresh)
-    return second if second.status == "met" or second_penalty < penalty else plan
-
-
-def _alternate(patient: Patient, goals: Sequence[Goal], start: Plan | None) -> tuple[Plan, float]:
-    plan, penalty = _round(patient, goals, start)
-    last_penalty = math.inf
-    for _ in range(_ROUNDS):
-        if plan.status == "met" or penalty >= (1 - _LEAST_GAIN) * last_penalty:
-            break
-        last_penalty = penalty
-        plan, penalty = _round(patient, goals, plan)
-    return plan, penalty
-
-
-def _round(
-    patient: Patient, goals: Sequence[Goal], plan: Plan | None, share: float = 1
-) -> tuple[Plan, float]:
-    """Spare `share` of the voxels that each goal can, going by `plan`; without one, none."""
-    result = patient.solve(
-        **_rows(patient, goals, [_aim(goal, plan, share) for goal in goals]),
-        x0=None if plan is None else plan.intensities,
-        atol=0,
-        rtol=_MARGIN / 2,
-        max_iter=_ROUND_ITERATIONS,
-        penalty_rtol=_LEAST_GAIN,
-    )
-    return patient.plan(goals, result.x), result.penalty
-
-
-def _aim(goal: Goal, plan: Plan | None, share: float) -> float | Vector:
-    """The bound on each voxel of the goal: none on those that are furthest from it."""
-    bound = goal.dose * (1 - sign(goal) * _MARGIN)
-    if plan is None:
-        return bound
-    doses = plan.dose[plan.structures[goal.structure]]
-    bounds = np.full(len(doses), bound)
-    bounds[worst_voxels(goal, doses, share)[:-1]] = sign(goal) * math.inf
-    return bounds
-
-
-def _rows(
-    patient: Patient, goals: Sequence[Goal], bounds: Sequence[float | Vector]
-) -> dict[str, Any]:
-    values = np.concatenate(list(map(np.broadcast_to, bounds, patient.sizes)))
-    is_upper = np.repeat([isinstance(goal, MaxDose) for goal in goals], patient.sizes)
-    weights = [goal.weight for goal in goals]
-    return {
-        "lower": np.where(is_upper, -np.inf, values),
-        "upper": np.where(is_upper, values, np.inf),
-        "weights": np.repeat(weights, patient.sizes) if len(set(weights)) > 1 else None,
-    }
-
-
-def _judge_limits(patient: Patient, goals: Sequence[Goal], plan: Plan) -> Plan:
-    """A proof may rest only on the convex goals, and on their own doses without the margin."""
-    bounds = [goal.dose if is_limit(goal) else sign(goal) * math.inf for goal in goals]
-    result = patient.solve(
-        **_rows(patient, goals, bounds),
-        x0=plan.intensities,
-        max_iter=_PROOF_ITERATIONS,
-        penalty_rtol=_LEAST_GAIN,
-    )
-    is_proved = result.certificate is not None and result.certificate.radius == math.inf
-    best = result.x if all(map(is_limit, goals)) else plan.intensities
-    return patient.plan(goals, best, result if is_proved else None)
+        attempt = meet(rounds, point, asking(dose), retries=True)
+        point, missed = (attempt.point, missed) if attempt.is_met else (point, dose)
+    # Polishing may use up any room between the goal and what was reached.
+    reached = demand.reached(point.doses)
+    dose = max(reached * (1 + demand.sign * min(precision / 4, 1e-3)), 0)
+    return point, asking(dose) if demand.sign * (dose - demand.dose) < 0 else list(given)
