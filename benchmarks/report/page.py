@@ -13,6 +13,7 @@ from benchmarks.report import (
     scale,
     scans,
     solution,
+    therapy,
 )
 from benchmarks.report.layout import measured, table
 
@@ -40,6 +41,7 @@ SECTIONS = (
     scans.few_views,
     scans.real_and_large,
     costs.imaging,
+    therapy.plans,
     reading.files,
     projectors.pairs,
     best_point.mean_dose,
