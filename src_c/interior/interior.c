@@ -31,11 +31,12 @@ double psc_interior_bytes(psc_interior_size size) {
            (double)PSC_FACTOR_ENTRY_BYTES * size.factor_entries;
 }
 
-bool psc_interior_analyse(psc_interior *self, const psc_interior_problem *problem,
-                          double max_flops) {
+bool psc_interior_analyse(psc_interior *self, const psc_interior_problem *problem, double budget) {
     psc_graph *graph = &self->system.graph;
     psc_pattern *pattern = &self->system.ldl.pattern;
-    psc_factor_limits limits = {pattern->capacity, max_flops, self->system.ldl.dense.control};
+    /* A read misses the cache and costs ten; a run has some 15 factorisations, dense and cheap. */
+    psc_factor_limits limits = {pattern->capacity, budget, fmax(budget / 200, 1e6),
+                                self->system.ldl.dense.control};
     self->problem = *problem;
     self->system.ldl.twofold = false;
     psc_graph_fill(graph, problem, NULL);

@@ -18,10 +18,9 @@ enum { PSC_FACTOR_ENTRY_BYTES = sizeof(int32_t) + 2 * sizeof(double) };
 psc_interior *psc_interior_create(psc_interior_size size, psc_dense dense, psc_arena *arena);
 double psc_interior_bytes(psc_interior_size size);
 
-/* Orders and analyses a problem of that size. False after a halt, if the factor does not fit, or if
- * one factorisation or the ordering itself would exceed max_flops. */
-bool psc_interior_analyse(psc_interior *self, const psc_interior_problem *problem,
-                          double max_flops);
+/* Orders and analyses a problem of that size. False after a halt, if the factor does not fit, or
+ * once it is clear that a run would cost more than `budget`. Takes about a twentieth of that. */
+bool psc_interior_analyse(psc_interior *self, const psc_interior_problem *problem, double budget);
 
 /* The cost of a typical step, and the least that the analysis could find. It rises up to tenfold
  * during a run that has to change to double-double arithmetic. */

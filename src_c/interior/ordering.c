@@ -210,9 +210,10 @@ static void set_dense_aside(quotient *q) {
         q->order[place] = take_least(q);
 }
 
-/* The clique just formed has yet to be factorised, whatever the order. */
+/* The clique just formed has yet to be factorised, whatever the order, and the nodes that are left
+ * are unlikely to form much smaller ones. */
 static bool is_within(psc_factor_limits limits, const quotient *q, double size) {
-    return 16 * q->work <= limits.flops && size * size * size / 3 <= limits.flops &&
+    return q->work <= limits.reads && size * size * fmax(size, q->live / 2.0) / 3 <= limits.flops &&
            size * size / 2 <= limits.entries;
 }
 

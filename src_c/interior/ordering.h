@@ -7,11 +7,11 @@
 
 enum { PSC_ORDER_SCRATCH = 14 };
 
-/* An analysis gives up on finding that the factor would pass one of these. The ordering also does
- * once it has taken about as long as that many dense operations. */
+/* An analysis gives up on finding that it would pass one of these. */
 typedef struct psc_factor_limits {
     int32_t entries;
-    double flops;
+    double flops;         /* of one factorisation */
+    double reads;         /* of list entries, by the ordering */
     psc_control *control; /* and on a halt */
 } psc_factor_limits;
 

@@ -5,8 +5,8 @@
 enum { LOW_MEMORY_NONZEROS = 1 << 15, LOW_MEMORY_ENTRIES = 1 << 17 };
 enum { MOST_DENSE_ENTRIES = 1 << 18, SMALL_BYTES = 1 << 20 };
 
-/* No factor that fits takes more operations than this. */
-#define MOST_FLOPS 1e12
+/* An analysis that fails with this budget has run out of room. */
+#define ENDLESS_BUDGET 1e12
 #define TYPICAL_STEPS 15
 
 /* A simplex is the orthant and one more row: a hard one, or for the active-set method this much
@@ -163,11 +163,11 @@ static void count_cost(psc_run *run, double cost) {
 
 /* An analysis that gave up is repeated when the budget has grown severalfold. */
 static void analyse(psc_direct *direct, const psc_run *run, double budget) {
-    double max_flops = psc_clip(budget, 1e9, MOST_FLOPS);
+    direct->failed_budget = psc_min(budget, ENDLESS_BUDGET);
     copy_problem(direct, run);
-    direct->is_analysed = psc_interior_analyse(direct->interior, &direct->problem, max_flops);
-    direct->failed_budget = max_flops;
-    if (!direct->is_analysed && max_flops == MOST_FLOPS)
+    direct->is_analysed =
+        psc_interior_analyse(direct->interior, &direct->problem, direct->failed_budget);
+    if (!direct->is_analysed && budget >= ENDLESS_BUDGET)
         direct->interior = NULL;
 }
 
