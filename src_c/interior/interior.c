@@ -35,7 +35,7 @@ bool psc_interior_analyse(psc_interior *self, const psc_interior_problem *proble
     psc_graph *graph = &self->system.graph;
     psc_pattern *pattern = &self->system.ldl.pattern;
     /* A read misses the cache and costs ten; a run has some 15 factorisations, dense and cheap. */
-    psc_factor_limits limits = {pattern->capacity, budget, fmax(budget / 200, 1e6),
+    psc_factor_limits limits = {pattern->capacity, budget, fmax(budget / 200, 5e6),
                                 self->system.ldl.dense.control};
     self->problem = *problem;
     self->system.ldl.twofold = false;

@@ -18,7 +18,7 @@ typedef struct state {
     psc_direct_stage direct_stage[2]; /* for feasibility, then for the penalty */
     int feasible_steps;               /* of that stage */
     bool is_exact;                    /* the active-set method has shown the least penalty */
-    int slow_steps;
+    bool was_slow;                    /* in some step of the descent */
     bool is_probing;
     int feasibility_probes, penalty_probes; /* started so far */
     int64_t next_review, probe_turn_end;
@@ -100,9 +100,8 @@ static void observe_direct(psc_run *run) {
 
 /* One try, when it is cheap, and the descent is slow or done. False if the point stays. */
 static bool active_set_step(psc_run *run) {
-    enum { SLOW_STEPS = 3 };
     state *self = run->state;
-    bool is_slow = self->slow_steps >= SLOW_STEPS && run->options->noise_level == 0;
+    bool is_slow = self->was_slow && run->options->noise_level == 0;
     if (!(is_slow || has_verdict(run)) || !psc_direct_solve_is_due(&self->direct, run) ||
         !(run->evidence.is_proved || psc_is_determined(run)) ||
         !psc_direct_solve(&self->direct, run))
@@ -219,8 +218,7 @@ static bool descend(psc_run *run) {
     state *self = run->state;
     double before = run->point.summary.penalty;
     self->is_stuck = !psc_descent_step(&self->descent);
-    self->slow_steps +=
-        self->slow_steps < FIRST_REVIEW && run->point.summary.penalty > 0.9 * before;
+    self->was_slow |= run->point.summary.penalty > 0.8 * before;
     return !self->is_stuck;
 }
 

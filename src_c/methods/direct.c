@@ -249,10 +249,10 @@ bool psc_direct_solve_is_due(const psc_direct *direct, const psc_run *run) {
     if (!direct->active_set || direct->has_tried_active_set)
         return false;
     for (int64_t j = 0; j < run->space.length; j++) {
-        double x = run->point.x[j];
-        freed += has_sum_row(run)
-                     ? x > 0
-                     : psc_at(run->domain.lower, j) < x && x < psc_at(run->domain.upper, j);
+        double lower = has_sum_row(run) ? 0 : psc_at(run->domain.lower, j), x = run->point.x[j];
+        double upper = has_sum_row(run) ? INFINITY : psc_at(run->domain.upper, j);
+        /* Of those that the descent has yet to bring to a bound, half may get there. */
+        freed += isinf(lower) && isinf(upper) ? 1 : lower < x && x < upper ? 0.5 : 0;
     }
     for (int64_t i = 0; i < run->workspace.shards.rows.length; i++)
         freed += psc_at(options->lower, i) < psc_at(options->upper, i);
