@@ -17,6 +17,7 @@ struct psc_active_set {
     unsigned char *state;
     int32_t *free;
     double *residual, *projection, *step;
+    int32_t movable; /* no variable from here on can move */
     double cost;
 };
 
@@ -32,8 +33,7 @@ psc_active_set *psc_active_set_create(int32_t rows, int32_t columns, int64_t ent
     self->r = (psc_block){psc_take_doubles(arena, capacity * capacity), capacity};
     double **vectors[] = {&self->value, &self->lower,    &self->upper,      &self->inverse_norm,
                           &self->slope, &self->residual, &self->projection, &self->step};
-    for (int v = 0; v < PSC_COUNT(vectors); v++)
-        PSC_TAKE(arena, *vectors[v], variables);
+    psc_take_vectors(arena, vectors, PSC_COUNT(vectors), variables);
     PSC_TAKE(arena, self->state, variables);
     PSC_TAKE(arena, self->free, capacity);
     return self;
@@ -53,11 +53,9 @@ static double *column_of(psc_block block, int32_t j) {
     return psc_block_from(block, 0, j).at;
 }
 
-static double dot(const psc_active_set *self, const double *a, const double *b) {
-    double sum = 0;
-    PSC_SIMD_SUM(sum)
-    for (int32_t i = 0; i < self->rows; i++)
-        sum += a[i] * b[i];
+static double dot(const psc_active_set *self, double *a, const double *b) {
+    double sum;
+    self->dense.kernels->dots(self->rows, 1, (psc_block){a, 0}, b, &sum);
     return sum;
 }
 
@@ -76,6 +74,7 @@ static void load_rows(psc_active_set *self, const psc_interior_problem *problem,
             column_of(self->a, problem->indices[p])[i] = root * problem->values[p];
         self->lower[k] = root > 0 ? root * problem->lower[i] : 0;
         self->upper[k] = root > 0 ? root * problem->upper[i] : 0;
+        self->movable = self->lower[k] < self->upper[k] ? k + 1 : self->movable;
         self->value[k] = 0;
         self->inverse_norm[k] = 1;
     }
@@ -85,6 +84,7 @@ static void load_rows(psc_active_set *self, const psc_interior_problem *problem,
  * as 1e30 is no place to start. One that may take either sign, or that no row feels, stays put. */
 static void load(psc_active_set *self, const psc_interior_problem *problem, const double *weights,
                  const double *x) {
+    self->movable = self->columns;
     load_rows(self, problem, weights);
     for (int32_t j = 0; j < self->columns; j++) {
         double lower = self->lower[j] = problem->x_lower[j];
@@ -106,16 +106,16 @@ static void load(psc_active_set *self, const psc_interior_problem *problem, cons
 /* A positive slope means that the residual falls as the variable rises. */
 static void find_slopes(psc_active_set *self) {
     self->dense.kernels->dots(self->rows, self->columns, self->a, self->residual, self->slope);
-    for (int32_t i = 0; i < self->rows; i++)
-        self->slope[self->columns + i] = -self->residual[i];
-    for (int32_t k = 0; k < self->columns + self->rows; k++)
+    for (int32_t k = self->columns; k < self->movable; k++)
+        self->slope[k] = -self->residual[k - self->columns];
+    for (int32_t k = 0; k < self->movable; k++)
         self->state[k] = self->state[k] == FREE ? FREE : FIXED;
 }
 
 /* The fixed variable with the steepest slope above `least` that it can follow, or -1. */
 static int32_t steepest(const psc_active_set *self, double least) {
     int32_t best = -1;
-    for (int32_t k = 0; k < self->columns + self->rows; k++) {
+    for (int32_t k = 0; k < self->movable; k++) {
         double slope = self->slope[k] * self->inverse_norm[k];
         double up = self->value[k] < self->upper[k] ? slope : 0;
         double down = self->value[k] > self->lower[k] ? -slope : 0;
@@ -139,8 +139,12 @@ static double orthogonalise(psc_active_set *self, double *vector, double *sum) {
 /* False if the variable's slope turns out to be rounding. */
 static bool release(psc_active_set *self, int32_t k) {
     double *q = column_of(self->q, self->size), *r = column_of(self->r, self->size);
-    for (int32_t i = 0; i < self->rows; i++)
-        q[i] = k < self->columns ? column_of(self->a, k)[i] : -(i == k - self->columns);
+    if (k < self->columns) {
+        memcpy(q, column_of(self->a, k), (size_t)self->rows * sizeof *q);
+    } else {
+        memset(q, 0, (size_t)self->rows * sizeof *q);
+        q[k - self->columns] = -1;
+    }
     memset(r, 0, (size_t)self->size * sizeof *r);
     double norm = orthogonalise(self, q, r);
     if (norm * self->inverse_norm[k] < 0.7) /* twice is enough */
@@ -225,7 +229,7 @@ static bool move(psc_active_set *self) {
 
 /* Frees variables until no slope is left that is more than rounding. */
 static bool descend(psc_active_set *self, double budget) {
-    const double *s = self->value + self->columns;
+    double *s = self->value + self->columns;
     for (bool has_moved = true;;) {
         double norm = sqrt(dot(self, self->residual, self->residual));
         if (has_moved)
@@ -245,7 +249,7 @@ static bool descend(psc_active_set *self, double budget) {
 
 /* Where a bound is active without a force, rounding leaves a free variable just beside it. */
 static void write_answer(const psc_active_set *self, const double *weights, double *x, double *y) {
-    const double *s = self->value + self->columns;
+    double *s = self->value + self->columns;
     double rounding = 16 * DBL_EPSILON * sqrt(dot(self, s, s));
     for (int32_t j = 0; j < self->columns; j++) {
         double value = self->value[j], near = rounding * self->inverse_norm[j];

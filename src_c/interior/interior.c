@@ -16,8 +16,7 @@ psc_interior *psc_interior_create(psc_interior_size size, psc_dense dense, psc_a
     PSC_TAKE(arena, self->barriers, 2 * ((int64_t)nodes + size.rows));
     double **vectors[] = {&self->scale,     &self->point,      &self->product,
                           &self->magnitude, &self->right_side, &self->direction};
-    for (int v = 0; v < PSC_COUNT(vectors); v++)
-        PSC_TAKE(arena, *vectors[v], nodes);
+    psc_take_vectors(arena, vectors, PSC_COUNT(vectors), nodes);
     psc_augmented_init(&self->system, nodes, size.nonzeros, size.factor_entries, dense, arena);
     return self;
 }

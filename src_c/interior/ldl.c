@@ -14,11 +14,9 @@ void psc_ldl_init(psc_ldl *self, int32_t nodes, int32_t capacity, psc_dense dens
     *self = (psc_ldl){.dense = dense};
     psc_pattern_init(&self->pattern, nodes, capacity, arena);
     PSC_TAKE(arena, self->places, (int64_t)nodes * dense.threads);
-    psc_split_array *vectors[] = {&self->pivots, &self->work, &self->gathered};
-    for (int v = 0; v < PSC_COUNT(vectors); v++) {
-        PSC_TAKE(arena, vectors[v]->high, nodes);
-        PSC_TAKE(arena, vectors[v]->low, nodes);
-    }
+    double **vectors[] = {&self->pivots.high, &self->pivots.low,    &self->work.high,
+                          &self->work.low,    &self->gathered.high, &self->gathered.low};
+    psc_take_vectors(arena, vectors, PSC_COUNT(vectors), nodes);
     PSC_TAKE(arena, self->values.high, capacity);
     PSC_TAKE(arena, self->values.low, capacity);
 }

@@ -34,4 +34,12 @@ typedef struct {
 
 #define PSC_TAKE(arena, array, count) ((array) = psc_take(arena, count, sizeof *(array)))
 
+/* One allocation for several vectors, since a tiny solve would feel each. */
+static inline void psc_take_vectors(psc_arena *arena, double **const *vectors, int count,
+                                    int64_t length) {
+    double *block = psc_take_doubles(arena, count * length);
+    for (int v = 0; v < count; v++)
+        *vectors[v] = block ? block + v * length : NULL;
+}
+
 #endif

@@ -67,11 +67,10 @@ static void take_arrays(psc_direct *direct, psc_run *run) {
     PSC_TAKE(arena, direct->indices, size.nonzeros);
     PSC_TAKE(arena, direct->values, size.nonzeros);
     PSC_TAKE(arena, direct->bounds, 2 * ((int64_t)size.rows + size.columns));
-    PSC_TAKE(arena, direct->weights, size.rows);
-    PSC_TAKE(arena, direct->knees, size.rows);
-    PSC_TAKE(arena, direct->x, size.columns);
-    PSC_TAKE(arena, direct->y, size.rows);
-    PSC_TAKE(arena, direct->rounded_x, size.columns);
+    double **by_row[] = {&direct->weights, &direct->knees, &direct->y};
+    double **by_column[] = {&direct->x, &direct->rounded_x};
+    psc_take_vectors(arena, by_row, PSC_COUNT(by_row), size.rows);
+    psc_take_vectors(arena, by_column, PSC_COUNT(by_column), size.columns);
     PSC_TAKE(arena, direct->scratch, 2 * size.columns);
     int64_t entries = matrix->low_memory ? LOW_MEMORY_NONZEROS : MOST_DENSE_ENTRIES;
     if ((int64_t)size.rows * size.columns <= entries && !bend_of(&run->evaluator.weights))
