@@ -110,6 +110,7 @@ double psc_bound_from_point(psc_run *run, double reach);
 /* runaway.c */
 void psc_runaway_start(psc_run *run);
 void psc_follow_runaway(psc_run *run);
+bool psc_is_far_out(const psc_run *run);
 bool psc_has_run_away(const psc_run *run);
 
 /* factorised.c */

@@ -100,10 +100,11 @@ static double expected_fall(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
     const psc_forecast *forecast = &fit->outlook.forecast;
     const psc_descent *descent = &fit->descent;
-    if (fit->is_stuck)
-        return descent->slope <= 64 * run->workspace.shards.matrix->precision * descent->size
-                   ? 0
-                   : descent->slope * descent->size;
+    if (fit->is_stuck) {
+        double rounding = 64 * run->workspace.shards.matrix->precision * descent->size;
+        return descent->slope <= rounding && !psc_is_far_out(run) ? 0
+                                                                  : descent->slope * descent->size;
+    }
     double fall = psc_remaining_fall(forecast, psc_max_count(2, fit->round.last_steps));
     return fall <= LEAST_SHARE_OF_FALL * forecast->total ? fmax(fall, fit->outlook.valley_fall)
                                                          : INFINITY;

@@ -5,6 +5,7 @@
 #define GROWTH 8
 #define LEAP 16
 #define FOR_EVER 1e20 /* times the size at the start */
+#define FAR_OUT 1e14  /* from here on, rounding may stop a descent whose sum still falls */
 
 /* Sizes are Euclidean, since the metric changes. */
 static double size_of(const psc_run *run) {
@@ -54,7 +55,13 @@ void psc_follow_runaway(psc_run *run) {
     set_anchor(run);
 }
 
+bool psc_is_far_out(const psc_run *run) {
+    const psc_minimiser *fit = psc_fit_of(run);
+    return fit->anchor_size >= FAR_OUT * fit->length;
+}
+
 bool psc_has_run_away(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
-    return fit->anchor_size >= FOR_EVER * fit->length;
+    return fit->anchor_size >= FOR_EVER * fit->length ||
+           (psc_is_far_out(run) && fit->is_stuck && !fit->outlook.is_final);
 }
