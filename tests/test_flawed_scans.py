@@ -110,6 +110,8 @@ def test_wrong_data_are_named(data, changes, warning):
 def test_wrong_data_are_named_for_a_matrix_too():
     with pytest.warns(RuntimeWarning, match="minus missing"):
         assert not ROUTES["plain"](-CLEAN).fits
+    with pytest.warns(RuntimeWarning, match="at cell 37.5, not at 35.5"):
+        assert not ROUTES["matrix"](np.roll(CLEAN, 2, axis=1)).fits
 
 
 def test_shuffled_views_do_not_fit():

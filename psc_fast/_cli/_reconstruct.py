@@ -81,7 +81,7 @@ def _open(arguments: Namespace, files: ExitStack) -> ScanSource:
 
 def _with_flags(message: str) -> str:
     """Spell the keywords of `read_scan` as the command does."""
-    message = message.replace("pass center=", "pass --center ").replace("binning is", "--bin is")
+    message = message.replace("use center=", "use --center ").replace("binning is", "--bin is")
     return _KEYWORD.sub(lambda found: f"--{found[0].replace('_', '-')}", message)
 
 

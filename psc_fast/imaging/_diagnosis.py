@@ -71,7 +71,7 @@ def wrong_center(whole: Array, angles: Array, center: float, focus: float) -> st
         return None
     if abs(found - center) <= max(_OFF_CENTER, whole.shape[1] / 1000):
         return None
-    return f"the axis seems to be at cell {found:.1f}, not at {center:.1f}: pass center={found:.1f}"
+    return f"the axis seems to be at cell {found:.1f}, not at {center:.1f}: use center={found:.1f}"
 
 
 def wrong_arc(whole: Array, angles: Array, misfit: float) -> str | None:

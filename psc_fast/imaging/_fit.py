@@ -26,7 +26,7 @@ _OUTLIER = 12.0  # deviations
 _ABSURD = 20.0  # times the range of the data
 _FIRST_ITERATIONS = 10
 _MAX_ITER = 200
-_RTOL = 1e-2
+_RTOL, _ROUGH_RTOL = 0.01, 0.04
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def rough(
     """The image and the residual after a short run."""
     options = {
         "max_iter": steps,
-        "objective_rtol": 4 * _RTOL,
+        "objective_rtol": _ROUGH_RTOL,
         "threads": choices.options.get("threads"),
     }
     result = descend(model, rays, choices, start, _ROUGH_KNEE, **options)

@@ -16,6 +16,7 @@ from psc_fast.imaging._problem import Choices, Noise, Rays, judge, split_noise, 
 from psc_fast.imaging._reconstruction import Reconstruction
 
 _PILOT_ITERATIONS = 40
+_LEAST_PIXELS = 32  # a side, to place a blob to a fraction of a cell
 
 
 def reconstruct(
@@ -29,9 +30,40 @@ def reconstruct(
         _cleaning.subtract_air(data, repairs)
     run = _fitted if choices.is_fit else stopped_early
     found = run(solver, data, noise, shape, choices, repairs if is_robust else None)
-    # A matrix may model anything, so only an image that fails calls the data into question.
-    is_doubtful = data.ndim == 2 and not found.fits
-    return found, repairs, _diagnosis.of_sinogram(_cleaning.patched(data)) if is_doubtful else None
+    return found, repairs, _doubt(solver, data, found, is_sinogram) if data.ndim == 2 else None
+
+
+def _doubt(solver: Solver, data: Array, found: Reconstruction, is_sinogram: bool) -> str | None:
+    """A matrix may model anything, so it takes a failed image, or a parallel beam, to doubt."""
+    whole = _cleaning.summary(data)
+    if not found.fits and (sign := _diagnosis.of_sinogram(whole)):
+        return sign
+    if not is_sinogram or not (beam := _as_parallel_beam(solver, found.image.shape, data.shape)):
+        return None
+    angles, center = beam
+    sign = _diagnosis.wrong_center(whole, angles, center, math.inf)
+    return sign or _diagnosis.wrong_arc(whole, angles, found.misfit)
+
+
+def _as_parallel_beam(
+    solver: Solver, shape: tuple[int, ...], sinogram_shape: tuple[int, ...]
+) -> tuple[Array, float] | None:
+    """The angles and the axis, from where the shadows of three blobs fall."""
+    if len(shape) != 2 or min(shape) < _LEAST_PIXELS:
+        return None
+    y, x = np.meshgrid(*((np.arange(n) - (n - 1) / 2) / min(shape) for n in shape), indexing="ij")
+    places = []
+    for right, up in ((0, 0), (0.2, 0), (0, 0.2)):
+        blob = (1 - ((x - right) ** 2 + (y + up) ** 2) / 0.15**2).clip(0) ** 2
+        shadow = _product(solver, blob.ravel()).reshape(sinogram_shape)
+        if not (shadow.sum(axis=1) > 0).all():
+            return None
+        places.append(shadow @ np.arange(shadow.shape[1]) / shadow.sum(axis=1))
+    axis, cos, sin = places[0], places[1] - places[0], places[2] - places[0]
+    radius = np.hypot(cos, sin)
+    if np.ptp(axis) > 0.2 or np.ptp(radius) >= 0.01 * radius.mean():
+        return None
+    return np.unwrap(np.arctan2(sin, cos)), float(axis.mean())
 
 
 def _has_even_mass(data: Array) -> bool:

@@ -81,9 +81,9 @@ def noise_factors(whole: Array) -> Array | None:
     edges = np.quantile(levels, np.linspace(0, 1, 9))
     sizes = [spread(bends[(edges[k] <= levels) & (levels <= edges[k + 2])]) for k in (0, 2, 4, 6)]
     sizes = np.minimum.accumulate(sizes[::-1])[::-1].tolist()  # thin parts have the most edges
-    if not (sizes[0] > 0 and sizes[3] > max(1.4 * sizes[0], 1.2 * sizes[1])):
+    if not (sizes[2] > 1.2 * sizes[0] > 0 and sizes[3] > max(1.5 * sizes[0], 1.2 * sizes[1])):
         return None
-    if spread(bends) / 6 > 1.25 * noise_between_views(whole):
+    if spread(bends) / 6 > 1.35 * noise_between_views(whole):
         return None  # texture, which grows with the thickness too
     rate = np.polyfit(edges[1::2], np.log(sizes), 1)[0]
     return np.asarray(np.exp(np.clip(rate * (level - edges[4]), *np.log(_FACTORS))))

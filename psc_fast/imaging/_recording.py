@@ -1,4 +1,4 @@
-"""Opening a scan file of any kind, and turning its counts into line integrals."""
+"""Opening a scan file of any kind."""
 
 from __future__ import annotations
 
@@ -8,19 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.ndimage as ndi
-from numpy.typing import NDArray
 
 from psc_fast import _inputs
-from psc_fast.imaging import _cleaning, _diagnosis
-from psc_fast.imaging._frames import Array, FileFault, Frames, Recording, reading
+from psc_fast.imaging._frames import FileFault, Frames, Recording, reading
 from psc_fast.imaging._hdf5 import read_hdf5
 from psc_fast.imaging._tiff import read_all, read_folder, read_tiff
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _USER_BLOCKS = (0, 512, 1024, 2048, 4096)  # where HDF5's signature may stand
-_LARGEST_INTEGRAL = 30  # no detector sees through more
 
 
 def split_name(given: Any) -> tuple[Path, str | None]:
@@ -77,41 +73,3 @@ def like_views(name: str, fields: Frames | None, views: Frames) -> Frames | None
         shapes = f"the shape {fields.shape[1:]}, but the views have {views.shape[1:]}"
         raise FileFault(fields.path, f"the {name} have {shapes}")
     return fields
-
-
-def counts_above_dark(recording: Recording, rows: slice) -> NDArray[np.float32]:
-    """Divided by the flats, if there are any. NaN where that is not a positive number."""
-    counts = recording.views.read(rows)
-    with np.errstate(all="ignore"):
-        dark = 0 if recording.darks is None else _average(recording.darks.read(rows))
-        counts -= dark
-        if recording.flats is not None:
-            beam = _average(recording.flats.read(rows)) - dark
-            counts /= np.where(beam > 0, beam, np.nan)
-    counts[~((counts > 0) & (counts < np.inf))] = np.nan
-    return counts
-
-
-def _average(frames: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The mean of the finite values, without the zingers far from the median."""
-    is_kept = np.isfinite(frames)
-    if len(frames) >= 3:
-        distance = np.abs(frames - np.median(frames, axis=0))
-        usual = np.maximum(np.median(distance, axis=0), np.median(distance, axis=(0, 2))[:, None])
-        is_kept &= ~(distance > 12 * usual)
-    return np.asarray(frames.sum(axis=0, where=is_kept) / is_kept.sum(axis=0), np.float32)
-
-
-def open_beam(counts: Array) -> float:
-    """The count in air: that of the brightest few cells."""
-    profile = np.median(counts, axis=0)
-    return float(ndi.median_filter(profile, 9, mode="mirror").max())
-
-
-def look_like_counts(values: Array) -> bool:
-    """Air is brightest in counts and lowest in line integrals. Without air, the size tells."""
-    if np.mean(values > 0) < 0.9:
-        return False
-    if _diagnosis.is_inverted(values):
-        return True
-    return _cleaning.air_level(values) is None and bool(np.median(values) > _LARGEST_INTEGRAL)

@@ -17,6 +17,7 @@ from psc_fast.imaging import _angles, _center, _cleaning, _diagnosis, _grids, _r
 from psc_fast.imaging._frames import Array, FileFault, Recording
 from psc_fast.imaging._geometry import ConeBeam, FanBeam, ParallelBeam
 from psc_fast.imaging._grids import Beam
+from psc_fast.imaging._integrals import Integrals
 from psc_fast.io._checks import check_memory
 
 if TYPE_CHECKING:
@@ -128,9 +129,10 @@ class ScanSource:
         is_index = chosen is not None and not isinstance(chosen, slice)
         self.is_one_slice = (self._recording.views.is_flat or is_index) and self._beam != "cone"
         check_memory(_BYTES_PER_RAY * self.views * cells * _PROBE_ROWS, f"{self.path}")
-        self._scale: float | None = None  # of the counts in air; None for line integrals
-        self._sign = 1
-        probe = self._settle_values(self._probe_rows(rows))
+        if (values := self._options.get("values")) is not None:
+            _choice("values", values, ("counts", "integrals"))
+        self._integrals = Integrals(self._recording, values, self._probe_rows(rows))
+        probe = self._integrals.probe
         angles = self._settle_angles(probe)
         center = self._settle_center(probe, angles)
         self.geometry = self._geometry(angles, center)
@@ -167,21 +169,14 @@ class ScanSource:
         first, stop = (k * self._row_binning for k in (binned_rows.start, binned_rows.stop))
         rows = self._rows[first:stop]
         if self._binning == 1:
-            return self._integrals(slice(rows.start, rows.stop, rows.step))
+            return self._integrals.read(slice(rows.start, rows.stop, rows.step))
         # As many rows at a time as the result has, so that binning saves memory too.
         step = max(len(rows) // self._row_binning**3, 1) * self._row_binning
         parts = (rows[k : k + step] for k in range(0, len(rows), step))
-        read = (self._integrals(slice(part.start, part.stop, part.step)) for part in parts)
+        read = (self._integrals.read(slice(part.start, part.stop, part.step)) for part in parts)
         return np.concatenate(
             [_grids.binned(p, (1, self._row_binning, self._binning)) for p in read], 1
         )
-
-    def _integrals(self, rows: slice) -> Array:
-        if self._scale is None:
-            data = self._sign * self._recording.views.read(rows).astype(np.float64)
-            return np.where(np.isfinite(data), data, np.nan)
-        data = np.log(_recording.counts_above_dark(self._recording, rows), dtype=np.float64)
-        return np.subtract(math.log(self._scale), data, out=data)
 
     def _chosen_beam(self, rows: int) -> str:
         given = [name in self._options for name in ("source_distance", "detector_distance")]
@@ -199,39 +194,6 @@ class ScanSource:
             return slice(max(rows // 2 - 2, 0), (rows + 1) // 2 + 2)
         step = math.ceil(rows / _PROBE_ROWS)
         return slice(step // 2, None, step)
-
-    def _settle_values(self, rows: slice) -> Array:
-        """Decide what the numbers mean, and return one sinogram that stands for the scan."""
-        recording, values = self._recording, self._options.get("values")
-        if values is not None:
-            _choice("values", values, ("counts", "integrals"))
-        elif recording.flats is None and recording.darks is None:
-            values = self._guess_values(self._summary(self._integrals(rows)))
-        if values != "integrals":
-            self._scale = 1.0
-        if values != "integrals" and recording.flats is None:
-            counts = _recording.counts_above_dark(recording, rows).astype(np.float64)
-            self._scale = _recording.open_beam(self._summary(counts))
-            self.notes.append(f"there are no flats: the open beam is taken as {self._scale:.5g}")
-        return self._summary(self._integrals(rows))
-
-    def _guess_values(self, probe: Array) -> str:
-        if _recording.look_like_counts(probe):
-            self.notes.append("the values look like counts, so their logarithm was taken")
-            return "counts"
-        if _cleaning.is_large_enough(probe) and _diagnosis.is_inverted(probe):
-            self._sign = -1
-            self.notes.append("the values look like logarithms without the minus, and were negated")
-        else:
-            self.notes.append("the values look like line integrals, and were taken as they are")
-        return "integrals"
-
-    def _summary(self, data: Array) -> Array:
-        if np.isnan(data).all():
-            cause = "finite value" if self._scale is None else "count between dark and infinity"
-            hint = "" if self._recording.flats is None else ", or the flats are no brighter"
-            raise FileFault(self.path, f"the views have no {cause}{hint}")
-        return _cleaning.summary(data)
 
     def _settle_angles(self, probe: Array) -> Array:
         if "angles" in self._options and "arc" in self._options:
