@@ -18,7 +18,7 @@ from benchmarks.problem import Problem, Vector
 from benchmarks.timing import Run, Stopwatch, mean_seconds, summarise
 
 PEER_CAP = 11  # times our own time
-PEERS_SECONDS = 110.0  # for all of them, unless --peer-cap allows more
+PEERS_SECONDS = 120.0  # for all of them, unless --peer-cap allows more
 CALLS = 50
 
 
