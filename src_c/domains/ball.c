@@ -75,16 +75,16 @@ static psc_descent_bound bound_descent(const psc_domain *ball, const psc_descent
     psc_space space = ball->space;
     double length = offset_from_center(ball, query->x), steepest = psc_norm(space, query->g);
     double error = query->error ? psc_norm(space, query->error) : 0;
-    double rise = psc_dot(space, query->g, ball->scratch) + ball->radius * steepest +
-                  (length + ball->radius) * error;
+    double gap = psc_dot(space, query->g, ball->scratch) + ball->radius * steepest +
+                 (length + ball->radius) * error;
     if (space.length == 0 ||
         (ball->radius - length) * query->metric.scale[0] <= PSC_HORIZON * query->size) {
         psc_fill(space, query->open, 0);
-        return (psc_descent_bound){rise, 0};
+        return (psc_descent_bound){gap, 0};
     }
     for (int64_t j = 0; j < space.length; j++)
         query->open[j] = fabs(query->g[j]) + (query->error ? query->error[j] : 0);
-    return (psc_descent_bound){0, rise};
+    return (psc_descent_bound){0, gap};
 }
 
 static void shift(psc_domain *ball, const double *origin, double *const room[2]) {

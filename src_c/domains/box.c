@@ -104,11 +104,11 @@ static void descent_chunk(const void *context, int64_t begin, int64_t end, psc_t
         double slope[2] = {q.g[j] + error, error - q.g[j]};
         double room[2] = {q.x[j] - psc_at(lower, j), psc_at(upper, j) - q.x[j]};
         for (int side = 0; side < 2; side++) {
-            double rise = kept_if(slope[side] > 0, slope[side] * room[side]);
+            double gap = kept_if(slope[side] > 0, slope[side] * room[side]);
             if (room[side] * q.metric.scale[j] <= horizon) {
-                near += rise;
+                near += gap;
             } else {
-                far += rise;
+                far += gap;
                 open = psc_max(open, kept_if(slope[side] > 0, slope[side]));
             }
         }

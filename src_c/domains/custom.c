@@ -60,26 +60,26 @@ static double find_face(const psc_domain *domain, const double *x, const double 
  * z). A long push makes G small wherever C is bounded, but rounding may move p by eps t |g|. */
 static psc_descent_bound bound_descent(const psc_domain *domain, const psc_descent_query *query) {
     psc_space space = domain->space;
-    double steepest = psc_norm(space, query->g), rise = 0, step = 0;
+    double steepest = psc_norm(space, query->g), gap = 0, step = 0;
     psc_fill(space, query->open, 0);
     if (steepest > 0) {
         double size = query->size * query->metric.inverse[0];
         double length =
             psc_clip(query->allowance / (2 * DBL_EPSILON * steepest), size, 1e14 * size);
         step = length / steepest;
-        /* The rise grows with the push, so a short one exposes a projection that fails far out. */
+        /* The gap grows with the push, so a short one exposes a projection that fails far out. */
         const double steps[] = {10 * size / steepest, step};
         for (int k = 0; k < PSC_COUNT(steps); k++) {
             psc_combine(space, query->open, 1, query->x, -1,
                         push(domain, query->x, query->g, steps[k]));
-            rise = psc_max(rise, psc_dot(space, query->g, query->open));
+            gap = psc_max(gap, psc_dot(space, query->g, query->open));
         }
-        rise += 2 * DBL_EPSILON * length * steepest;
+        gap += 2 * DBL_EPSILON * length * steepest;
     }
     for (int64_t j = 0; j < space.length; j++)
         query->open[j] =
             fabs(query->open[j]) * psc_inverse_or_zero(step) + (query->error ? query->error[j] : 0);
-    return (psc_descent_bound){rise, psc_norm(space, query->open) > 0 ? INFINITY : 0};
+    return (psc_descent_bound){gap, psc_norm(space, query->open) > 0 ? INFINITY : 0};
 }
 
 static void shift(psc_domain *domain, const double *origin, double *const room[2]) {

@@ -13,7 +13,7 @@ typedef struct psc_metric {
     double *scale, *inverse; /* both 0 for a column that no row depends on */
 } psc_metric;
 
-/* How far can g . (x - z) rise for z in C, given g only to within `error`? */
+/* The Frank-Wolfe gap: the largest g . (x - z) for z in C, given g only to within `error`. */
 typedef struct psc_descent_query {
     const double *x, *g;
     const double *error; /* entry by entry, or NULL */
@@ -23,7 +23,7 @@ typedef struct psc_descent_query {
     double *open;     /* out: |g| where C ends far away or never, else 0 */
 } psc_descent_query;
 
-/* The rise is at most `near + far`, and at most `near + open . |x - z|`. */
+/* The gap is at most `near + far`, and at most `near + open . |x - z|`. */
 typedef struct psc_descent_bound {
     double near, far;
 } psc_descent_bound;

@@ -132,11 +132,11 @@ static psc_descent_bound bound_descent(const psc_domain *simplex, const psc_desc
     double least = INFINITY;
     for (int64_t j = 0; j < simplex->space.length; j++)
         least = psc_min(query->g[j] - (query->error ? query->error[j] : 0), least);
-    double rise = psc_dot(simplex->space, query->g, query->x) - simplex->total * least;
+    double gap = psc_dot(simplex->space, query->g, query->x) - simplex->total * least;
     if (query->error)
-        rise += psc_dot(simplex->space, query->error, query->x);
+        gap += psc_dot(simplex->space, query->error, query->x);
     psc_fill(simplex->space, query->open, 0);
-    return (psc_descent_bound){rise, 0};
+    return (psc_descent_bound){gap, 0};
 }
 
 static void shift(psc_domain *simplex, const double *origin, double *const room[2]) {

@@ -162,7 +162,7 @@ static void add_up(const weighing *rows, psc_batch *batch, psc_summary *summary)
         if (norm > 0) {
             s.penalty += rows->penalty[r];
             s.work += w * fabs(batch->value[r]);
-            s.lead += w * excess;
+            s.farkas_margin += w * excess;
             s.spread += (w * norm) * (w * norm);
             s.weighted_excess = psc_max(w > 0 ? excess : -INFINITY, s.weighted_excess);
         } else {

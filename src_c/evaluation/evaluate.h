@@ -12,7 +12,7 @@
 typedef struct psc_summary {
     double penalty, empty_penalty;
     double work;          /* w . violation */
-    double lead;          /* the same, less what the tolerances excuse */
+    double farkas_margin; /* the same, less what the tolerances excuse */
     double spread;        /* sum of |w_i a_i|^2: what |A^T w|^2 would be without cancellation */
     double squares;       /* |violation|^2 */
     double penalty_floor; /* custom weights: a lower bound on the integral of f */

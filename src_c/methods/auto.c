@@ -89,7 +89,7 @@ static bool descent_can_help(const psc_run *run) {
     const psc_summary *summary = &run->point.summary;
     return !self->is_stuck &&
            (run->evidence.is_proved || !psc_is_settled(&run->evidence, &run->point) ||
-            (summary->lead > 0 && summary->weighted_excess > 0));
+            (summary->farkas_margin > 0 && summary->weighted_excess > 0));
 }
 
 static void observe_direct(psc_run *run) {
@@ -157,7 +157,8 @@ static bool direct_step(psc_run *run) {
 static bool start_next_probe(psc_run *run) {
     state *self = run->state;
     bool is_proved = run->evidence.is_proved;
-    bool proof_is_near = self->is_stuck && run->point.summary.lead > 0 && self->penalty_probes == 0;
+    bool proof_is_near =
+        self->is_stuck && run->point.summary.farkas_margin > 0 && self->penalty_probes == 0;
     if (is_proved ? self->penalty_probes < PENALTY_PROBES : proof_is_near) {
         self->penalty_probes++;
         return psc_probe_penalty(&run->probe, run->point.x);
@@ -242,7 +243,7 @@ static bool advance(psc_run *run) {
     if (!is_probe_turn && descent_can_help(run)) {
         if (descend(run) || run->control->halt)
             return !run->control->halt;
-        psc_build_ceiling(&run->evidence);
+        psc_find_bounding_row(&run->evidence);
         psc_observe(&run->evidence, &run->evaluator, &run->point, run->point.x, run->metric, true);
         return advance(run);
     }

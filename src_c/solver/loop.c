@@ -34,15 +34,15 @@ static bool read_all_rows(psc_run *run, int requests) {
 
 /* A penalty that still falls fast is no sign of infeasibility, so no time is spent on evidence. */
 static void gather_evidence(psc_session *session) {
-    enum { SLOW_BEFORE_CEILING = 6 };
+    enum { SLOW_BEFORE_BOUNDING_ROW = 6 };
     psc_run *run = &session->run;
     bool is_slow = run->point.summary.penalty > 0.9 * session->last_penalty;
     session->slow_iterations = is_slow ? session->slow_iterations + 1 : 0;
     session->last_penalty = run->point.summary.penalty;
     if (!is_slow || psc_has_trait(run, PSC_NO_GRADIENT))
         return;
-    if (session->slow_iterations >= SLOW_BEFORE_CEILING)
-        psc_build_ceiling(&run->evidence);
+    if (session->slow_iterations >= SLOW_BEFORE_BOUNDING_ROW)
+        psc_find_bounding_row(&run->evidence);
     bool bounds_penalty = psc_follows_penalty(&run->evaluator) || run->evaluator.weights.weigh;
     psc_observe_iterate(&run->evidence, &run->point, bounds_penalty);
 }
@@ -51,7 +51,7 @@ static psc_status judge(psc_session *session) {
     psc_run *run = &session->run;
     if (!claim(run) && !psc_minimises(run)) {
         gather_evidence(session);
-        psc_watch_iteration(&session->watch, run);
+        psc_monitor_iteration(&session->monitor, run);
     }
     return claim(run) && read_all_rows(run, psc_usual_requests(run)) ? claim(run) : PSC_UNSOLVED;
 }
@@ -93,7 +93,7 @@ static bool advance(psc_session *session) {
     psc_run *run = &session->run;
     if (run->options->objective != PSC_OBJECTIVE_NONE)
         superiorize(session);
-    if (run->control->halt || session->watch.has_given_up)
+    if (run->control->halt || session->monitor.has_given_up)
         return false;
     return run->method->step(run) || (run->was_perturbed && !run->control->halt);
 }
@@ -128,12 +128,12 @@ psc_status psc_iterate(psc_session *session, psc_limits limits) {
     run->control->cancel = limits.cancel;
     run->control->cancel_context = limits.cancel_context;
     psc_status status = run_to_end(session);
-    if (psc_prefers_best(&session->watch, run, status)) {
-        psc_copy(run->space, run->point.x, session->watch.best_x);
+    if (psc_prefers_best(&session->monitor, run, status)) {
+        psc_copy(run->space, run->point.x, session->monitor.best_x);
         run->point.stamp = -2; /* no evaluation describes it yet */
     }
     if (status == PSC_STALLED && !psc_has_trait(run, PSC_SELF_SUFFICIENT))
-        psc_watch_probe(run, run->point.x, psc_max_count(run->iteration, 256));
+        psc_monitor_probe(run, run->point.x, psc_max_count(run->iteration, 256));
     psc_control_finish(run->control);
     run->evidence.is_polishing = false;
     psc_status verdict = read_all_rows(run, 0) ? claim(run) : PSC_UNSOLVED;

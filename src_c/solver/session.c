@@ -87,7 +87,7 @@ bool psc_session_init(psc_session *session, psc_matrix *matrix, double *violatio
     psc_evidence_init(&run->evidence, &run->evaluator, &run->domain, run->metric,
                       options->penalty_rtol, arena);
     psc_probe_init(&run->probe, &run->evidence, arena);
-    psc_watch_init(&session->watch, run);
+    psc_monitor_init(&session->monitor, run);
     return psc_superiorizer_init(&session->superiorizer, options, &run->domain, arena);
 }
 

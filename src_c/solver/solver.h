@@ -6,17 +6,17 @@
 #include "objectives/superiorize.h"
 
 /* Looks after the methods that may wander, diverge or settle somewhere else. */
-typedef struct psc_watch {
+typedef struct psc_monitor {
     double *best_x, best_penalty;
     int64_t best_iteration;
     double *checkpoint_x, checkpoint_penalty;
     int64_t next_checkpoint, next_probe;
     bool has_given_up;
-} psc_watch;
+} psc_monitor;
 
 typedef struct psc_session {
     psc_run run;
-    psc_watch watch;
+    psc_monitor monitor;
     psc_superiorizer superiorizer;
     bool is_first_stage; /* of a fit, whose second stage reports the feasible point */
     bool is_for_figures; /* it will not iterate, so its objective need not be finite */
@@ -56,14 +56,14 @@ bool psc_stages_init(psc_stages *stages, psc_matrix *matrix, bool all_are_hard, 
 psc_status psc_run_stages(psc_stages *stages, psc_limits limits);
 void psc_write_stages(psc_stages *stages, psc_status status, psc_result *result);
 
-void psc_watch_init(psc_watch *watch, psc_run *run); /* local */
-void psc_watch_iteration(psc_watch *watch, psc_run *run);
+void psc_monitor_init(psc_monitor *monitor, psc_run *run); /* local */
+void psc_monitor_iteration(psc_monitor *monitor, psc_run *run);
 
 /* Looks for evidence, within a budget of steps, without moving the point. */
-void psc_watch_probe(psc_run *run, const double *x, int64_t budget);
+void psc_monitor_probe(psc_run *run, const double *x, int64_t budget);
 
 /* Whether the best point, and not the last, is the answer of a run that ends this way. */
-bool psc_prefers_best(const psc_watch *watch, const psc_run *run, psc_status status);
+bool psc_prefers_best(const psc_monitor *monitor, const psc_run *run, psc_status status);
 
 static inline bool psc_is_at_noise_level(const psc_run *run) {
     return run->options->noise_level > 0 &&

@@ -2,86 +2,88 @@
  * estimates decide when to try one. */
 #include "verdict/evidence.h"
 
+#include "verdict/lower_bound.h"
+#include "verdict/multipliers.h"
+
 void psc_evidence_init(psc_evidence *evidence, psc_evaluator *user, const psc_domain *domain,
                        psc_metric metric, double penalty_rtol, psc_arena *arena) {
     psc_shards *shards = psc_shards_of(user);
-    *evidence = (psc_evidence){user,         domain,           shards->columns,  metric,
-                               penalty_rtol, .gate = INFINITY, .fixed_stamp = -1};
-    double **vectors[] = {&evidence->proof.g,    &evidence->proof.h,    &evidence->proof.error,
-                          &evidence->mean_g,     &evidence->ceiling.c,  &evidence->scratch[0],
-                          &evidence->scratch[1], &evidence->scratch[2], &evidence->scratch[3],
+    *evidence = (psc_evidence){user,
+                               domain,
+                               shards->columns,
+                               metric,
+                               penalty_rtol,
+                               .retry_slope = INFINITY,
+                               .fixed_stamp = -1};
+    double **vectors[] = {&evidence->proof.g,    &evidence->proof.h,        &evidence->proof.error,
+                          &evidence->mean_g,     &evidence->bounding_row.c, &evidence->scratch[0],
+                          &evidence->scratch[1], &evidence->scratch[2],     &evidence->scratch[3],
                           &evidence->mean_x};
     for (int k = 0; k < PSC_COUNT(vectors); k++)
         *vectors[k] = psc_take_doubles(arena, shards->columns.length);
     evidence->proof.y = psc_take_doubles(arena, shards->rows.length);
-    evidence->ceiling.p = psc_take_doubles(arena, shards->rows.length);
+    evidence->bounding_row.p = psc_take_doubles(arena, shards->rows.length);
 }
 
-psc_rise psc_find_rise(psc_evidence *evidence, const psc_domain *domain, const psc_view *view,
-                       const double *error, double allowance) {
-    psc_descent_query query = {
-        view->x, view->g, error, view->metric, view->size, allowance, psc_open_slopes(evidence)};
-    psc_descent_bound bound = domain->type->bound_descent(domain, &query);
-    double open =
-        bound.far > 0 ? psc_scaled_norm(evidence->space, view->metric.inverse, query.open) : 0;
-    return (psc_rise){bound.near, bound.far, open};
-}
-
-/* How much of the ceiling to add for an exact proof, or -1 if no amount would do. Between the least
- * that closes the slopes and the most that the margin bears, it takes a quarter of the way. */
-static double plan_lift(psc_evidence *evidence, const psc_view *view, double lead) {
-    const psc_ceiling *ceiling = &evidence->ceiling;
-    psc_view lifted;
-    double amount = ceiling->exists ? psc_lift(evidence, view, &lifted) : -1;
+/* How much of the bounding row to add for an exact proof, or -1 if no amount would do. Between the
+ * least that closes the slopes and the most that the margin bears, it takes a quarter of the way.
+ */
+static double plan_repair(psc_evidence *evidence, const psc_plane *plane, double farkas_margin) {
+    const psc_bounding_row *bounding_row = &evidence->bounding_row;
+    psc_plane repaired;
+    double amount = bounding_row->exists ? psc_repair_slopes(evidence, plane, &repaired) : -1;
     if (amount < 0)
         return -1;
-    psc_rise rise = psc_find_rise(evidence, evidence->domain, &lifted, NULL, 0);
-    double room = ceiling->cap + ceiling->tolerance - psc_dot(evidence->space, ceiling->c, view->x);
-    double margin = lead - amount * room - rise.near - rise.far;
-    lifted.g = ceiling->c;
-    double cost = fabs(room) + psc_find_rise(evidence, evidence->domain, &lifted, NULL, 0).near;
+    psc_gap gap = psc_find_gap(evidence, evidence->domain, &repaired, NULL, 0);
+    double room = bounding_row->cap + bounding_row->tolerance -
+                  psc_dot(evidence->space, bounding_row->c, plane->x);
+    double margin = farkas_margin - amount * room - gap.near - gap.far;
+    repaired.g = bounding_row->c;
+    double cost = fabs(room) + psc_find_gap(evidence, evidence->domain, &repaired, NULL, 0).near;
     if (!(margin > 0))
         return -1;
-    return amount + (cost > 0 ? margin / (4 * cost) : amount + sqrt(view->work) / ceiling->p_norm);
+    return amount +
+           (cost > 0 ? margin / (4 * cost) : amount + sqrt(plane->work) / bounding_row->p_norm);
 }
 
-/* The lift for a proof that looks worth trying, or -1. */
-static double plan_proof(psc_evidence *evidence, const psc_view *view, double lead) {
-    if (evidence->is_proved || !(lead > 0) ||
+/* The repair for a proof that looks worth trying, or -1. */
+static double plan_proof(psc_evidence *evidence, const psc_plane *plane, double farkas_margin) {
+    if (evidence->is_proved || !(farkas_margin > 0) ||
         psc_shards_of(evidence->user)->matrix->adjoint_is_wrong)
         return -1;
-    psc_rise rise = psc_find_rise(evidence, evidence->domain, view, NULL, lead / 8);
-    if (!(lead > rise.near))
+    psc_gap gap = psc_find_gap(evidence, evidence->domain, plane, NULL, farkas_margin / 8);
+    if (!(farkas_margin > gap.near))
         return -1;
-    double slope = rise.open / sqrt(view->work);
+    double slope = gap.open / sqrt(plane->work);
     bool is_flat = psc_is_flat(evidence->domain, slope);
-    bool is_stopped = lead > rise.near + rise.far;
-    /* Towards an open side, a slope of zero is not safely signed without a lift. */
-    bool needs_no_lift = is_stopped && evidence->failed_attempts == 0;
-    if ((is_flat || is_stopped) && !needs_no_lift)
-        psc_build_ceiling(evidence);
+    bool is_stopped = farkas_margin > gap.near + gap.far;
+    /* Towards an open side, a slope of zero is not safely signed without a repair. */
+    bool needs_no_repair = is_stopped && evidence->failed_attempts == 0;
+    if ((is_flat || is_stopped) && !needs_no_repair)
+        psc_find_bounding_row(evidence);
     bool is_due = ++evidence->offers >= (int64_t)1 << psc_min_count(evidence->failed_attempts, 8);
-    double lift = is_due && !needs_no_lift ? plan_lift(evidence, view, lead) : -1;
-    if (lift < 0 && ((is_stopped && is_due) || (is_flat && (is_due || slope < evidence->gate)))) {
-        evidence->gate = slope / 3;
-        lift = 0;
+    double repair = is_due && !needs_no_repair ? plan_repair(evidence, plane, farkas_margin) : -1;
+    if (repair < 0 &&
+        ((is_stopped && is_due) || (is_flat && (is_due || slope < evidence->retry_slope)))) {
+        evidence->retry_slope = slope / 3;
+        repair = 0;
     }
-    return lift;
+    return repair;
 }
 
-static void attempt_proof(psc_evidence *evidence, const psc_view *view, const double *y,
-                          double lift) {
+static void attempt_proof(psc_evidence *evidence, const psc_plane *plane, const double *y,
+                          double repair) {
     psc_space rows = psc_shards_of(evidence->user)->rows;
-    psc_combine(rows, evidence->proof.y, 1, y, lift, lift > 0 ? evidence->ceiling.p : y);
-    psc_try_proof(evidence, view);
+    psc_combine(rows, evidence->proof.y, 1, y, repair, repair > 0 ? evidence->bounding_row.p : y);
+    psc_try_proof(evidence, plane);
     evidence->failed_attempts += !evidence->is_proved;
     evidence->offers = 0;
 }
 
-static psc_view view_of(const psc_evidence *evidence, const double *x, const double *g,
-                        const psc_summary *summary, psc_metric metric) {
+static psc_plane plane_of(const psc_evidence *evidence, const double *x, const double *g,
+                          const psc_summary *summary, psc_metric metric) {
     double size = psc_size_of(evidence->space, metric, x, summary->work);
-    return (psc_view){x, g, metric, summary->work, summary->squares, size};
+    return (psc_plane){x, g, metric, summary->work, summary->squares, size};
 }
 
 /* Leaves the point's w in the workspace. x has not moved, so the screen picks the same rows. */
@@ -98,31 +100,31 @@ static bool is_averaged(const psc_evidence *evidence, const psc_evaluator *evalu
 }
 
 static void bound_penalty(psc_evidence *evidence, const psc_evaluator *evaluator,
-                          const psc_point *point, psc_view view) {
+                          const psc_point *point, psc_plane plane) {
     double value = point->summary.penalty;
     if (evaluator->weights.weigh) { /* the integral of f is unknown, but its excess is bounded */
-        view.work = 2 * point->summary.penalty_floor;
-        double rise = psc_raise_least(evidence, &view, 0);
-        if (rise <= evidence->penalty_rtol * (point->summary.penalty_floor - rise))
+        plane.work = 2 * point->summary.penalty_floor;
+        double gap = psc_raise_lower_bound(evidence, &plane, 0);
+        if (gap <= evidence->penalty_rtol * (point->summary.penalty_floor - gap))
             evidence->fixed_stamp = point->stamp;
         return;
     }
-    if (value < evidence->least * (1 - 1e-6) && point->summary.guessed == 0)
-        evidence->least = 0; /* the minimiser lay beyond the horizon */
+    if (value < evidence->lower_bound * (1 - 1e-6) && point->summary.guessed == 0)
+        evidence->lower_bound = 0; /* the minimiser lay beyond the horizon */
     if (is_averaged(evidence, evaluator))
-        psc_use_average(evidence, view, value);
+        psc_use_average(evidence, plane, value);
     else
-        psc_raise_least(evidence, &view, value);
+        psc_raise_lower_bound(evidence, &plane, value);
 }
 
 static void judge(psc_evidence *evidence, psc_evaluator *evaluator, const psc_point *point,
                   const double *x, psc_metric metric, bool is_user_penalty) {
-    psc_view view = view_of(evidence, x, point->g, &point->summary, metric);
-    double lift = plan_proof(evidence, &view, point->summary.lead);
-    if (lift >= 0 && fetch_weights(evaluator, point))
-        attempt_proof(evidence, &view, evaluator->workspace->w, lift);
+    psc_plane plane = plane_of(evidence, x, point->g, &point->summary, metric);
+    double repair = plan_proof(evidence, &plane, point->summary.farkas_margin);
+    if (repair >= 0 && fetch_weights(evaluator, point))
+        attempt_proof(evidence, &plane, evaluator->workspace->w, repair);
     if (is_user_penalty)
-        bound_penalty(evidence, evaluator, point, view);
+        bound_penalty(evidence, evaluator, point, plane);
 }
 
 /* False if the point tells nothing. */
@@ -166,14 +168,14 @@ void psc_observe_multipliers(psc_evidence *evidence, double *y, const psc_point 
     psc_proof weighed = {.y = y, .g = evidence->scratch[3]};
     if (!psc_weigh_multipliers(evidence, &weighed))
         return;
-    psc_view view = view_of(evidence, point->x, weighed.g, &point->summary, evidence->metric);
+    psc_plane plane = plane_of(evidence, point->x, weighed.g, &point->summary, evidence->metric);
     double gain = psc_dot(evidence->space, weighed.g, point->x) - weighed.support;
-    psc_raise_least(evidence, &view, gain - conjugate(evidence->user, y));
+    psc_raise_lower_bound(evidence, &plane, gain - conjugate(evidence->user, y));
     if (evidence->is_proved || !(gain > weighed.tolerance))
         return;
-    psc_build_ceiling(evidence);
-    double lift = plan_lift(evidence, &view, gain - weighed.tolerance);
-    attempt_proof(evidence, &view, y, fmax(lift, 0));
+    psc_find_bounding_row(evidence);
+    double repair = plan_repair(evidence, &plane, gain - weighed.tolerance);
+    attempt_proof(evidence, &plane, y, fmax(repair, 0));
 }
 
 bool psc_is_settled(const psc_evidence *evidence, const psc_point *point) {
@@ -184,5 +186,5 @@ bool psc_is_settled(const psc_evidence *evidence, const psc_point *point) {
         return true;
     double rtol =
         evidence->is_polishing ? fmin(evidence->penalty_rtol, 1e-10) : evidence->penalty_rtol;
-    return summary->penalty <= evidence->least * (1 + rtol);
+    return summary->penalty <= evidence->lower_bound * (1 + rtol);
 }

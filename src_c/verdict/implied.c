@@ -1,6 +1,4 @@
-/* Bounds on the variables that follow from single rows and the box. They can make a proof exact
- * whose slopes are zero only to rounding. */
-#include "verdict/evidence.h"
+#include "verdict/implied.h"
 
 enum { ROUNDS = 4 };
 

@@ -56,11 +56,11 @@ static bool start(psc_probe *probe, const double *x, psc_weights weights, bool n
     probe->evaluator =
         (psc_evaluator){user->workspace, {probe->lower, 0}, {probe->upper, 0},     user->tolerance,
                         1 - widening,    weights,           .normalize = normalize};
-    psc_build_ceiling(probe->evidence);
+    psc_find_bounding_row(probe->evidence);
     move_origin(probe, x);
     psc_descent_restart(&probe->descent);
     psc_find_metric(probe->metric, &probe->evaluator, &probe->domain, NULL);
-    probe->evidence->gate = INFINITY;
+    probe->evidence->retry_slope = INFINITY;
     probe->evidence->failed_attempts = 0;
     if (!shift_bounds(probe, widening) ||
         !psc_evaluate(&probe->evaluator, &probe->point, PSC_GRADIENT))

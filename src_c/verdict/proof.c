@@ -3,49 +3,15 @@
  *
  *     margin = g . x - support - tolerance - rounding
  *
- * exceeds the rise of g . (x - z) over the domain. Where the domain is open, that holds only within
+ * exceeds the gap of g . (x - z) over the domain. Where the domain is open, that holds only within
  * a radius, and no radius alone is convincing: the slopes must also be zero to rounding. */
-#include "verdict/evidence.h"
+#include "verdict/proof.h"
+
+#include "verdict/implied.h"
+#include "verdict/multipliers.h"
 
 #define COLUMN_SLOPE 1e-5 /* no open column may keep more of its |A|^T |y| than this */
 #define LEAST_RADIUS 1e3  /* in sizes of x */
-
-typedef struct weighing {
-    const psc_evaluator *user;
-    const double *y;
-} weighing;
-
-static void weigh_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
-    const weighing *w = context;
-    const psc_tolerance *tolerance = w->user->tolerance;
-    const psc_matrix *matrix = psc_shards_of(w->user)->matrix;
-    for (int64_t i = begin; i < end; i++) {
-        double y = w->y[i];
-        if (y == 0)
-            continue;
-        double bound = psc_at(y > 0 ? tolerance->upper : tolerance->lower, i);
-        totals->sum[0] += y * bound;
-        totals->sum[1] += fabs(y) * psc_tolerance_for(tolerance, psc_row_norm(matrix, i), bound);
-        totals->sum[2] += fabs(y * bound);
-        totals->sum[3] += 1;
-    }
-}
-
-bool psc_weigh_multipliers(psc_evidence *evidence, psc_proof *proof) {
-    psc_shards *shards = psc_shards_of(evidence->user);
-    psc_totals t = psc_sweep(shards->count, shards->rows.length, weigh_chunk,
-                             &(weighing){evidence->user, proof->y});
-    double sums[] = {t.sum[0], t.sum[1], t.sum[2], t.sum[3],
-                     psc_dot(shards->rows, proof->y, proof->y)};
-    psc_adjoint(shards, psc_all_rows(shards), PSC_PLAIN, proof->y, proof->g);
-    bool going = psc_reduce(shards->control, sums, PSC_COUNT(sums), NULL, 0);
-    proof->support = sums[0];
-    proof->tolerance = sums[1];
-    proof->magnitude = sums[2];
-    proof->terms = sums[3];
-    proof->norm = sqrt(sums[4]);
-    return going && isfinite(proof->magnitude + proof->norm);
-}
 
 /* Four times the textbook bound for a sum, so that a checker's own rounding fits inside. An
  * operator's sums are unknown, and so are its columns: it gets a wide multiple of its precision. */
@@ -78,46 +44,46 @@ static bool compute_h(psc_evidence *evidence) {
 /* The margin that is left after the near sides of the domain, and the slopes that remain. */
 typedef struct balance {
     double margin;
-    psc_rise rise;
+    psc_gap gap;
 } balance;
 
-static balance find_balance(psc_evidence *evidence, const psc_domain *domain, psc_view view) {
+static balance find_balance(psc_evidence *evidence, const psc_domain *domain, psc_plane plane) {
     const psc_proof *proof = &evidence->proof;
     double roundings = 2 * DBL_EPSILON * (proof->terms + (double)evidence->space.length + 4);
-    double margin = psc_dot(evidence->space, proof->g, view.x) - proof->support - proof->tolerance -
-                    roundings * proof->magnitude;
+    double margin = psc_dot(evidence->space, proof->g, plane.x) - proof->support -
+                    proof->tolerance - roundings * proof->magnitude;
     for (int64_t j = 0; j < evidence->space.length; j++)
-        margin -= (proof->error[j] + roundings * fabs(proof->g[j])) * fabs(view.x[j]);
-    view.g = proof->g;
-    psc_rise rise = psc_find_rise(evidence, domain, &view, proof->error, fmax(margin, 0) / 8);
-    rise.far *= 1 + roundings;
-    return (balance){margin - rise.near - roundings * fabs(rise.near), rise};
+        margin -= (proof->error[j] + roundings * fabs(proof->g[j])) * fabs(plane.x[j]);
+    plane.g = proof->g;
+    psc_gap gap = psc_find_gap(evidence, domain, &plane, proof->error, fmax(margin, 0) / 8);
+    gap.far *= 1 + roundings;
+    return (balance){margin - gap.near - roundings * fabs(gap.near), gap};
 }
 
 static bool is_exact(balance b) {
-    return b.margin > b.rise.far;
+    return b.margin > b.gap.far;
 }
 
 /* Leaves the open part of g itself, without its error bound, in the open slopes. */
-static balance find_slopes(psc_evidence *evidence, psc_view view, double margin) {
-    view.g = evidence->proof.g;
-    return (balance){margin, psc_find_rise(evidence, evidence->domain, &view, NULL, margin / 8)};
+static balance find_slopes(psc_evidence *evidence, psc_plane plane, double margin) {
+    plane.g = evidence->proof.g;
+    return (balance){margin, psc_find_gap(evidence, evidence->domain, &plane, NULL, margin / 8)};
 }
 
-static bool is_flat_overall(psc_evidence *evidence, const psc_view *view, double margin) {
-    double open = find_slopes(evidence, *view, margin).rise.open;
-    double uncancelled = psc_scaled_norm(evidence->space, view->metric.inverse, evidence->proof.h);
+static bool is_flat_overall(psc_evidence *evidence, const psc_plane *plane, double margin) {
+    double open = find_slopes(evidence, *plane, margin).gap.open;
+    double uncancelled = psc_scaled_norm(evidence->space, plane->metric.inverse, evidence->proof.h);
     if (psc_is_operator(psc_shards_of(evidence->user)->matrix)) /* h is only an upper bound */
         uncancelled /= sqrt((double)evidence->space.length);
     double leeway = psc_leeway(evidence->domain);
     return open <= PSC_ZERO_SLOPE * leeway * uncancelled &&
-           margin > LEAST_RADIUS * view->size * open;
+           margin > LEAST_RADIUS * plane->size * open;
 }
 
 /* A chain of rows can carry a huge solution on multipliers too small to show in a norm. */
-static bool is_flat_in_each_column(psc_evidence *evidence, const psc_view *view, double margin) {
+static bool is_flat_in_each_column(psc_evidence *evidence, const psc_plane *plane, double margin) {
     const double *open = psc_open_slopes(evidence);
-    find_slopes(evidence, *view, margin);
+    find_slopes(evidence, *plane, margin);
     for (int64_t j = 0; j < evidence->space.length; j++)
         if (open[j] > COLUMN_SLOPE * evidence->proof.h[j])
             return false;
@@ -141,7 +107,7 @@ static void drop_small_multipliers(psc_evidence *evidence, double share) {
 
 /* Rows that are merely tight carry multipliers of pure noise, and fail the columns that only they
  * touch. Dropping noise leaves a proof standing, whereas dropping a link of a chain does not. */
-static bool survives_pruning(psc_evidence *evidence, const psc_view *view) {
+static bool survives_pruning(psc_evidence *evidence, const psc_plane *plane) {
     const double shares[] = {1e-13, 1e-10, 1e-7};
     psc_space rows = psc_shards_of(evidence->user)->rows;
     double *whole = evidence->user->workspace->w;
@@ -150,10 +116,10 @@ static bool survives_pruning(psc_evidence *evidence, const psc_view *view) {
         drop_small_multipliers(evidence, shares[k]);
         if (!reweigh(evidence))
             return false;
-        balance b = find_balance(evidence, evidence->domain, *view);
+        balance b = find_balance(evidence, evidence->domain, *plane);
         if ((evidence->proof.is_exact = is_exact(b)))
             return true;
-        if (b.margin > 0 && is_flat_in_each_column(evidence, view, b.margin)) {
+        if (b.margin > 0 && is_flat_in_each_column(evidence, plane, b.margin)) {
             psc_copy(rows, evidence->proof.y, whole);
             return reweigh(evidence);
         }
@@ -161,31 +127,31 @@ static bool survives_pruning(psc_evidence *evidence, const psc_view *view) {
     return false;
 }
 
-static bool is_convincing(psc_evidence *evidence, const psc_view *view) {
+static bool is_convincing(psc_evidence *evidence, const psc_plane *plane) {
     bool is_stored = !psc_is_operator(psc_shards_of(evidence->user)->matrix);
     if (!psc_weigh_multipliers(evidence, &evidence->proof))
         return false;
     estimate_h(evidence);
-    balance b = find_balance(evidence, evidence->domain, *view);
+    balance b = find_balance(evidence, evidence->domain, *plane);
     if (!is_exact(b) && is_stored) {
         if (!compute_h(evidence))
             return false;
-        b = find_balance(evidence, evidence->domain, *view);
+        b = find_balance(evidence, evidence->domain, *plane);
     }
     if ((evidence->proof.is_exact = is_exact(b)))
         return true;
-    if (!(b.margin > 0) || !is_flat_overall(evidence, view, b.margin))
+    if (!(b.margin > 0) || !is_flat_overall(evidence, plane, b.margin))
         return false;
     return !is_stored || !psc_is_box(evidence->domain) ||
-           is_flat_in_each_column(evidence, view, b.margin) || survives_pruning(evidence, view);
+           is_flat_in_each_column(evidence, plane, b.margin) || survives_pruning(evidence, plane);
 }
 
-void psc_try_proof(psc_evidence *evidence, const psc_view *view) {
-    evidence->is_proved = is_convincing(evidence, view) && !psc_control_of(evidence->user)->halt;
+void psc_try_proof(psc_evidence *evidence, const psc_plane *plane) {
+    evidence->is_proved = is_convincing(evidence, plane) && !psc_control_of(evidence->user)->halt;
     psc_domain implied;
     if (evidence->is_proved && !evidence->proof.is_exact &&
-        psc_imply_box(evidence, view->x, &implied))
-        evidence->proof.is_exact = is_exact(find_balance(evidence, &implied, *view));
+        psc_imply_box(evidence, plane->x, &implied))
+        evidence->proof.is_exact = is_exact(find_balance(evidence, &implied, *plane));
 }
 
 /* 0 lies outside the bounds of an empty row, whatever x is. */
@@ -205,9 +171,9 @@ void psc_prove_by_empty_row(psc_evidence *evidence) {
 double psc_proof_radius(psc_evidence *evidence, const psc_point *point) {
     if (evidence->proof.is_exact)
         return INFINITY;
-    psc_view view = {point->x, .metric = evidence->metric};
-    view.size = psc_size_of(evidence->space, view.metric, point->x, point->summary.work);
-    balance b = find_balance(evidence, evidence->domain, view);
+    psc_plane plane = {point->x, .metric = evidence->metric};
+    plane.size = psc_size_of(evidence->space, plane.metric, point->x, point->summary.work);
+    balance b = find_balance(evidence, evidence->domain, plane);
     return fmin(fmax(b.margin, 0) / psc_norm(evidence->space, psc_open_slopes(evidence)) / 4,
                 DBL_MAX);
 }

@@ -1,50 +1,52 @@
-/* A lower bound on the least penalty. By convexity every evaluation gives a linear minorant, also
- * one that skipped rows, and its least value over the domain is such a bound. */
-#include "verdict/evidence.h"
+#include "verdict/lower_bound.h"
+
+#include "verdict/bounding_row.h"
 
 /* One huge entry of x puts the horizon so far out that a slope of a few roundings would matter, so
  * those count as none. No probe recentres custom weights: theirs carry the rounding of A x too. */
-static double beyond_rounding(const psc_evidence *evidence, const psc_view *view, double slope) {
-    double size = evidence->user->weights.weigh ? view->size : sqrt(view->work);
+static double beyond_rounding(const psc_evidence *evidence, const psc_plane *plane, double slope) {
+    double size = evidence->user->weights.weigh ? plane->size : sqrt(plane->work);
     return fmax(slope - 8 * DBL_EPSILON * size, 0);
 }
 
 /* Where the domain is open, the minimiser is taken to lie within the horizon, but only if the slope
  * is as flat as a proof needs it: that of an ill-conditioned problem is slight, and runs far. */
-static double total_rise(psc_evidence *evidence, const psc_view *view) {
-    double allowance = evidence->penalty_rtol * view->work / 16;
-    double horizon = PSC_HORIZON / psc_leeway(evidence->domain) * view->size;
-    psc_rise rise = psc_find_rise(evidence, evidence->domain, view, NULL, allowance);
-    double open = beyond_rounding(evidence, view, rise.open);
-    bool is_flat = psc_is_flat(evidence->domain, open / sqrt(view->work));
-    return rise.near + fmin(rise.far, is_flat ? horizon * open : INFINITY);
+static double total_gap(psc_evidence *evidence, const psc_plane *plane) {
+    double allowance = evidence->penalty_rtol * plane->work / 16;
+    double horizon = PSC_HORIZON / psc_leeway(evidence->domain) * plane->size;
+    psc_gap gap = psc_find_gap(evidence, evidence->domain, plane, NULL, allowance);
+    double open = beyond_rounding(evidence, plane, gap.open);
+    bool is_flat = psc_is_flat(evidence->domain, open / sqrt(plane->work));
+    return gap.near + fmin(gap.far, is_flat ? horizon * open : INFINITY);
 }
 
 /* Only a point with a penalty below `value` could refute the bound, and such a point cannot pass
- * the ceiling by much. Custom weights have no penalty: twice this point's violation stands in. */
-static double rise_under_ceiling(psc_evidence *evidence, const psc_view *view, double value) {
-    const psc_ceiling *ceiling = &evidence->ceiling;
-    psc_view lifted;
-    double amount = psc_lift(evidence, view, &lifted);
+ * the bounding row by much. Custom weights have no penalty: twice this point's violation stands in.
+ */
+static double gap_under_bounding_row(psc_evidence *evidence, const psc_plane *plane, double value) {
+    const psc_bounding_row *bounding_row = &evidence->bounding_row;
+    psc_plane repaired;
+    double amount = psc_repair_slopes(evidence, plane, &repaired);
     double overshoot = evidence->user->weights.weigh
-                           ? 2 * ceiling->p_norm * sqrt(view->squares)
-                           : ceiling->give * sqrt(2 * value) + ceiling->creep * value;
-    double room = ceiling->cap + overshoot - psc_dot(evidence->space, ceiling->c, view->x);
-    return amount * room + total_rise(evidence, &lifted);
+                           ? 2 * bounding_row->p_norm * sqrt(plane->squares)
+                           : bounding_row->give * sqrt(2 * value) + bounding_row->creep * value;
+    double room =
+        bounding_row->cap + overshoot - psc_dot(evidence->space, bounding_row->c, plane->x);
+    return amount * room + total_gap(evidence, &repaired);
 }
 
-static double least_rise(psc_evidence *evidence, const psc_view *view, double value) {
-    double rise = total_rise(evidence, view);
-    if (evidence->ceiling.exists)
-        rise = fmin(rise, rise_under_ceiling(evidence, view, fmax(value, 0)));
-    return rise;
+static double least_gap(psc_evidence *evidence, const psc_plane *plane, double value) {
+    double gap = total_gap(evidence, plane);
+    if (evidence->bounding_row.exists)
+        gap = fmin(gap, gap_under_bounding_row(evidence, plane, fmax(value, 0)));
+    return gap;
 }
 
-double psc_raise_least(psc_evidence *evidence, const psc_view *view, double value) {
-    double rise = least_rise(evidence, view, value);
+double psc_raise_lower_bound(psc_evidence *evidence, const psc_plane *plane, double value) {
+    double gap = least_gap(evidence, plane, value);
     if (!psc_control_of(evidence->user)->halt)
-        evidence->least = fmax(evidence->least, value - fmax(rise, 0));
-    return rise;
+        evidence->lower_bound = fmax(evidence->lower_bound, value - fmax(gap, 0));
+    return gap;
 }
 
 typedef struct blend {
@@ -113,14 +115,14 @@ static double mean_at(const psc_evidence *evidence, const double *x) {
     return evidence->mean_at_zero + psc_dot(evidence->space, evidence->mean_g, x);
 }
 
-void psc_use_average(psc_evidence *evidence, psc_view view, double penalty) {
-    view.g = evidence->mean_g;
+void psc_use_average(psc_evidence *evidence, psc_plane plane, double penalty) {
+    plane.g = evidence->mean_g;
     if (evidence->mean_is_modelled) {
-        double value = mean_at(evidence, view.x), enough = penalty / (1 + evidence->penalty_rtol);
-        if (evidence->observations < evidence->next_check || evidence->least >= enough ||
-            !(value - least_rise(evidence, &view, value) >= enough) ||
+        double value = mean_at(evidence, plane.x), enough = penalty / (1 + evidence->penalty_rtol);
+        if (evidence->observations < evidence->next_check || evidence->lower_bound >= enough ||
+            !(value - least_gap(evidence, &plane, value) >= enough) ||
             !replace_by_exact_minorant(evidence))
             return;
     }
-    psc_raise_least(evidence, &view, mean_at(evidence, view.x));
+    psc_raise_lower_bound(evidence, &plane, mean_at(evidence, plane.x));
 }
