@@ -8,9 +8,9 @@
 #ifndef PSC_NEWTON_H
 #define PSC_NEWTON_H
 
+#include "dense/dense.h"
 #include "descent/clusters.h"
 #include "evaluation/working_set.h"
-#include "interior/dense.h"
 
 typedef struct psc_newton {
     int32_t capacity; /* the largest order; 0 if the problem has no use for it */

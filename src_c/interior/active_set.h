@@ -3,7 +3,7 @@
 #ifndef PSC_INTERIOR_ACTIVE_SET_H
 #define PSC_INTERIOR_ACTIVE_SET_H
 
-#include "interior/dense.h"
+#include "dense/dense.h"
 #include "interior/problem.h"
 
 typedef struct psc_active_set psc_active_set;

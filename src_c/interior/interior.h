@@ -2,7 +2,7 @@
 #ifndef PSC_INTERIOR_H
 #define PSC_INTERIOR_H
 
-#include "interior/dense.h"
+#include "dense/dense.h"
 #include "interior/problem.h"
 
 typedef struct psc_interior psc_interior;

@@ -3,7 +3,7 @@
 #ifndef PSC_INTERIOR_LDL_H
 #define PSC_INTERIOR_LDL_H
 
-#include "interior/dense.h"
+#include "dense/dense.h"
 #include "interior/pattern.h"
 
 enum { PSC_LDL_MOST_THREADS = 16 };

@@ -2,7 +2,7 @@
 #ifndef PSC_INTERIOR_PANEL_TWOFOLD_H
 #define PSC_INTERIOR_PANEL_TWOFOLD_H
 
-#include "interior/dense.h"
+#include "dense/dense.h"
 
 /* Its columns are `height` apart. */
 typedef struct psc_split_panel {

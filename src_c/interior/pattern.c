@@ -1,6 +1,6 @@
 #include "interior/pattern.h"
 
-#include "interior/dense.h"
+#include "dense/dense.h"
 
 enum { NONE = -1 };
 

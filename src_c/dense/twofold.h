@@ -1,6 +1,6 @@
 /* Double-double arithmetic: a number is the unevaluated sum high + low, good to about 31 digits. */
-#ifndef PSC_INTERIOR_TWOFOLD_H
-#define PSC_INTERIOR_TWOFOLD_H
+#ifndef PSC_TWOFOLD_H
+#define PSC_TWOFOLD_H
 
 #include <math.h>
 #include <stdint.h>

@@ -1,4 +1,4 @@
-#include "interior/dense_kernels.h"
+#include "dense/dense_kernels.h"
 
 static void tile(int32_t depth, const double *a, const double *b, double *out) {
     enum { SIDE = PSC_TILE_COLUMNS }; /* a square of sums fits the registers of any CPU */

@@ -1,8 +1,8 @@
 /* The inner loops of dense linear algebra, for each instruction set. */
-#ifndef PSC_INTERIOR_DENSE_KERNELS_H
-#define PSC_INTERIOR_DENSE_KERNELS_H
+#ifndef PSC_DENSE_KERNELS_H
+#define PSC_DENSE_KERNELS_H
 
-#include "interior/twofold.h"
+#include "dense/twofold.h"
 #include "kernels/kernels.h"
 
 /* Entry (i, j) is at[i + j * stride]. */

@@ -1,4 +1,4 @@
-#include "interior/dense.h"
+#include "dense/dense.h"
 
 #include "support/parallel.h"
 

@@ -1,9 +1,9 @@
 /* Symmetric dense matrices, stored by columns. Only the lower triangle counts: the places above the
  * diagonal are scratch. The bits of a result do not depend on the number of threads. */
-#ifndef PSC_INTERIOR_DENSE_H
-#define PSC_INTERIOR_DENSE_H
+#ifndef PSC_DENSE_H
+#define PSC_DENSE_H
 
-#include "interior/dense_kernels.h"
+#include "dense/dense_kernels.h"
 #include "support/control.h"
 
 typedef struct psc_dense {
