@@ -40,6 +40,7 @@ def matrix(request, monkeypatch):
     if request.param == "small":
         return A
     monkeypatch.setattr(_matrix, "_LARGE", 1000)
+    monkeypatch.setattr(_matrix, "_BAND", 1000)
     return sp.csr_array(A, dtype=np.float32)
 
 
@@ -53,7 +54,7 @@ def roughness(x):
 
 
 def test_a_plan_has_no_hot_spot_no_spike_and_little_spill(matrix):
-    plan = find_plan(matrix, MASKS, GOALS)
+    plan = find_plan(matrix, MASKS, GOALS, threads=3)
     x, outside = plan.intensities, ~MASKS["target"].ravel()
     np.testing.assert_allclose(plan.dose, matrix @ x, rtol=1e-12)
     assert plan.status == "met" and plan.dose.max() < 1.15 * 60

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from psc_fast import Solver, _inputs
+from psc_fast import Solver, _core, _inputs
 from psc_fast._inputs import Vector
 from psc_fast._matrix import is_operator
 from psc_fast.therapy._structures import Rows
 
 _LARGE = 400_000  # entries
+_BAND = 4_000_000  # entries that are worth a thread
+_PIECE = 500  # rows whose copy stays in the cache
 _FAINT = 0.01  # of a well-lit voxel's largest entry
 _MOST_LOST = 0.2  # of the dose, by leaving out the faint entries
 
@@ -55,6 +59,8 @@ class DoseMatrix:
         self._A = _as_csr(A) if self.is_stored else A
         self.entries = self._A.nnz if self.is_stored else self.shape[0] * self.shape[1]
         self.is_large = self.entries > _LARGE
+        workers = min(threads or _core.config()["threads"], self.entries // _BAND)
+        self._bands = _bands(self._A, workers) if self.is_stored and workers > 1 else []
         self._means: dict[bytes, Vector] = {}
 
     def is_never_negative(self) -> bool:
@@ -67,8 +73,19 @@ class DoseMatrix:
             if is_exact:  # SciPy would make a float64 copy of the matrix
                 return self._solver.solve(lower=0, upper=0, x0=x, max_iter=0).violation
             x = x.astype(np.float32)
+        if len(self._bands) > 1:
+            with ThreadPoolExecutor(len(self._bands)) as pool:  # SciPy lets go of the GIL
+                return np.concatenate(
+                    list(pool.map(lambda band: band @ x, self._bands)), dtype=float
+                )
         product = self._A @ x if self.is_stored else self._A.matvec(x)
         return np.array(product, dtype=np.float64).ravel()
+
+    def guess(self, x: Vector, known: Vector, dose: Vector) -> Vector:
+        """The dose of x, as if its scatter were about that of the intensities `known`."""
+        if self._primary is None:
+            return self.dose(x, is_exact=False)
+        return np.asarray(dose + self._primary @ (x - known))
 
     def total(self, mask: NDArray[np.bool_]) -> Vector:
         """The sum of these rows, in the matrix's own precision."""
@@ -80,7 +97,9 @@ class DoseMatrix:
     def mean(self, rows: Rows) -> Vector:
         key = rows.tobytes()
         if key not in self._means:
-            self._means[key] = self.select(rows).T @ np.full(len(rows), 1 / len(rows))
+            pieces = np.array_split(rows, 1 + len(rows) // _PIECE) if self.is_stored else [rows]
+            sums = [self.select(piece).T @ np.ones(len(piece)) for piece in pieces]
+            self._means[key] = np.sum(sums, axis=0) / len(rows)
         return self._means[key]
 
     def select(self, rows: Rows) -> Any:
@@ -115,6 +134,19 @@ class DoseMatrix:
         return sp.csr_array(
             (A.data[kept].astype(np.float64) / (1 - lost / 2), *parts), shape=self.shape
         )
+
+
+def _bands(A: Any, count: int) -> list[Any]:
+    """Runs of rows with equal work. They share A's arrays, which SciPy's slices would copy."""
+    cuts = np.searchsorted(A.indptr, np.arange(count) * (A.nnz // count))
+    bands = []
+    for first, last in pairwise([*cuts, A.shape[0]]):
+        band: Any = sp.csr_array((last - first, A.shape[1]), dtype=A.dtype)
+        entries = slice(A.indptr[first], A.indptr[last])
+        band.data, band.indices = A.data[entries], A.indices[entries]
+        band.indptr = A.indptr[first : last + 1] - A.indptr[first]
+        bands.append(band)
+    return bands
 
 
 def _as_csr(A: Any) -> Any:

@@ -24,6 +24,7 @@ class Point:
 
     x: Vector
     doses: Vector
+    is_exact: bool = True  # or summed in the matrix's own precision
 
 
 class Patient:
@@ -70,7 +71,12 @@ class Patient:
         ]
 
     def point(self, x: Vector, *, is_exact: bool = True) -> Point:
-        return Point(x, np.array([matrix.dose(x, is_exact=is_exact) for matrix in self.matrices]))
+        doses = np.array([matrix.dose(x, is_exact=is_exact) for matrix in self.matrices])
+        return Point(x, doses, is_exact)
+
+    def guess(self, x: Vector, near: Point) -> Point:
+        pairs = zip(self.matrices, near.doses, strict=True)
+        return Point(x, np.array([matrix.guess(x, near.x, dose) for matrix, dose in pairs]), False)
 
     def checked_start(self, start: Any) -> Point:
         x = _inputs.values("start", start)

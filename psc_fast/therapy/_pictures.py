@@ -144,12 +144,20 @@ class Slice:
             inside = np.pad(np.isin(self._rows, self._plan.structures[name]), 1)
             if inside.any():
                 y, x = (np.arange(extent) - 1 for extent in inside.shape)
-                drawn = ax.contour(x, y, inside, [0.5], colors=color, linestyles=line)
+                order = 3 - inside.mean()  # where two share an edge, the smaller shows
+                drawn = ax.contour(x, y, inside, [0.5], colors=color, linestyles=line, zorder=order)
                 drawn.set(linewidth=1.3, path_effects=[withStroke(linewidth=2.4, foreground="w")])
         ax.figure.colorbar(image, ax=ax, shrink=0.8)
-        left, right, bottom, top = image.get_extent()
-        ax.set(title=self._title, xticks=[], yticks=[], xlim=(left, right), ylim=(bottom, top))
+        ax.set(
+            title=self._title, xticks=[], yticks=[], xlim=self._span(1), ylim=self._span(0)[::-1]
+        )
         return ax
+
+    def _span(self, axis: int) -> tuple[float, float]:
+        """Of the voxels that have a dose, with a small border."""
+        last = self._rows.shape[axis] - 1
+        places = np.nonzero(self._rows >= 0)[axis] if self._rows.max() >= 0 else np.array([0, last])
+        return max(places.min() - 3, 0) - 0.5, min(places.max() + 3, last) + 0.5
 
 
 def draw_intensities(plan: Plan, ax: Axes) -> Axes:

@@ -56,12 +56,17 @@ class Prover:
             self._attempt([d for d in demands if d.leeway == 0 and not d.is_curved], near)
         return self.result
 
+    def _shared(self, one: Demand, other: Demand) -> Rows:
+        is_other = np.zeros(self._patient.voxels, bool)
+        is_other[other.rows] = True
+        return one.rows[is_other[one.rows]]
+
     def _contradict(self, one: Demand, other: Demand) -> bool:
         """Whether a ceiling fails even on the least doses that a floor leaves its structure."""
         if one.sign == other.sign:
             return False
         floor, ceiling = (one, other) if one.sign < 0 else (other, one)
-        raised = len(np.intersect1d(floor.rows, ceiling.rows)) - floor.leeway
+        raised = len(self._shared(floor, ceiling)) - floor.leeway
         if floor.exponent is not None:
             # A power mean grows with its exponent, up to the hottest voxel.
             exponent = math.inf if ceiling.exponent is None else ceiling.exponent
@@ -100,7 +105,7 @@ class Prover:
             if demand.is_convex and demand.leeway == 0:
                 yield demand
             elif demand.exponent is None and demand.sign < 0 and self._is_never_negative:
-                shared = (np.intersect1d(demand.rows, d.rows) for d in demands if d.sign > 0)
+                shared = (self._shared(demand, d) for d in demands if d.sign > 0)
                 for rows in (demand.rows, *(r for r in shared if len(r) < len(demand.rows))):
                     if len(rows) > demand.leeway:
                         dose = demand.dose * (1 - demand.leeway / len(rows))
@@ -137,7 +142,7 @@ class Prover:
                 is_exact = result.certificate.radius == math.inf
                 return self._proof(cuts, result, result.certificate) if is_exact else None
             iterations -= result.iterations
-            point = self._patient.point(result.x)
+            point = self._patient.point(result.x, is_exact=False)
         return None
 
     def _solve(self, blocks: Sequence[Block], point: Point, iterations: int) -> Result:

@@ -28,7 +28,7 @@ Function: TypeAlias = Callable[[Vector], tuple[float, Vector]]
 # Improving a large plan leaves more error than repairing it.
 _MARGIN, _LARGE_MARGIN = 2e-4, 1e-3
 # A round on a small matrix may read this many entries, since setting it up costs more than that.
-_ENTRIES, _ITERATIONS, _SOFT_ITERATIONS, _MOST_ITERATIONS = 1.5e7, 60, 40, 300
+_ENTRIES, _ITERATIONS, _SOFT_ITERATIONS, _MOST_ITERATIONS = 1.5e7, 50, 30, 300
 _SLACK_GAIN = 0.05  # dose for a unit of slack, against that for a unit of all beamlets
 _BEND = 0.05  # of the prescription: an EUD this far from its tangent doubles its multiplier
 
@@ -97,6 +97,8 @@ class Rounds:
         prices: Mapping[Demand, float],
         weights: Mapping[Demand, float],
         share: float = 1,
+        *,
+        may_guess: bool = False,
     ) -> tuple[Point, float]:
         """Lower the sum of the quality's terms, misses times `prices`, and squares times `weights`.
 
@@ -128,7 +130,8 @@ class Rounds:
         assert result.multipliers is not None and result.objective is not None
         for part, multipliers in zip(hard + soft, split(blocks, result.multipliers), strict=False):
             part.watch.remember(multipliers)
-        found = self.patient.point(result.x[:columns], is_exact=False)
+        x = result.x[:columns]
+        found = self.patient.guess(x, point) if may_guess else self.patient.point(x, is_exact=False)
         return found, result.objective
 
     def repair(

@@ -136,7 +136,7 @@ def _find(patient: Patient, demands: Sequence[Demand], start: ArrayLike | None) 
         return _plan(patient, point, demands)
     rounds = Rounds(patient, demands)
     point, misses = search(rounds, rounds.open_field() if start is None else point, demands)
-    plan = _plan(patient, patient.point(point.x), demands)
+    plan = _plan(patient, point, demands)
     if plan.status == "met":
         return plan
     prover = Prover(patient, demands, rounds.quality.dose)
@@ -157,6 +157,7 @@ def _explained(outcome: Outcome, demand: Demand, misses: Sequence[Miss], prover:
 
 
 def _plan(patient: Patient, point: Point, demands: Sequence[Demand]) -> Plan:
+    point = point if point.is_exact else patient.point(point.x)
     return Plan(
         point.x,
         point.doses[0],

@@ -50,10 +50,11 @@ class Attempt:
 
 def draft(rounds: Rounds, point: Point, prices: Mapping[Demand, float]) -> Point:
     """Spared voxels take ever worse doses and so stay spared: commit to them a few at a time."""
-    for share in _DRAFT_SHARES if any(demand.spare for demand in prices) else (1, 1, 1):
+    shares = _DRAFT_SHARES if any(demand.spare for demand in prices) else (1, 1, 1)
+    for done, share in enumerate(shares):
         if rounds.patient.seconds_left > 0:
             weights = {d: _draft_weight(rounds, point, d, prices[d], share) for d in prices}
-            point, _ = rounds.improve(point, {}, weights, share)
+            point, _ = rounds.improve(point, {}, weights, share, may_guess=done % 3 != 2)
     return point
 
 
@@ -108,7 +109,7 @@ def press(
 
     On a large case it is given up once it has twice pushed with its whole price and stayed far.
     """
-    together, refusals = [*held, demand], 0
+    together, refused = [*held, demand], math.inf
     if not rounds.is_large:
         return meet(rounds, settle(rounds, point, held, prices, {}), together)
     for _ in range(_PRESS_ROUNDS):
@@ -116,12 +117,11 @@ def press(
             break
         point, _ = rounds.improve(point, _with_held(held, prices), {})
         pressures = rounds.pressures(together)
+        miss = rounds.worst_miss(point, [demand])
         is_at_price = pressures[demand.place] > 0.8 * prices[demand] * rounds.quality.dose
-        refusals = (
-            refusals + 1 if is_at_price and rounds.worst_miss(point, [demand]) > _HOPEFUL else 0
-        )
-        if refusals == 2:
+        if is_at_price and miss > max(_HOPEFUL, 0.75 * refused):
             return Attempt(point, False, pressures)
+        refused = miss if is_at_price else math.inf
     return meet(rounds, point, together)
 
 
