@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from psc_fast.io import read_problem
+from psc_fast.io import _text, read_problem
 from psc_fast.io._programs import _highs
 
 pytest.importorskip("highspy")
@@ -200,13 +200,33 @@ def test_mps_is_refused_by_line(tmp_path, old, new, cause):
 
 @pytest.mark.parametrize("lost", [["NEED", "1.0"], ["NEED", "2.0"]], ids=["entry", "range"])
 def test_what_highs_leaves_out_is_found(tmp_path, monkeypatch, lost):
-    def forgetful(pieces, kind, read=_highs.read):
+    def forgetful(pieces, kind, meanwhile, read=_highs.read):
         lines = "".join(pieces).splitlines(keepends=True)
-        return read([line for line in lines if line.split()[-2:] != lost], kind)
+        return read([line for line in lines if line.split()[-2:] != lost], kind, meanwhile)
 
     monkeypatch.setattr(_highs, "read", forgetful)
     with pytest.raises(ValueError, match="another problem than is written"):
         read(tmp_path, MPS)
+
+
+@pytest.mark.parametrize("value", ["1_0", "nan", "1e", "1.2.3", "0x1", "1 MIX"])
+def test_a_bad_entry_is_named_before_a_later_fault(tmp_path, value):
+    text = MPS.replace("NEED               1.0", f"NEED {value}").replace("MI BND  ", "MI BND Z")
+    with pytest.raises(ValueError, match=r"line 9, .* is not a complete line"):
+        read(tmp_path, text)
+
+
+def test_columns_that_span_blocks_and_blank_lines(tmp_path, monkeypatch):
+    monkeypatch.setattr(_text, "_CHUNK_BYTES", 64)
+    A = np.arange(1.0, 37).reshape(12, 3)
+    rows = "".join(f" L r{i}\n" for i in range(12))
+    entries = "".join(
+        f" {name} r{i} {A[i, j]} r{i + 1} {A[i + 1, j]}\n\n {name} r{i + 2} {A[i + 2, j]}D0\n"
+        for j, name in enumerate(["x", "x1", "x11"])
+        for i in range(0, 12, 3)
+    )
+    problem = read(tmp_path, f"NAME\nROWS\n N cost\n{rows}COLUMNS\n{entries}ENDATA\n")
+    assert (problem.A.toarray().tolist(), problem.column_names) == (A.tolist(), ("x", "x1", "x11"))
 
 
 def test_lp_names_with_subscripts_and_errors_with_lines(tmp_path):

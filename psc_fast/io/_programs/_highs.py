@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
 from psc_fast.io._checks import Array
-from psc_fast.io._isolated import read_in_child
+from psc_fast.io._isolated import Step, read_in_child
 from psc_fast.io._scratch import scratch_folder
 
 Model: TypeAlias = dict[str, Array]  # as _children/highs.py returns it
@@ -31,13 +33,14 @@ def hidden(text: str) -> str:
     return "".join(chr(_HIDDEN + ord(character)) for character in text)
 
 
-def read(pieces: Iterable[str], kind: str) -> tuple[Model, list[str]]:
+def read(
+    pieces: Iterable[str], kind: str, meanwhile: Step = lambda: None
+) -> tuple[Model, list[str]]:
     """Return the model in an "mps" or "lp" text, and notes on what HiGHS left out."""
     with scratch_folder() as folder:
         path = folder / f"model.{kind}"
-        with path.open("wb") as file:
-            file.writelines(map(str.encode, pieces))
-        model = read_in_child("highs.py", path)
+        write = partial(_write, pieces, path)
+        model = read_in_child("highs.py", path, prepare=write, meanwhile=meanwhile)
     log = str(model["log"]).translate(_REVEALED)
     if model["failed"]:
         raise ValueError(_failure(log))
@@ -45,6 +48,11 @@ def read(pieces: Iterable[str], kind: str) -> tuple[Model, list[str]]:
         codes = model[key].view(np.uint32)
         codes[(codes >= _HIDDEN) & (codes < _HIDDEN + len(_REVEALED))] -= _HIDDEN
     return model, list(_notes(log))
+
+
+def _write(pieces: Iterable[str], path: Path) -> None:
+    with path.open("wb") as file:
+        file.writelines(map(str.encode, pieces))
 
 
 def _failure(log: str) -> str:

@@ -22,6 +22,7 @@ from psc_fast.io._programs._mps_text import NUMBER, MalformedLine, Part, numbers
 from psc_fast.io._text import Text
 
 _BEGINNING = re.compile(r"(?m)^ROWS[ \t]*\n(?:[ \t]*\n|\*.*\n)*[ \t]*(?:[NLGE][ \t]|COLUMNS)")
+_RUN = re.compile(r"\n *(\S+).*(?:\n *\1 .*|\n *(?=\n))*")  # the plain lines of one column
 _KEYWORDS = {"NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION"}  # to HiGHS, on any line
 _SET = hidden("S")
 _CONTINUOUS_BOUND = {"LI": "LO", "UI": "UP"}  # HiGHS wants theirs to fit an integer
@@ -62,6 +63,7 @@ class _Transcript:
         self._free_rows: list[str] = []
         self._columns: dict[str, int] = {}
         self._entries = 0
+        self._unchecked: list[Part] = []
         self._sense, self._objective, self._quadratic = "MIN", "", False
         self._integers: list[int] = []
         self._sets: dict[str, set[str]] = {"RHS": set(), "RANGES": set(), "BOUNDS": set()}
@@ -69,7 +71,11 @@ class _Transcript:
         self._held_back: dict[str, list[str]] = {name: [] for name in ("ROWS", *self._sets)}
 
     def read(self) -> tuple[Model, list[str]]:
-        model, notes = _highs.read(self._pieces(), "mps")
+        try:
+            model, notes = _highs.read(self._pieces(), "mps", self._catch_up)
+        except ValueError:
+            self._catch_up()  # a fault in an earlier line comes first
+            raise
         self._check(model)
         model["integer"][self._integers] = True
         model["maximised"] = np.array(self._sense.upper().startswith("MAX"))
@@ -136,18 +142,17 @@ class _Transcript:
         )
 
     def _take_columns(self, part: Part) -> str:
+        """HiGHS need not wait for the entries of plain lines to be checked."""
+        if part.is_plain:
+            runs = _RUN.findall(part.text)
+        else:
+            runs = [name for name, _ in groupby(compress(*part.fields[:2]))]
+        self._add_columns(part, runs)
+        if part.is_plain and _KEYWORDS.isdisjoint(map(str.upper, runs)):
+            self._unchecked.append(part)
+            return part.text
+        self._count_entries(part)
         names, *pairs, markers = part.fields
-        runs = [name for name, _ in groupby(compress(names, pairs[0]))]
-        if runs and runs[0] == next(reversed(self._columns), None):
-            del runs[0]
-        if repeated := _first_repeated(runs, self._columns):
-            at = len(names) - 1 - names[::-1].index(repeated)
-            raise part.error(at, f"column {repeated} has the same name as an earlier one")
-        self._columns.update(zip(runs, count(len(self._columns))))
-        for rows, values in (pairs[:2], pairs[2:]):
-            bounded = _places(part, rows, self._rows) != _FREE_ROW
-            sizes = abs(numbers(list(filter(None, values))))
-            self._entries += int(np.count_nonzero(bounded & (sizes > SMALLEST_ENTRY)))
         plain = "$" not in part.text and "*" not in part.text
         if plain and _KEYWORDS.isdisjoint(map(str.upper, set(names))):
             return part.text
@@ -155,6 +160,28 @@ class _Transcript:
         return "\n" + "".join(
             map(" {} {} {} {} {} {}\n".format, map(_no_keyword, names), *pairs, marks)
         )
+
+    def _add_columns(self, part: Part, runs: list[str]) -> None:
+        if runs and runs[0] == next(reversed(self._columns), None):
+            runs = runs[1:]
+        if repeated := _first_repeated(runs, self._columns):
+            names = part.fields[0]
+            at = len(names) - 1 - names[::-1].index(repeated)
+            raise part.error(at, f"column {repeated} has the same name as an earlier one")
+        self._columns.update(zip(runs, count(len(self._columns))))
+
+    def _count_entries(self, part: Part) -> None:
+        for rows, values in (part.fields[1:3], part.fields[3:5]):
+            if any(rows):
+                bounded = _places(part, rows, self._rows) != _FREE_ROW
+                sizes = abs(numbers(list(filter(None, values))))
+                self._entries += int(np.count_nonzero(bounded & (sizes > SMALLEST_ENTRY)))
+
+    def _catch_up(self) -> None:
+        """Check the entries that were put off, letting go of each part in turn."""
+        unchecked, self._unchecked = self._unchecked[::-1], []
+        while unchecked:
+            self._count_entries(unchecked.pop())
 
     def _take_sides(self, part: Part) -> None:
         sets, *pairs = part.fields

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,10 @@ _HEADING = re.compile(
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.*)")
 _FIXED_WIDTH = 61
 _HIDDEN_BLANK = hidden(" ")
+# No comment or marker can be written with these.
+_PLAIN = bytes(set(range(ord(" "), 127)) - set(b"$*'")) + b"\n"
+_DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
+_NUMBER = re.compile(NUMBER.encode())
 
 
 class MalformedLine(ValueError):
@@ -52,13 +57,40 @@ class MalformedLine(ValueError):
         self.line = line
 
 
-class Part(NamedTuple):
-    """Lines of one section in free format. `fields` has a sequence for each group of its form."""
+@dataclass
+class Part:
+    """Lines of one section. They are parsed when their `fields` are first needed."""
 
     section: str
-    text: str  # it begins with the end of the line before
+    text: str  # in free format; it begins with the end of the line before
     line_before: int
-    fields: Sequence[Sequence[str]]
+    in_columns: str | None = None  # the text as written, if that is in fixed format
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether the lines are ASCII, without comments or markers."""
+        return not self.text.encode().translate(None, _PLAIN)
+
+    @cached_property
+    def fields(self) -> Sequence[Sequence[str]]:
+        """A sequence for each group of the section's form."""
+        paired = self.section in ("COLUMNS", "RHS", "RANGES")
+        if paired and self.is_plain and (pairs := _plain_pairs(self.text)):
+            return pairs + [[""] * len(pairs[0])] * (self.section == "COLUMNS")  # no markers
+        records = _LINES.get(self.section, _OTHER_LINE).findall(self.text)
+        *fields, malformed = zip(*records, strict=True)
+        if any(malformed):
+            raise self._malformed(next(record for record, rest in enumerate(malformed) if rest))
+        return fields
+
+    def _malformed(self, record: int) -> MalformedLine:
+        line = self.line(record)
+        shown = quoted((self.in_columns or self.text).split("\n")[line - self.line_before])
+        where = ", in the fixed columns that names with spaces need" * bool(self.in_columns)
+        return MalformedLine(
+            f"line {line}, {shown}, is not a complete line of the {self.section} section{where}",
+            line,
+        )
 
     def line(self, record: int) -> int:
         """Return the number of the line that a record came from."""
@@ -97,18 +129,33 @@ def numbers(fields: Sequence[str]) -> Array:
 
 
 def _part(section: str, text: str, line_before: int, *, fixed: bool = False) -> Iterator[Part]:
-    free = "\n".join(map(_as_free, text.split("\n"))) if fixed and section in _LINES else text
-    if not (records := _LINES.get(section, _OTHER_LINE).findall(free)):
-        return
-    *fields, malformed = zip(*records, strict=True)
-    part = Part(section, free, line_before, fields)
-    if any(malformed):
-        line = part.line(next(record for record, rest in enumerate(malformed) if rest))
-        shown = quoted(text.split("\n")[line - line_before])
-        where = ", in the fixed columns that names with spaces need" * fixed
-        message = f"line {line}, {shown}, is not a complete line of the {section} section{where}"
-        raise MalformedLine(message, line)
-    yield part
+    fixed &= section in _LINES
+    free = "\n".join(map(_as_free, text.split("\n"))) if fixed else text
+    if _LINES.get(section, _OTHER_LINE).search(free):
+        yield Part(section, free, line_before, text if fixed else None)
+
+
+def _plain_pairs(text: str) -> list[list[str]] | None:
+    """Return the fields if every plain line is just a name, and one or two rows with their values.
+
+    These lines are the bulk of a file, and splitting is several times faster than matching.
+    """
+    codes = np.frombuffer(text.encode(), np.uint8)
+    blank = codes <= ord(" ")
+    starts = np.flatnonzero(blank[:-1] > blank[1:])
+    widths = np.diff(starts.searchsorted(np.flatnonzero(codes == ord("\n"))))
+    widths = widths[widths > 0]
+    if not widths.size or not ((widths == 3) | (widths == 5)).all():
+        return None
+    if (widths == 3).all():
+        words, absent = text.split(), [""] * widths.size
+        fields = [words[0::3], words[1::3], words[2::3], absent, absent]
+    else:
+        table = np.full((widths.size, 5), "", dtype=object)
+        table[np.arange(5) < widths[:, None]] = np.array(text.split(), dtype=object)
+        fields = table.T.tolist()
+    forms = set(" ".join(fields[2] + fields[4]).encode().translate(_DIGITS_AS_ZERO).split())
+    return fields if all(map(_NUMBER.fullmatch, forms)) else None
 
 
 def _as_free(line: str) -> str:
