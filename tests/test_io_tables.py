@@ -81,6 +81,17 @@ def test_layouts_of_one_matrix(saved, text, names, note):
         ("1,2;3,4", (1, 2), "commas are read as decimal marks"),
         ("dose\n1,5\n2,5", (2, 2), "not as a decimal comma"),
         ("p,upper\n5,2\n3,4", (2, 2), "not as bounds"),
+        ("Table 1\na 7\nb 8", (3, 1), "line 1, 'Table 1', is read as a row, not as a title"),
+        ("Patient 12\nlung 7\nheart 8", (3, 1), "not as a title"),
+        ("17\n\n5\n6", (3, 1), "not as a title"),
+        ("name,10,20\na,1.5,2\nb,3,4", (3, 2), "not as a header"),
+        ("2024,2025\n1.5,2\n3,4", (3, 2), "not as a header"),
+        ("2 2\n1.5 2\n3 4.5", (3, 2), "not as the table's size"),
+        ("5,2,\n3,4,", (2, 2), "not read as an empty column"),
+        ("a 7\nb 8\nPage 1", (3, 1), "line 3, 'Page', is read as a row, not as a footer"),
+        ("a,7\nb,8\n\nrun,2", (3, 1), "line 4, 'run', is read as a row, not as a footer"),
+        ("a,7 # why\nb,8\n\nrun,2", (3, 1), "not as a footer"),
+        ("a,1\nb,2\nMean,1.5", (3, 1), "not as a footer"),
     ],
 )
 def test_what_may_be_meant_otherwise_is_noted(saved, text, shape, note):
@@ -149,13 +160,15 @@ def test_blocks_may_end_anywhere(saved, small_blocks, seed):
     lines = [separator.join("kpqr")]
     for name, row in zip(names, values, strict=True):
         cells = [f"{value:g}".replace(".", mark) for value in row]
+        last_is_apart = not lines[-1].strip()
         lines.append(separator.join([f'"{name}"' if "," in name else name, *cells]))
         lines += rng.choice(["", "# remark", " "], int(rng.random() < 0.1)).tolist()
     text = "\n".join(lines).replace("\n", ["\n", "\r\n", "\r"][seed % 3])
     problem = read_problem(saved(text.encode(["utf-8", "utf-16"][seed % 2])))
     np.testing.assert_array_equal(problem.A.toarray(), values)
     assert problem.row_names == tuple(name.replace("\n", " ") for name in names)
-    assert (problem.column_names, problem.notes) == (("p", "q", "r"), ())
+    assert problem.column_names == ("p", "q", "r")
+    assert [note.endswith("not as a footer") for note in problem.notes] == [True] * last_is_apart
 
 
 @pytest.mark.parametrize("label", ["", "a;"])

@@ -18,6 +18,7 @@ from psc_fast.io._checks import Array, check_size
 from psc_fast.io._sparse import compressed
 from psc_fast.io._table._body import Body, read_bare, read_body
 from psc_fast.io._table._cells import is_number
+from psc_fast.io._table._ends import notes_on_ends
 from psc_fast.io._table._layout import Layout, find_layout
 from psc_fast.io._table._lines import Lines
 from psc_fast.io._table._separator import start_of
@@ -51,7 +52,7 @@ def read_matrix(text: Text, decimal: str | None) -> tuple[dict[str, Any], list[s
     if (order := _triplet_order(headings)) is not None:
         A, note = _from_triplets(*(body.values[:, column] for column in order))
         return {"A": A}, [*notes, note]
-    notes += _doubts(body, layout)
+    notes += [*notes_on_ends(body, layout), *_doubts(body, layout)]
     names = {"row_names": body.labels, "column_names": headings}
     variables = {key: np.array(value, dtype=object) for key, value in names.items() if any(value)}
     return {"A": compressed(body.values, consume=True), **variables}, notes
@@ -75,7 +76,8 @@ def read_vector(
     heading = headings[0] if len(headings) == 1 else None
     labels = body.labels if any(body.labels) and len(body.labels) == body.values.size else None
     others = [other for other in layout.headings if other != heading]
-    return Vector(body.values.ravel(), labels, heading, others, [*layout.notes, *body.notes])
+    notes = [*layout.notes, *body.notes, *notes_on_ends(body, layout)]
+    return Vector(body.values.ravel(), labels, heading, others, notes)
 
 
 def _read(
@@ -174,6 +176,8 @@ def _doubts(body: Body, layout: Layout) -> list[str]:
             "the three columns are read as a dense matrix; if they list its entries, "
             "head them row, column and value"
         )
+    if layout.fields > layout.width and not layout.headings and layout.separator in (",", ";"):
+        doubts.append(f"the {layout.separator!r} that ends a row is not read as an empty column")
     if body.comma_assumed and 1 in A.shape:
         doubts.append(
             f"commas are read as decimal marks, which gives a {len(A)} x {A.shape[1]} matrix"

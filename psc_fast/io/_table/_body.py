@@ -46,6 +46,7 @@ class Body:
     values: Array
     labels: list[str] = field(default_factory=list)
     last_line: int = 0
+    last_row_is_apart: bool = False  # a blank line stands above it
     comma_assumed: bool = False
     notes: list[str] = field(default_factory=list)
 
@@ -187,6 +188,8 @@ class _Reader:
             with suppress(ValueError):
                 self._load(block, mark)
                 self._marks.accept(mark, number)
+                above = ("\n" * self._after_blank + block).rstrip("\n").rpartition("\n")
+                self._body.last_row_is_apart = bool(above[1]) and above[0][-1:] in ("", "\n")
                 self._after_blank = block.endswith("\n\n")
                 self._last_rows = number, block
                 return True
@@ -252,6 +255,7 @@ class _Reader:
                 raise ValueError(
                     f"line {self._footer.line}, {text}, stands between rows of numbers"
                 )
+        self._body.last_row_is_apart = after_blank
         return cells
 
     def _numbers(self, row: Row) -> Row:

@@ -24,7 +24,7 @@ from psc_fast.io._table._lines import Line
 from psc_fast.io._table._separator import find_separator, weight
 from psc_fast.io._text import quoted
 
-_OVER_LABELS = ("name", "names", "label", "labels", "row_names")
+OVER_LABELS = ("name", "names", "label", "labels", "row_names")
 _OVER_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments")
 _OVER_INDEX = ("", "unnamed: 0")
 _MADE_UP_BY_R = re.compile(r"[VX]\d+")
@@ -89,6 +89,7 @@ class Layout:
     label: int | None
     by_heading: bool  # one column was chosen, so the others may hold anything
     first_row_is_bare: bool  # whole numbers from 0 above fractions, like made-up headings
+    first_row_is_apart: bool  # a blank line follows it, but not the second
     notes: list[str]
 
     @property
@@ -126,7 +127,10 @@ def find_layout(sample: list[Line], decimal: str | None, heading: str | None) ->
     fields = len(all_cells(texts[body[0].line], shape.separator))
     bare = not header and _first_row_is_bare(body)
     label = None if by_heading and label in numbers else label
-    return Layout(shape, body[0], width, fields, headings, numbers, label, by_heading, bare, notes)
+    apart = len(body) > 2 and body[0].line + 1 not in texts and body[1].line + 1 == body[2].line
+    return Layout(
+        shape, body[0], width, fields, headings, numbers, label, by_heading, bare, apart, notes
+    )
 
 
 def _ends(cells: list[str]) -> list[str]:
@@ -263,7 +267,7 @@ def _columns(
         for at in _outer_columns(width)
     }
     words = {at for at, cells in columns.items() if _are_words(cells, len(body))}
-    called = [at for at in columns if headed and titles[at] in _OVER_LABELS]
+    called = [at for at in columns if headed and titles[at] in OVER_LABELS]
     wordy = [*called, *(at for at in columns if headed and titles[at] in _OVER_REMARKS)]
     words |= {at for at in wordy if not all(map(is_number, columns[at]))}
     first = next((at for at in range(int(indexed), width) if at not in words), width - 1)
@@ -284,7 +288,7 @@ def _columns(
         f"the column {title!r} is empty, and is left out"
         for at, title in enumerate(titles if headed and separated else [])
         if (at >= width or columns.get(at) == [])
-        and title not in ("", *_OVER_LABELS, *_OVER_REMARKS)
+        and title not in ("", *OVER_LABELS, *_OVER_REMARKS)
     ]
     return numbers, next(iter(labels), None), notes
 
