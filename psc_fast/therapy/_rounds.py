@@ -135,7 +135,13 @@ class Rounds:
         return found, result.objective
 
     def repair(
-        self, point: Point, demands: Sequence[Demand], upper: Vector, share: float, is_exact: bool
+        self,
+        point: Point,
+        demands: Sequence[Demand],
+        upper: Vector,
+        share: float,
+        is_exact: bool,
+        is_long: bool = False,
     ) -> Repair:
         """Lower the squared misses alone, with intensities up to `upper`."""
         parts = self._parts(point, demands, _MARGIN, share, is_exact)
@@ -149,7 +155,7 @@ class Rounds:
             x0=point.x,
             atol=0,
             rtol=_MARGIN / 2,
-            max_iter=self._iterations(_ITERATIONS, functions),
+            max_iter=_MOST_ITERATIONS if is_long else self._iterations(_ITERATIONS, functions),
             penalty_rtol=0.01,
         )
         pushes = split(blocks, np.abs(options["weights"] * result.violation))

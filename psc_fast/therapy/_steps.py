@@ -32,6 +32,7 @@ _PRICE_RISES, _PRICE_RISE = 4, 30.0
 _FAINT = 0.02  # of the open field: less is not worth delivering
 
 _REPAIR_ROUNDS = 100
+_IN_SIGHT = 0.1  # of its dose
 _RETRY_SHARES = (0, 0.25, 0.5, 0.75)
 _LEAST_GAIN, _MOST_GAIN = 0.01, 0.25  # of the penalty in a round
 # How far a repair may raise a beamlet: by a share of itself, and by a number of open fields. The
@@ -119,7 +120,10 @@ def press(
         pressures = rounds.pressures(together)
         miss = rounds.worst_miss(point, [demand])
         is_at_price = pressures[demand.place] > 0.8 * prices[demand] * rounds.quality.dose
-        if is_at_price and miss > max(_HOPEFUL, 0.75 * refused):
+        least = min(miss, refused)  # one voxel that no round has seen yet can inflate a miss
+        if is_at_price and least > _HOPEFUL and miss > 0.75 * refused:
+            if _deserves_patience(together, least):
+                break
             return Attempt(point, False, pressures)
         refused = miss if is_at_price else math.inf
     return meet(rounds, point, together)
@@ -177,14 +181,17 @@ def _alternate(rounds: Rounds, point: Point, demands: Sequence[Demand]) -> Attem
     room, least, stalls = int(miss > CLOSE), math.inf, 0
     pressures: dict[int, float] = {}
     for _ in range(_REPAIR_ROUNDS):
-        if miss <= 0 or stalls > (miss <= CLOSE) or rounds.patient.seconds_left == 0:
+        is_patient = rounds.is_large and _deserves_patience(demands, miss)
+        if miss <= 0 or stalls > max(2 * is_patient, miss <= CLOSE):
+            break
+        if rounds.patient.seconds_left == 0:
             break
         upper = _upper(rounds, point, room)
-        repair = rounds.repair(point, demands, upper, 1, is_exact=miss <= CLOSE)
+        repair = rounds.repair(point, demands, upper, 1, is_patient or miss <= CLOSE, is_patient)
         point, pressures = _rescaled(rounds, repair.point, demands), repair.pressures
         miss = rounds.worst_miss(point, demands)
         # On a large case a goal that is still far must come nearer quickly.
-        gain = np.clip(5 * miss * rounds.is_large, _LEAST_GAIN, _MOST_GAIN)
+        gain = np.clip(5 * miss * (rounds.is_large and not is_patient), _LEAST_GAIN, _MOST_GAIN)
         is_cramped = ((point.x >= upper) & (upper < rounds.patient.max_intensity)).any()
         if is_cramped and room < _widest(rounds) and repair.penalty > repair.first_penalty / 4:
             room += 1
@@ -192,6 +199,11 @@ def _alternate(rounds: Rounds, point: Point, demands: Sequence[Demand]) -> Attem
             stalls = 0 if repair.penalty < (1 - gain) * least else stalls + 1
         least = math.inf if repair.is_solved else min(least, repair.penalty)
     return Attempt(point, miss <= 0, pressures)
+
+
+def _deserves_patience(demands: Sequence[Demand], miss: float) -> bool:
+    """Convex goals have no local minimum, so slow progress near them may still get there."""
+    return miss <= _IN_SIGHT and all(demand.is_convex for demand in demands)
 
 
 def _widest(rounds: Rounds) -> int:
