@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
-from psc_fast.io import _isolated, read_matrix, read_problem, read_vector
+from psc_fast.io import _inflate, _isolated, read_matrix, read_problem, read_vector
 from psc_fast.io._problem import read_share
 
 DENSE = np.array([[1.0, 0, 2, 0], [0, 0, 0, 0], [0, -3, 0, 4], [5, 0, 0, 0], [0, 0, 6, 0], [0] * 4])
@@ -290,3 +290,20 @@ def test_missing_h5py_names_the_extra(matlab_73, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(ImportError, match=r"h5py.*\[io\]"):
         read_problem(matlab_73)
+
+
+def test_only_a_sound_matlab_file_is_inflated(tmp_path, monkeypatch):
+    path, copy, plain = (tmp_path / name for name in ("packed.mat", "copy.mat", "plain.mat"))
+    variables = {"A": np.random.default_rng(0).random((200, 100)), "lower": 1.0}
+    scipy.io.savemat(path, variables, do_compression=True)
+    scipy.io.savemat(plain, variables)
+    _inflate.inflate(path, copy)
+    assert copy.read_bytes()[128:] == plain.read_bytes()[128:]
+    sound = path.read_bytes()
+    for damaged in (sound[:-1], sound + b"x", sound[:-1] + bytes([sound[-1] ^ 1])):
+        path.write_bytes(damaged)
+        _inflate.inflate(path, copy)
+        assert not copy.exists()
+    path.write_bytes(sound)
+    monkeypatch.setattr(_inflate, "_LARGEST_COPY", len(sound))
+    np.testing.assert_array_equal(read_matrix(path).toarray(), variables["A"])

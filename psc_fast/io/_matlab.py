@@ -7,7 +7,9 @@ from typing import Any
 
 from psc_fast._extras import require
 from psc_fast.io._checks import Array, memory_size
+from psc_fast.io._inflate import inflate
 from psc_fast.io._isolated import read_in_child
+from psc_fast.io._scratch import scratch_folder
 from psc_fast.io._source import Source
 from psc_fast.io._sparse import Parts
 
@@ -19,7 +21,15 @@ def read(source: Source, name: str | None) -> dict[str, Any]:
     library = "h5py" if source.head()[512:].startswith(HDF5_MAGIC) else "scipy"
     if library == "h5py":
         require("h5py", "reading a MATLAB 7.3 file")
-    arrays = read_in_child("matlab.py", source.path, library, name or "", str(memory_size()))
+    with scratch_folder() as folder:
+        copy = folder / "inflated.mat"
+
+        def prepare() -> None:
+            if not name:  # SciPy does not unpack the variables that it skips
+                inflate(source.path, copy)
+
+        arguments = str(copy), library, name or "", str(memory_size())
+        arrays = read_in_child("matlab.py", source.path, *arguments, prepare=prepare)
     variables: defaultdict[str, dict[str, Array]] = defaultdict(dict)
     for key, array in arrays.items():
         variable, _, part = key.rpartition("/")

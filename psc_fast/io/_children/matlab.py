@@ -11,9 +11,11 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.io
 from numpy.typing import NDArray
 
 _Named = Iterator[tuple[str, NDArray[Any]]]
@@ -24,11 +26,19 @@ _DEEPEST = 8
 _MOST_ELEMENTS = 100  # of a larger cell or struct array, only the one asked for is read
 
 
-def read(path: str, library: str, wanted: str, memory: str) -> dict[str, NDArray[Any]]:
-    """Read the top-level variable that `wanted` is part of, or all if there is none such."""
+def read(
+    path: str, inflated: str, library: str, wanted: str, memory: str
+) -> dict[str, NDArray[Any]]:
+    """Read the top-level variable that `wanted` is part of, or all if there is none such.
+
+    `inflated` is where the parent may have put an uncompressed copy.
+    """
     try:
         if library == "scipy":
-            return dict(_classic(path, wanted))
+            copy = Path(inflated)
+            arrays = dict(_classic(inflated if copy.exists() else path, wanted))
+            copy.unlink(missing_ok=True)  # the answer may need its room
+            return arrays
         import h5py
 
         with h5py.File(path, "r") as file:
@@ -61,8 +71,6 @@ def _is_within(subscript: int, length: int) -> bool:
 
 
 def _classic(path: str, wanted: str) -> _Named:
-    import scipy.io
-
     # SciPy only warns of a variable that it could not read, or that occurs twice. It calls every
     # object, such as a string or a table, "None".
     faults = 'Unreadable variable|Duplicate variable name "(?!None")|We do not'
