@@ -138,6 +138,56 @@ def test_a_function_that_is_not_finite_everywhere():
         psc.solve(np.ones((1, 4)), **problem)
 
 
+@pytest.mark.parametrize("hard", [False, True])
+@pytest.mark.parametrize("floor", [1e-9, 1e-16])
+def test_a_start_just_inside_a_bound_sets_no_scale(floor, hard):
+    problem = {"upper": 5, "hard": hard, "domain": psc.Box(floor, None)}
+    entropy = psc.fit([[1, 1]], **problem, objective=lambda x: (x @ np.log(x), np.log(x) + 1))
+    assert (entropy.status, entropy.objective) == ("optimal", pytest.approx(-2 / np.e, rel=1e-4))
+    barrier = psc.fit([[1, 1]], **problem, objective=lambda x: (-np.log(x).sum(), -1 / x))
+    assert barrier.status == "optimal"
+    assert barrier.x == pytest.approx([2.5 if hard else (5 + np.sqrt(33)) / 4] * 2, rel=1e-3)
+
+
+@both_ways
+def test_a_bounded_domain_is_never_unbounded(form):
+    domain = psc.Box(1e-30, 10)
+    result = psc.solve(form(np.ones((1, 2))), upper=5, domain=domain, objective=psc.Linear(-1))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-5, rel=1e-4))
+    assert result.multipliers == pytest.approx([1], rel=1e-3)
+
+
+def test_a_steep_or_distant_start_forgives_no_gap():
+    steep = psc.fit(
+        [[1, 1]], upper=500, x0=[100, 1], objective=lambda x: (np.cosh(x).sum(), np.sinh(x))
+    )
+    assert (steep.status, steep.objective) == ("optimal", pytest.approx(2, rel=1e-4))
+    A, b = aslinearoperator(np.array([[1.0, 1], [1, -1], [1, 3]])), [1, 2, 3]
+    far = psc.fit(A, lower=b, upper=b, x0=[1e16, 1])
+    assert (far.status, far.objective) == ("optimal", pytest.approx(0.75, rel=1e-4))
+
+
+@both_ways
+@pytest.mark.parametrize("k", [1e7, 1e12])
+def test_weights_that_undo_the_scales_of_rows(form, k):
+    A = np.array([[k, 0], [0, 1 / k], [1, 1]])
+    b = A @ [1, 2] + [0, 0, 1]
+    result = psc.fit(form(A), lower=b, upper=b, weights=[k**-2, k**2, 1], objective=psc.Distance())
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2.8125, rel=1e-4))
+
+
+@pytest.mark.parametrize("n", [20, 30, 31, 32])
+def test_a_long_chain_gets_the_right_verdict_or_none(n):
+    """x[k] <= 2 x[k + 1] lets x run far out before the last row pulls it back."""
+    A, upper = np.eye(n) - 2 * np.eye(n, k=1), np.eye(n)[-1]
+    objective = psc.Linear(-np.eye(n)[0])
+    result = psc.solve(
+        A, upper=upper, domain=psc.Box(0, None), objective=objective, max_iter=20_000
+    )
+    if n == 20 or result.status not in ("stalled", "max_iter"):
+        assert (result.status, result.x[0]) == ("optimal", pytest.approx(2.0 ** (n - 1), rel=1e-4))
+
+
 def test_multipliers_warm_the_start():
     A, b, c = random_program(rows=600, columns=200)
     solver = psc.Solver(aslinearoperator(A), upper=b, objective=psc.Distance(c))

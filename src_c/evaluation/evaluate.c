@@ -126,7 +126,9 @@ static void measure_unshifted(const psc_tolerance *tolerance, int64_t row, doubl
     double lower = psc_at(tolerance->lower, row), upper = psc_at(tolerance->upper, row);
     double least = (v > 0 ? upper : lower) + (v - shift),
            most = (v < 0 ? lower : upper) + (v - shift);
-    double below = lower - least, above = most - upper; /* NaN on a side without a bound */
+    double doubt = 2 * DBL_EPSILON * fabs(shift); /* a huge shift swallows the row's product */
+    double below = lower - least + doubt,
+           above = most - upper + doubt; /* NaN on a side without a bound */
     rows->size[r] = psc_max(below, psc_max(above, 0));
     rows->excess[r] = rows->size[r] == 0
                           ? 0

@@ -8,6 +8,9 @@
 #define ROW_GIVE 0.1
 #define KINK_STIFFNESS 4
 
+#define NEXT_TO_NOTHING 1e-9
+#define FAR_OFF 1e4 /* a stiffness that is wrong by more than this is not left to the tension */
+
 static double mean_square(psc_space space, const double *a) {
     return psc_dot(space, a, a) / (double)psc_max_count(space.length, 1);
 }
@@ -59,14 +62,14 @@ double psc_weighed_length(const psc_run *run, const double *x) {
     return unit * psc_scaled_norm(run->space, matrix->column_norms, x);
 }
 
-static double guess_length(const psc_run *run) {
-    double length = fmax(psc_weighed_length(run, run->point.x), psc_fit_of(run)->length);
-    if (length > 0)
-        return length;
+/* A point that is next to nothing beside the data, as just inside a bound, tells no length. */
+static double guess_length(const psc_run *run, double length) {
     double of_rows = run->tolerance.bound_distance * sqrt((double)run->space.length);
     double width = width_of_domain(&run->domain);
-    length = fmin(of_rows > 0 ? of_rows : INFINITY, width > 0 ? width : INFINITY);
-    return isfinite(length) ? length : 1;
+    double of_data = fmin(of_rows > 0 ? of_rows : INFINITY, width > 0 ? width : INFINITY);
+    if (isfinite(of_data) && length < NEXT_TO_NOTHING * of_data)
+        return of_data;
+    return length > 0 ? length : 1;
 }
 
 /* The gradient of the custom terms at the trial's x, in its g. */
@@ -84,7 +87,7 @@ static bool custom_gradient(psc_run *run, double *g) {
 static double probe_custom_terms(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     psc_space space = run->space;
-    double *x = run->trial.x, *g = run->trial.g, *first_g = run->point.g;
+    double *x = run->trial.x, *g = run->trial.g, *first_g = fit->descent.direction;
     psc_copy(space, x, run->point.x);
     if (!psc_has_term(&fit->objective, PSC_TERM_CUSTOM) || !custom_gradient(run, first_g))
         return 0;
@@ -118,11 +121,9 @@ static double measure_distances(psc_minimiser *fit) {
     return sum / (double)psc_max_count(length, 1);
 }
 
-void psc_measure_curvature(psc_run *run) {
+static void find_unit_stiffness(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     psc_objective *objective = &fit->objective;
-    find_column_norms(run);
-    fit->length = guess_length(run);
     double slope = probe_custom_terms(run);
     double curvature = mean_square(run->space, fit->soft_norms) + fit->custom_curvature;
     if (has_quadratic(fit)) {
@@ -134,6 +135,28 @@ void psc_measure_curvature(psc_run *run) {
     fit->unit_stiffness = ROW_STIFFNESS * curvature + slope / (ROW_GIVE * fit->length);
     if (!(fit->unit_stiffness > 0 && isfinite(fit->unit_stiffness)))
         fit->unit_stiffness = 1;
+}
+
+void psc_measure_curvature(psc_run *run) {
+    psc_minimiser *fit = psc_fit_of(run);
+    find_column_norms(run);
+    fit->length = guess_length(run, fmax(psc_weighed_length(run, run->point.x), fit->length));
+    find_unit_stiffness(run);
+}
+
+/* Only a stiffness that was too high can make a fit look settled. */
+bool psc_remeasure_curvature(psc_run *run) {
+    psc_minimiser *fit = psc_fit_of(run);
+    double length = fit->length, custom = fit->custom_curvature, stiffness = fit->unit_stiffness;
+    double now = psc_weighed_length(run, run->point.x);
+    if (!psc_has_term(&fit->objective, PSC_TERM_CUSTOM) && now < FAR_OFF * length)
+        return false;
+    fit->length = guess_length(run, now);
+    find_unit_stiffness(run);
+    if (FAR_OFF * fit->unit_stiffness < stiffness)
+        return true;
+    fit->length = length, fit->custom_curvature = custom, fit->unit_stiffness = stiffness;
+    return false;
 }
 
 /* Sets the smoothing of the kinks. Returns the curvature that all variables share. */
@@ -174,6 +197,7 @@ static void set_metric(psc_run *run) {
     }
     if (!psc_is_box(&run->domain))
         psc_fill(space, scale, sqrt(mean_square(space, scale)));
+    fit->least_size = 1e-3 * fit->length * sqrt(mean_square(space, scale));
     double own_share = 0;
     for (int64_t j = 0; j < space.length; j++) {
         double inverse = run->metric.inverse[j] = psc_inverse_or_zero(scale[j]);

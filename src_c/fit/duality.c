@@ -52,7 +52,7 @@ double psc_dual_bound(psc_run *run, const psc_direct *direct, psc_direct_terms t
         double move = slope != 0 ? fmin(room, fabs(slope) / q) : 0;
         double fall = isinf(move) ? INFINITY : move * (fabs(slope) - q * move / 2);
         cancelled = fmax(cancelled, (h[j] + fabs(c)) * psc_inverse_or_zero(norms[j]));
-        if (norms[j] == 0 || move * norms[j] <= horizon) {
+        if (q > 0 || norms[j] == 0 || move * norms[j] <= horizon) {
             near += fall;
         } else {
             far += fall;

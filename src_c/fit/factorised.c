@@ -4,7 +4,7 @@
 
 #define SMALL_COST 1e8 /* less than the descent would spend on confirming its answer */
 #define POLISH 1e-6    /* of the allowed gap: what a small problem goes on to */
-#define FAR_OUT 1e6    /* in lengths of x: on a ray, where a ray is looked for */
+#define FAR_OUT 1e6    /* in sizes of the start and the data: where a ray is looked for */
 
 enum { WARM_STEPS = 30 };                    /* that a warm start gets to itself */
 enum { CHEAP_EXTRA = 12, COSTLY_EXTRA = 3 }; /* steps for an answer that is on its bounds */
@@ -96,6 +96,7 @@ static void adopt(psc_run *run, const double *y) {
         psc_swap_points(&run->point, &run->trial);
     psc_descent_restart(&fit->descent);
     psc_forecast_start(&fit->outlook.forecast);
+    fit->size = 0;
     fit->round = (psc_round){0};
     fit->tension_before_restoring = 0;
     fit->is_stuck = fit->outlook.is_final = false;
@@ -124,13 +125,18 @@ static bool conclude(psc_run *run) {
         return false;
     psc_copy(run->space, run->trial.x, run->point.x);
     adopt(run, fit->factorised.best_y);
+    if (fit->has_hard_rows) { /* their stiffness would magnify the point's rounding */
+        psc_copy(run->workspace.shards.rows, fit->multipliers_before_restoring,
+                 fit->factorised.best_y);
+        fit->tension_before_restoring = fit->tension;
+    }
     fit->outlook.estimated = fit->factorised.bound;
     return fit->outlook.is_final = true;
 }
 
 static bool is_far_out(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
-    return psc_norm(run->space, fit->factorised.direct.x) > FAR_OUT * fit->length;
+    return psc_norm(run->space, fit->factorised.direct.x) > FAR_OUT * fit->runaway.yardstick;
 }
 
 /* Ends the fit if x has run out along a ray. */
@@ -140,7 +146,7 @@ static bool conclude_unbounded(psc_run *run) {
     if (!is_far_out(run) || !psc_is_ray(run, direct, terms_of(run)) || !evaluate(run, direct->x))
         return false;
     adopt(run, NULL);
-    fit->anchor_size = run->control->halt ? fit->anchor_size : INFINITY;
+    fit->runaway.is_certain = !run->control->halt;
     return true;
 }
 
@@ -177,8 +183,7 @@ static void prepare(psc_run *run) {
     psc_fill(run->workspace.shards.rows, fit->factorised.no_shift, 0);
     psc_fill(run->workspace.shards.rows, fit->factorised.best_y, 0);
     fit->factorised.bound = fmax(fit->factorised.bound, fit->outlook.proved);
-    if (fit->outlook.forecast.steps == 0)
-        psc_runaway_start(run);
+    psc_runaway_start(run);
 }
 
 static bool active_set_step(psc_run *run) {

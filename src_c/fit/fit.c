@@ -24,8 +24,9 @@ static bool init(psc_run *run) {
     psc_arena *arena = &run->arena;
     psc_descent_init(&fit->descent, &run->evaluator, &run->domain, run->metric, &run->point,
                      &run->trial, arena);
-    double **by_column[] = {&fit->quadratic.curvature, &fit->quadratic.center, &fit->quadratic.cost,
-                            &fit->soft_norms,          &fit->hard_norms,       &fit->anchor};
+    double **by_column[] = {&fit->quadratic.curvature, &fit->quadratic.center,
+                            &fit->quadratic.cost,      &fit->soft_norms,
+                            &fit->hard_norms,          &fit->runaway.anchor};
     for (int k = 0; k < PSC_COUNT(by_column); k++)
         *by_column[k] = psc_take_doubles(arena, run->space.length);
     double **by_row[] = {&fit->lower, &fit->upper, &fit->multipliers_before_restoring,
@@ -61,6 +62,7 @@ static void start(psc_run *run) {
 static void descend(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     fit->is_stuck = !psc_descent_step(&fit->descent);
+    fit->size = psc_size_of(run->space, run->metric, run->point.x, run->point.summary.work);
     psc_note_slope(run);
     double fall = fit->descent.fall;
     double share = fmax(0.3, 1 / (double)++fit->round.steps);
@@ -72,19 +74,39 @@ static void descend(psc_run *run) {
     psc_record_fall(&fit->outlook.forecast, fall);
 }
 
+/* Every threshold rests on scales that were measured at the start. A start that was tiny, or where
+ * a function was steep, makes them meaningless, so no fit ends before they are measured again. */
+static void check_scales(psc_run *run) {
+    enum { MOST_RESCALINGS = 64 };
+    psc_minimiser *fit = psc_fit_of(run);
+    if (psc_is_far_out(run) || !psc_remeasure_curvature(run))
+        return;
+    psc_outlook_start(run);
+    if (++fit->rescalings > MOST_RESCALINGS)
+        return;
+    fit->round = (psc_round){0};
+    fit->tension_before_restoring = fit->imbalance = 0;
+    fit->is_stuck = false;
+    fit->size = 0;
+    psc_set_tension(run, 1);
+    psc_set_multipliers(run, NULL);
+    psc_evaluate_again(run, 0);
+}
+
 static bool step(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     if (run->control->halt || psc_factorised_step(run))
         return !run->control->halt;
-    if (fit->outlook.forecast.steps == 0)
-        psc_runaway_start(run);
-    bool was_stuck = fit->is_stuck;
+    psc_runaway_start(run);
+    bool was_stuck = fit->is_stuck, was_final = fit->outlook.is_final;
     descend(run);
     psc_follow_runaway(run);
     if (run->control->halt)
         return false;
     psc_review_outlook(run);
-    return !(was_stuck && fit->is_stuck);
+    if (fit->is_stuck || (fit->outlook.is_final && !was_final))
+        check_scales(run);
+    return !run->control->halt && !(was_stuck && fit->is_stuck);
 }
 
 static psc_status claim(const psc_run *run) {

@@ -34,6 +34,14 @@ typedef struct psc_factorised {
     int extra_steps; /* since the gap was closed */
 } psc_factorised;
 
+/* See runaway.c. */
+typedef struct psc_runaway {
+    bool is_started, is_certain;
+    double start_size; /* in the metric */
+    double yardstick;  /* the size of the start and of the data; infinite in a bounded domain */
+    double *anchor, anchor_size;
+} psc_runaway;
+
 typedef struct psc_minimiser {
     psc_objective objective;
     psc_quadratic quadratic;
@@ -41,6 +49,7 @@ typedef struct psc_minimiser {
     psc_descent descent;
     psc_factorised factorised;
     bool is_stuck;
+    double size; /* psc_size_of the point, once a step has been taken */
 
     bool has_hard_rows, has_multipliers; /* on any rank */
     double *lower, *upper;               /* shifted */
@@ -48,6 +57,7 @@ typedef struct psc_minimiser {
     double custom_curvature;
     double length;         /* a guess at |x| */
     double unit_stiffness; /* of a hard row of norm 1, at a tension of 1 */
+    double least_size;     /* in the metric: a point near zero may still have far to go */
     double tension;        /* the factor on every stiffness that the rounds adapt */
     double imbalance;      /* the logarithm of how far the descent lags the multipliers, averaged */
     double tension_before_restoring;      /* 0 unless it is restoring */
@@ -58,7 +68,8 @@ typedef struct psc_minimiser {
     psc_round round;
     psc_outlook outlook;
 
-    double start_size, anchor_size, *anchor; /* see runaway.c */
+    psc_runaway runaway;
+    int rescalings;
 } psc_minimiser;
 
 extern const psc_method_type psc_fit_method;
@@ -76,6 +87,11 @@ static inline bool psc_hard_rows_are_met(const psc_run *run, const psc_point *po
     return !psc_fit_of(run)->has_hard_rows || point->summary.excess <= 0;
 }
 
+/* What the last step's slope would gain over the size of x. */
+static inline double psc_first_order_gap(const psc_minimiser *fit) {
+    return fit->descent.slope * fmax(fit->descent.size, fit->least_size);
+}
+
 /* For a point whose weights are in the workspace. */
 static inline const double *psc_best_multipliers(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
@@ -85,12 +101,15 @@ static inline const double *psc_best_multipliers(const psc_run *run) {
 /* conditioning.c */
 double psc_weighed_length(const psc_run *run, const double *x);
 void psc_measure_curvature(psc_run *run);
+/* Measures again at the point. True if the old scales were far off: set the tension afterwards. */
+bool psc_remeasure_curvature(psc_run *run);
 void psc_set_tension(psc_run *run, double tension); /* set the multipliers again afterwards */
 
 /* multipliers.c */
 void psc_set_multipliers(psc_run *run, const double *y); /* NULL: zero. Evaluate afterwards. */
 bool psc_round_is_over(const psc_run *run);
 bool psc_next_round(psc_run *run);
+bool psc_evaluate_again(psc_run *run, int requests);
 double psc_dual_gain(const psc_run *run);
 void psc_follow_size(psc_run *run, const double *x);
 
@@ -108,7 +127,7 @@ bool psc_is_restoring(const psc_run *run);
 double psc_bound_from_point(psc_run *run, double reach);
 
 /* runaway.c */
-void psc_runaway_start(psc_run *run);
+void psc_runaway_start(psc_run *run); /* later calls do nothing */
 void psc_follow_runaway(psc_run *run);
 bool psc_is_far_out(const psc_run *run);
 bool psc_has_run_away(const psc_run *run);

@@ -72,7 +72,7 @@ static double balanced_tension(psc_run *run, double gain) {
     psc_minimiser *fit = psc_fit_of(run);
     double dual_size = run->point.summary.augmented + run->point.objective.dual_size;
     double of_multipliers = 2 * sqrt(gain) * sqrt(dual_size);
-    double of_descent = fit->descent.slope * fit->descent.size / BALANCE;
+    double of_descent = psc_first_order_gap(fit) / BALANCE;
     if (!(of_multipliers > 0))
         return fit->tension;
     fit->imbalance += 0.4 * (psc_clip(log(of_descent / of_multipliers), -4, 4) - fit->imbalance);
@@ -109,7 +109,7 @@ void psc_follow_size(psc_run *run, const double *x) {
     }
 }
 
-static bool evaluate_again(psc_run *run, int requests) {
+bool psc_evaluate_again(psc_run *run, int requests) {
     psc_copy(run->space, run->trial.x, run->point.x);
     if (!psc_evaluate(&run->evaluator, &run->trial, PSC_GRADIENT | requests))
         return false;
@@ -123,7 +123,7 @@ bool psc_next_round(psc_run *run) {
     psc_objective *objective = &fit->objective;
     bool is_stale = run->point.stamp != run->workspace.evaluations || /* the flux of the kinks */
                     (fit->has_hard_rows && run->point.stamp != run->workspace.w_stamp);
-    if (psc_any_rank(run->control, is_stale) && !evaluate_again(run, PSC_KEEP_W))
+    if (psc_any_rank(run->control, is_stale) && !psc_evaluate_again(run, PSC_KEEP_W))
         return false;
     double gain = psc_dual_gain(run);
     const double *y = psc_is_restoring(run) ? run->workspace.w : psc_best_multipliers(run);
@@ -141,5 +141,5 @@ bool psc_next_round(psc_run *run) {
     fit->round = (psc_round){.last_steps = fit->round.steps, .last_gain = is_new ? 0 : gain};
     bool is_idle = psc_hard_rows_are_met(run, &run->point) && gain <= 1e-9 * psc_allowed_gap(run);
     is_idle |= !is_new && gain <= 1e-15 * run->point.summary.augmented;
-    return evaluate_again(run, 0) && !is_idle;
+    return psc_evaluate_again(run, 0) && !is_idle;
 }

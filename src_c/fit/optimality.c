@@ -32,11 +32,20 @@ void psc_outlook_start(psc_run *run) {
     psc_forecast_start(&fit->outlook.forecast);
 }
 
+/* A linear term falls in proportion to x, and so does any sum far out. Beside that, what is lost in
+ * the rounding of a square need not be negligible. */
+static bool is_quadratic_in_size(const psc_run *run) {
+    return !psc_has_term(&psc_fit_of(run)->objective, PSC_TERM_LINEAR) && !psc_is_far_out(run);
+}
+
 /* No relative tolerance can be met where the least sum is zero. */
 static double negligible_gap(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
-    double blur = 1e-10 * fit->descent.size + 1e-14 * fit->start_size;
-    return blur * blur + 1e-12 * run->point.objective.magnitude + 1e-3 * fit->tolerance_worth;
+    double blur =
+        (is_quadratic_in_size(run) ? 1e-10 * fit->size : 0) + 1e-30 * fit->runaway.start_size;
+    double worth =
+        fmin(fit->tolerance_worth, 1e-6 * fit->unit_stiffness * fit->length * fit->length);
+    return blur * blur + 1e-12 * run->point.objective.magnitude + 1e-3 * worth;
 }
 
 double psc_allowed_gap(const psc_run *run) {
@@ -73,7 +82,8 @@ static double fall_of_plane(psc_run *run, double reach) {
     if (!(bound.far > 0) || isinf(reach))
         return bound.near + bound.far;
     double open = psc_scaled_norm(run->space, run->metric.inverse, query.open);
-    return bound.near + fmin(bound.far, reach * fmax(size, open) * open);
+    return bound.near +
+           fmin(bound.far, reach * fmax(fmax(size, open), psc_fit_of(run)->least_size) * open);
 }
 
 double psc_bound_from_point(psc_run *run, double reach) {
@@ -91,7 +101,7 @@ static bool has_valleys(const psc_minimiser *fit) {
  * slow pace. There the slope must be too slight to matter over some share of the size of x. */
 void psc_note_slope(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
-    double fall = has_valleys(fit) ? VALLEY * fit->descent.slope * fit->descent.size : 0;
+    double fall = has_valleys(fit) ? VALLEY * psc_first_order_gap(fit) : 0;
     fit->outlook.valley_fall = fmin(fall, 1.02 * fit->outlook.valley_fall);
 }
 
@@ -102,8 +112,9 @@ static double expected_fall(const psc_run *run) {
     const psc_descent *descent = &fit->descent;
     if (fit->is_stuck) {
         double rounding = 64 * run->workspace.shards.matrix->precision * descent->size;
-        return descent->slope <= rounding && !psc_is_far_out(run) ? 0
-                                                                  : descent->slope * descent->size;
+        if (descent->slope > rounding)
+            return psc_first_order_gap(fit);
+        return is_quadratic_in_size(run) ? 0 : VALLEY * psc_first_order_gap(fit);
     }
     double fall = psc_remaining_fall(forecast, psc_max_count(2, fit->round.last_steps));
     return fall <= LEAST_SHARE_OF_FALL * forecast->total ? fmax(fall, fit->outlook.valley_fall)
@@ -113,7 +124,8 @@ static double expected_fall(const psc_run *run) {
 /* The sum may also lie below the bound, by what violating the hard rows gains. */
 static double gap_to(const psc_run *run, double bound) {
     double value = lagrangian(run);
-    return fabs(psc_sum_at(&run->point) - value) + fmax(value - bound, 0);
+    double rounding = DBL_EPSILON * psc_fit_of(run)->shift_energy;
+    return fabs(psc_sum_at(&run->point) - value) + fmax(value - bound, 0) + rounding;
 }
 
 /* A direction that A all but ignores may hold much of the sum behind a slight slope, which shows

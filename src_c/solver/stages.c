@@ -115,8 +115,10 @@ static void write_rows(psc_run *run, psc_result *result, bool has_multipliers) {
     plain.lower = run->options->lower;
     plain.upper = run->options->upper;
     plain.hard = (psc_hard_rows){0};
-    if (has_multipliers && result->multipliers)
-        psc_copy(rows, result->multipliers, psc_best_multipliers(run));
+    const double *of_hard = psc_best_multipliers(run);
+    const unsigned char *hard = run->options->hard;
+    for (int64_t i = 0; has_multipliers && result->multipliers && i < rows.length; i++)
+        result->multipliers[i] = hard && hard[i] ? of_hard[i] : run->workspace.w[i];
     if (!psc_fit_of(run)->has_hard_rows || !psc_evaluate(&plain, &point, PSC_ALL_ROWS | PSC_KEEP_W))
         return;
     if (!has_multipliers && result->multipliers)
