@@ -15,7 +15,7 @@ import psc_fast
 from psc_fast import _inputs
 from psc_fast._cli import _outputs
 from psc_fast._cli._exit import Exit, say
-from psc_fast.io._checks import check_memory
+from psc_fast._memory import check_memory
 
 if TYPE_CHECKING:
     from psc_fast.imaging import ParallelBeam

@@ -20,12 +20,12 @@ from psc_fast._cli._arguments import is_number
 from psc_fast._cli._exit import Exit, say
 from psc_fast._cli._reconstruct_slabs import Job, Report
 from psc_fast._cli._team import Team
+from psc_fast._memory import memory_size
 from psc_fast._ranks import Ranks
 from psc_fast.imaging._diagnosis import wrong_arc
 from psc_fast.imaging._problem import Choices
 from psc_fast.imaging._scan import ScanOptions, ScanSource
 from psc_fast.io import read_vector
-from psc_fast.io._checks import memory_size
 
 _USABLE = 0.8  # of the machine's memory
 _KEYWORD = re.compile(

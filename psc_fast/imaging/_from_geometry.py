@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from psc_fast import Solver
+from psc_fast._memory import check_memory, memory_size
 from psc_fast.imaging import _center, _cleaning, _fit, _from_matrix, _grids
 from psc_fast.imaging._fbp import fbp
 from psc_fast.imaging._frames import Array
@@ -18,7 +19,6 @@ from psc_fast.imaging._grids import Beam
 from psc_fast.imaging._noise import noise_factors
 from psc_fast.imaging._problem import Choices, Noise, Rays, split_noise, working_noise
 from psc_fast.imaging._reconstruction import Reconstruction
-from psc_fast.io._checks import check_memory, memory_size
 
 STACK = 16  # slices that the projectors take at once
 _COARSEST = 48  # pixels a side, at least

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from psc_fast import _inputs
+from psc_fast._memory import check_memory
 from psc_fast.imaging import _angles, _center, _cleaning, _diagnosis, _grids, _recording
 from psc_fast.imaging._frames import Array, FileFault, Recording
 from psc_fast.imaging._geometry import ConeBeam, FanBeam, ParallelBeam
 from psc_fast.imaging._grids import Beam
 from psc_fast.imaging._integrals import Integrals
-from psc_fast.io._checks import check_memory
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

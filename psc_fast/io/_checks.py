@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+
+from psc_fast._memory import check_memory
 
 if TYPE_CHECKING:
     Matrix: TypeAlias = sp.csr_array[Any, tuple[int, int]]
@@ -24,22 +25,6 @@ def check_size(rows: int, columns: int) -> None:
     if rows < 0 or columns < 0:
         raise ValueError(f"the size {rows} x {columns} is negative")
     check_memory(_BYTES_PER_ROW_OR_COLUMN * (rows + columns), f"the size {rows} x {columns}")
-
-
-def check_memory(needed: int, what: str) -> None:
-    """Refuse `what` if it needs more bytes than the machine has."""
-    if needed > (memory := memory_size()):
-        raise ValueError(
-            f"{what} needs {needed // 10**9} GB, and this machine has {memory // 10**9} GB"
-        )
-
-
-def memory_size() -> int:
-    """Return the bytes of physical memory, or a generous guess where the system does not say."""
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, OSError, ValueError):
-        return 2**40
 
 
 def real(values: Array, what: str) -> Array:

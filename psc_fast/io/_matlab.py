@@ -6,7 +6,8 @@ from collections import defaultdict
 from typing import Any
 
 from psc_fast._extras import require
-from psc_fast.io._checks import Array, memory_size
+from psc_fast._memory import memory_size
+from psc_fast.io._checks import Array
 from psc_fast.io._inflate import inflate
 from psc_fast.io._isolated import read_in_child
 from psc_fast.io._scratch import scratch_folder

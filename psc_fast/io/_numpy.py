@@ -12,7 +12,8 @@ from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
-from psc_fast.io._checks import Array, check_memory
+from psc_fast._memory import check_memory
+from psc_fast.io._checks import Array
 
 # Only some releases of NumPy have types for this module.
 npy: Any = np.lib.format
