@@ -118,6 +118,18 @@ static bool offer(psc_run *run, const double *x, double good_gap) {
     return is_taken;
 }
 
+/* The stiffness of hard rows would magnify the point's rounding in their weights. But only the
+ * weights are exactly zero on a row with slack. */
+static void keep_multipliers(psc_run *run) {
+    psc_minimiser *fit = psc_fit_of(run);
+    psc_space rows = run->workspace.shards.rows;
+    const double *y = fit->factorised.best_y, dust = 1e-6 * psc_largest_magnitude(rows, y);
+    for (int64_t i = 0; i < rows.length; i++)
+        fit->multipliers_before_restoring[i] =
+            run->workspace.w[i] != 0 || fabs(y[i]) > dust ? y[i] : 0;
+    fit->tension_before_restoring = fit->tension;
+}
+
 /* Ends the fit if the gap is closed. */
 static bool conclude(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
@@ -125,11 +137,8 @@ static bool conclude(psc_run *run) {
         return false;
     psc_copy(run->space, run->trial.x, run->point.x);
     adopt(run, fit->factorised.best_y);
-    if (fit->has_hard_rows) { /* their stiffness would magnify the point's rounding */
-        psc_copy(run->workspace.shards.rows, fit->multipliers_before_restoring,
-                 fit->factorised.best_y);
-        fit->tension_before_restoring = fit->tension;
-    }
+    if (fit->has_hard_rows)
+        keep_multipliers(run);
     fit->outlook.estimated = fit->factorised.bound;
     return fit->outlook.is_final = true;
 }
