@@ -95,6 +95,7 @@ def test_an_object_may_be_wider_than_the_detector_or_the_image(cells, size):
         (CLEAN, {"angles": np.rad2deg(ANGLES)}, "look like degrees"),
         (CLEAN, {"center": 38.0}, "at cell 35.5, not at 38.0"),
         (CLEAN, {"angles": 0.85 * ANGLES}, "like 180 degrees, but the angles span 150"),
+        (integrals(2 * ANGLES, CELLS, SIZE), {}, "like 360 degrees, but the angles span 177"),
         (5000 * np.exp(-CLEAN), {}, "raw counts"),
         (np.exp(-CLEAN), {}, "transmission"),
         (-CLEAN, {}, "minus missing"),
@@ -112,6 +113,15 @@ def test_wrong_data_are_named_for_a_matrix_too():
         assert not ROUTES["plain"](-CLEAN).fits
     with pytest.warns(RuntimeWarning, match="at cell 37.5, not at 35.5"):
         assert not ROUTES["matrix"](np.roll(CLEAN, 2, axis=1)).fits
+
+
+@pytest.mark.parametrize("views", [12, 16, 20, 24])
+def test_few_views_of_a_nearly_symmetric_object_are_not_taken_for_a_full_turn(views):
+    angles = half_turn(views)
+    fine = imaging.ParallelBeam(angles, 272, image_shape=(192, 192)).tocsr()
+    data = (fine @ imaging.shepp_logan(192).ravel()).reshape(views, 136, 2).mean(axis=2) / 2
+    data += np.random.default_rng(0).normal(0, 0.01 * data.mean(), data.shape)
+    assert imaging.reconstruct(imaging.ParallelBeam(angles, 136, image_shape=(96, 96)), data).fits
 
 
 def test_shuffled_views_do_not_fit():

@@ -30,8 +30,11 @@ def guess_arc(whole: Array) -> float | None:
     if _distance(smooth[0], smooth[-1]) <= 3 * step + 0.05 * moving.var():
         half = len(whole) // 2
         # An object that looks the same from behind ends half a turn where it began, too.
-        if _center.best_mirror(moving[:half], moving[half : 2 * half])[1] < 0.5:
-            return math.tau
+        mismatch = _center.best_mirror(moving[:half], moving[half : 2 * half])[1]
+        if mismatch < 0.5:
+            # Among few views, the ends of half a turn are no further apart than neighbours.
+            last, middle = (_center.best_mirror(smooth[:1], smooth[[k]])[1] for k in (-1, half))
+            return None if mismatch > 0.1 and middle > 4 * last else math.tau
     variance = float(smooth[[0, -1]].var())
     left = 2 * variance * _center.best_mirror(smooth[:1], smooth[-1:])[1]
     return math.pi if left <= 3 * step + 7e-3 * variance else None
