@@ -98,12 +98,15 @@ def of_sinogram(whole: Array) -> str | None:
     return wrong_values(whole) or swapped_axes(whole)
 
 
-def of_scan(whole: Array, angles: Array, center: float, focus: float) -> str | None:
+def of_scan(
+    whole: Array, angles: Array, center: float, focus: float, misfit: float = 0.0
+) -> str | None:
     """The first sign, since one fault makes the later tests fail too."""
     if not _cleaning.is_large_enough(whole):
         return None
     return (
         of_sinogram(whole)
         or wrong_unit(whole, angles)
+        or wrong_arc(whole, angles, misfit)
         or wrong_center(whole, angles, center, focus)
     )

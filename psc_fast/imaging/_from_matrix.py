@@ -41,8 +41,8 @@ def _doubt(solver: Solver, data: Array, found: Reconstruction, is_sinogram: bool
     if not is_sinogram or not (beam := _as_parallel_beam(solver, found.image.shape, data.shape)):
         return None
     angles, center = beam
-    sign = _diagnosis.wrong_center(whole, angles, center, math.inf)
-    return sign or _diagnosis.wrong_arc(whole, angles, found.misfit)
+    sign = _diagnosis.wrong_arc(whole, angles, found.misfit)
+    return sign or _diagnosis.wrong_center(whole, angles, center, math.inf)
 
 
 def _as_parallel_beam(

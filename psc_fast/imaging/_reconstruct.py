@@ -160,8 +160,8 @@ def _with_geometry(
     repairs, probe = Repairs(missing=missing), _from_geometry.probe(beam, data)
     parts = list(_from_geometry.reconstruct(beam, data, deviation, choices, repairs))
     found = joined(parts, beam.image_shape)
-    doubt = _diagnosis.of_scan(probe, beam.angles, beam.center, focus(beam))
-    return found, repairs, doubt or _diagnosis.wrong_arc(probe, beam.angles, found.misfit)
+    doubt = _diagnosis.of_scan(probe, beam.angles, beam.center, focus(beam), found.misfit)
+    return found, repairs, doubt
 
 
 def _check_options(options: dict[str, Any]) -> None:
