@@ -12,17 +12,19 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from releases import RELEASES, samples
-from releases.stored import differences, plain, read_output, run_command
+from releases.stored import differences, plain, read_output, read_volume, run_command
 
 import psc_fast as psc
-from psc_fast import plot, therapy
+from psc_fast import imaging, plot, therapy
 from psc_fast.io import read_matrix, read_problem, read_vector
 
 LEAST = [4 / 3, 7 / 3]
 # How a solve went, as opposed to what it found. Only the types of these are promised.
 INCIDENTAL = re.compile(r"\.(version|message|iterations|passes|seconds|atol|notes|certificate_y)\b")
+NEEDS = {".mps": "highspy", ".svg": "matplotlib", ".h5": "h5py", ".tif": "tifffile"}
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+since_0_2 = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)
 
 
 def recorded(release, name):
@@ -34,6 +36,16 @@ def each_in(record):
     return pytest.mark.parametrize(
         ("release", "name"), cases, ids=[f"{release.name} {key}" for release, key in cases]
     )
+
+
+def skip_without_extras(words):
+    for suffix in filter(words.__contains__, NEEDS):
+        pytest.importorskip(NEEDS[suffix])
+
+
+def distance(image, reference):
+    assert image.shape == reference.shape
+    return np.linalg.norm(image - reference) / np.linalg.norm(reference)
 
 
 def unpickled(release, name):
@@ -78,6 +90,30 @@ def test_a_stored_certificate_still_proves(release, kind):
     assert not psc.check_certificate(samples.A, proof, x=x, **samples.PROBLEM | {"upper": 9})
 
 
+@since_0_2
+@pytest.mark.usefixtures("workspace")
+@pytest.mark.parametrize("kind", samples.FORMATS)
+def test_the_output_of_a_fit_reads_and_starts_another(release, kind):
+    path = Path(shutil.copy(release / "outputs" / f"optimal.{kind}", "."))
+    x = read_vector(path, name="x" if kind in ("npz", "mat") else None)
+    assert_array_equal(x, np.load(release / "outputs" / "optimal.npy"))
+    assert run_command(f"{samples.FIT_COMMAND} --x0 {path} -o again.npz")[0] == 0
+    again = read_output(Path("again.npz"))
+    assert_allclose([*again["x"], *x, again["objective"]], [1, 3, 1, 3, 5.5], atol=1e-3)
+    if kind in ("npz", "mat"):
+        assert_allclose(read_vector(path, name="multipliers"), again["multipliers"], atol=0.01)
+
+
+@since_0_2
+@pytest.mark.parametrize("kind", samples.VOLUME_FORMATS)
+def test_a_stored_volume_shows_the_object(release, kind):
+    skip_without_extras(f".{kind}")
+    voxels, about = read_volume(release / "outputs" / f"volume.{kind}")
+    assert distance(voxels, samples.blob()) < 0.1
+    assert_array_equal(voxels, np.load(release / "outputs" / "volume.npy"))
+    assert about.get("pixel_size") == (None if kind == "npy" else 0.5)
+
+
 def is_alike(old, new):
     if isinstance(old, float) and isinstance(new, float):
         return new == pytest.approx(old, rel=0.01, abs=0.01)
@@ -101,19 +137,29 @@ def comparable(path):
     return content
 
 
+def assert_same_output(old_path, new_path):
+    old, new = comparable(old_path), comparable(new_path)
+    assert list(differences(old, new, same=has_same_type)) == []
+    changes = differences(old, new, same=is_alike)
+    assert [change for change in changes if not INCIDENTAL.match(change)] == []
+
+
+def assert_same_volume(old_path, new_path):
+    """A better method may move the voxels a little. A flip or another unit moves them far."""
+    (old, old_about), (new, new_about) = read_volume(old_path), read_volume(new_path)
+    assert new.dtype == old.dtype
+    assert distance(new, old) < 0.1
+    assert list(differences(old_about, new_about)) == []
+
+
 @each_in("commands")
 @pytest.mark.usefixtures("workspace")
 def test_a_command_does_the_same(release, name):
-    if ".mps" in name:
-        pytest.importorskip("highspy")
-    if "--plot" in name:
-        pytest.importorskip("matplotlib")
+    skip_without_extras(name)
     assert run_command(name)[0] == recorded(release, "commands")[name]
+    compare = assert_same_volume if name.startswith("reconstruct") else assert_same_output
     for output in re.findall(r"outputs/\S+", name):
-        old, new = comparable(release / output), comparable(Path(output))
-        assert list(differences(old, new, same=has_same_type)) == []
-        changes = differences(old, new, same=is_alike)
-        assert [change for change in changes if not INCIDENTAL.match(change)] == []
+        compare(release / output, Path(output))
 
 
 @each_in("pickles")
@@ -171,6 +217,70 @@ def test_pickled_results_work(release):
     assert unpickled(release, "feasible").conflicts().violated == 0
 
 
+@since_0_2
+@pytest.mark.parametrize("name", ["distance", "linear", "smoothed_variation"])
+def test_a_pickled_objective_fits_as_a_new_one(release, name):
+    solver = psc.Solver(samples.A, **samples.PROBLEM)
+    old, new = unpickled(release, name), samples.settings()[name]
+    assert_array_equal(solver.fit(objective=old).x, solver.fit(objective=new).x)
+
+
+@since_0_2
+def test_pickled_fits_work(release):
+    best, conflicting = unpickled(release, "optimal"), unpickled(release, "conflicting_fit")
+    assert best.status is psc.Status.OPTIMAL
+    assert_allclose([*best.x, best.objective, *best.multipliers], [1, 3, 5.5, -4, 3, 1, 0], 0, 0.01)
+    again = psc.fit(samples.A, **samples.FIT, x0=best.x, multipliers=best.multipliers)
+    assert (again.status, again.objective) == ("optimal", pytest.approx(5.5, rel=1e-3))
+    assert psc.check_certificate(samples.A, conflicting, **samples.PROBLEM)
+    assert conflicting.conflicts().violated == 3
+    assert unpickled(release, "unbounded").status is psc.Status.UNBOUNDED
+
+
+@since_0_2
+def test_a_pickled_problem_keeps_its_cost(release):
+    problem = unpickled(release, "priced_problem")
+    rows = {"lower": problem.lower, "upper": problem.upper, "domain": problem.domain}
+    result = psc.solve(problem.A, **rows, objective=psc.Linear(problem.cost))
+    assert_allclose(result.x, [1, 3], atol=0.01)
+
+
+@since_0_2
+@pytest.mark.parametrize("name", ["parallel_beam", "fan_beam", "cone_beam"])
+def test_a_pickled_geometry_projects_as_a_new_one(release, name):
+    old, new = unpickled(release, name), samples.geometries()[name]
+    sinogram = new.forward(samples.blob())
+    assert_array_equal(old.forward(samples.blob()), sinogram)
+    assert_array_equal(imaging.fbp(old, sinogram), imaging.fbp(new, sinogram))
+
+
+@since_0_2
+def test_a_pickled_scan_gives_its_pickled_volume(release):
+    scan, volume = unpickled(release, "scan"), unpickled(release, "volume")
+    assert volume.fits
+    assert distance(volume.image, samples.blob()) < 0.1
+    again = imaging.reconstruct(scan.geometry, scan.sinogram, noise=0.001)
+    assert distance(again.image, volume.image) < 0.1
+
+
+@since_0_2
+def test_a_scan_reads_the_same(release):
+    pytest.importorskip("h5py")
+    old = unpickled(release, "scan")
+    new = imaging.read_scan(release / "problems" / "scan.h5", center=5.5, cell_size=0.5)
+    assert plain(new.geometry) == plain(old.geometry)
+    assert_allclose(new.sinogram, old.sinogram, atol=1e-4)
+
+
+@since_0_2
+def test_a_pickled_ranked_plan_works(release):
+    plan, fresh = unpickled(release, "ranked_plan"), samples.ranked_plan()
+    assert [outcome.met for outcome in plan.outcomes] == [True] * 4 + [False]
+    assert list(plan.conflicts) == list(fresh.conflicts) == [samples.settings()["max_mean_dose"]]
+    assert all(str(outcome.goal) in str(plan) for outcome in plan.outcomes)
+    assert_allclose(plan.scenario_doses, [0.98 * samples.DOSE @ plan.intensities], rtol=1e-6)
+
+
 @each_release
 def test_a_pickled_problem_solves(release):
     problem = unpickled(release, "problem")
@@ -207,6 +317,14 @@ def test_pickles_can_be_drawn(release):
     assert plot.convergence(result, ax=axes[0]).lines
     assert plot.violations(result, names=samples.NAMES, ax=axes[1]).has_data()
     assert unpickled(release, "plan").plot(ax=axes[2]).lines
+
+
+@since_0_2
+def test_pickled_fits_and_ranked_plans_can_be_drawn(release):
+    new_figure = pytest.importorskip("matplotlib.figure").Figure
+    assert plot.multipliers(unpickled(release, "optimal"), ax=new_figure().subplots()).has_data()
+    panels = unpickled(release, "ranked_plan").plot_all(figure=new_figure()).axes[:3]
+    assert [panel.has_data() for panel in panels] == [True] * 3
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,8 @@ def recorded(release, name="interface"):
     return json.loads((release / f"{name}.json").read_text())
 
 
-def test_there_is_a_release():
-    assert "0.1.0" in [release.name for release in RELEASES]
+def test_the_releases_are_there():
+    assert [release.name for release in RELEASES[:2]] == ["0.1.0", "0.2.0"]
 
 
 @each_release

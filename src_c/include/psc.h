@@ -23,7 +23,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define PSC_VERSION "0.1.0"
+#define PSC_VERSION "0.2.0"
 #define PSC_MESSAGE_SIZE 320
 
 #ifndef PSC_API

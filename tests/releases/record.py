@@ -43,6 +43,7 @@ def record_headers():
 def record_problems():
     folder = Path("problems")
     samples.write_problems(folder)
+    samples.write_scans(folder)
     paths = [*sorted(folder.glob("*.npz")), folder / "folder"]
     write_json("problems.json", {path.name: stored.plain(read_problem(path)) for path in paths})
 
@@ -55,7 +56,8 @@ def record_commands():
 
 def record_pickles():
     Path("pickles").mkdir()
-    values = samples.settings() | samples.results(Path("problems"))
+    problems = Path("problems")
+    values = samples.settings() | samples.results(problems) | samples.images(problems)
     for name, value in values.items():
         Path("pickles", f"{name}.pickle").write_bytes(pickle.dumps(value, protocol=4))
     write_json("pickles.json", stored.plain(values))

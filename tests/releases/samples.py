@@ -33,9 +33,30 @@ RHS
  RHS SECOND 2
 ENDATA
 """
+# The least of 2 x + 3 y with x + y >= 4 and x <= 1 is 11, at (1, 3).
+PRICED_MPS = """\
+NAME PRICED
+ROWS
+ N COST
+ G DEMAND
+ L SUPPLY
+COLUMNS
+ X COST 2 DEMAND 1
+ X SUPPLY 1
+ Y COST 3 DEMAND 1
+RHS
+ RHS DEMAND 4 SUPPLY 1
+ENDATA
+"""
+# With the first two rows hard, the least sum is 5.5, at (1, 3). Their multipliers are -4 and 3.
+FIT = PROBLEM | {"hard": np.array([True, True, False, False]), "objective": psc.Distance()}
 
 FORMATS = ["npy", "txt", "csv", "mtx", "npz", "mat"]
+VOLUME_FORMATS = ["npy", "tif", "h5"]
 SOLVE = "solve problems/csr.npz"
+FIT_COMMAND = "fit problems/csr.npz --hard-rows 0-1 --distance 0 --objective-rtol 1e-8"
+PRICED = "fit problems/priced.mps --hard all --file-objective"
+RECONSTRUCT = "reconstruct problems/scan.h5 --center 5.5 --cell-size 0.5"
 # Each has one right x, or runs a fixed number of steps of a fixed formula.
 COMMANDS = [
     *(f"{SOLVE} -o outputs/infeasible.{kind}" for kind in FORMATS),
@@ -56,6 +77,25 @@ COMMANDS = [
     "solve problems/A.txt --lower problems/limits.csv --upper problems/limits.csv --decimal . "
     "-o outputs/table.csv",
     "solve problems/model.mps -o outputs/model.csv",
+    *(f"{FIT_COMMAND} -o outputs/optimal.{kind}" for kind in FORMATS),
+    f"{FIT_COMMAND} --json outputs/optimal.json --plot plot.svg",
+    f"{FIT_COMMAND} --x0 7 --multipliers 0 --distance-weight 2 -o outputs/heavier.txt",
+    "fit problems/csr.npz --total-variation 2 --tv-weight 0.1 --tv-smoothing 0.01 "
+    "--objective-rtol 1e-8 -o outputs/variation.txt",
+    "fit problems/csr.npz --hard all --linear 1 --json outputs/conflicting.json",
+    "fit problems/A.txt --lower 0 --hard all --linear -1",
+    f"{PRICED} -o outputs/priced.npz --json outputs/priced.json",
+    f"{PRICED} -o outputs/priced.mat",
+    f"{PRICED} --names -o outputs/named.csv",
+    f"{PRICED} --names -o outputs/named.txt",
+    *(f"{RECONSTRUCT} -o outputs/volume.{kind}" for kind in VOLUME_FORMATS),
+    *(f"{RECONSTRUCT} --slices 1 --method fbp -o outputs/volume_slice.{k}" for k in VOLUME_FORMATS),
+    f"{RECONSTRUCT} --bin 2 --method fbp --no-clean -o outputs/volume_binned.h5",
+    f"{RECONSTRUCT} --total-variation 0.001 --max-iter 5 --allow-negative --threads 1 --memory 1 "
+    "--no-mpi -q --preview plot.svg",
+    "reconstruct problems/cone.npy --values integrals --arc 360 --center 5.5 --beam cone "
+    "--source-distance 40 --detector-distance 0 --pixel-size 1 --size 10 --method fbp --no-clean "
+    "-o outputs/volume_cone.npy",
     "demo --size 8 --views 6",
     "config",
     "--version",
@@ -82,6 +122,35 @@ def write_problems(folder):
     np.savetxt(folder / "A.txt", A, fmt="%g")
     (folder / "limits.csv").write_text(LIMITS)
     (folder / "model.mps").write_text(MPS)
+    (folder / "priced.mps").write_text(PRICED_MPS)
+
+
+def blob():
+    """Two slices of a smooth object off the axis, so that a flip or a swap shows."""
+    y, x = np.mgrid[:12, :12]
+    return np.multiply.outer([0.2, 0.3], np.exp(-((x - 6.5) ** 2 + (y - 5) ** 2 / 2) / 4))
+
+
+def geometries():
+    turn, distances = np.arange(16) * np.pi / 8, {"source_distance": 40, "detector_distance": 0}
+    return {
+        "parallel_beam": imaging.ParallelBeam(turn / 2, 12, cell_size=0.5, pixel_size=0.5),
+        "fan_beam": imaging.FanBeam(turn, 14, **distances, image_shape=(12, 12), center=6),
+        "cone_beam": imaging.ConeBeam(turn, (2, 12), **distances, image_shape=(2, 12, 12)),
+    }
+
+
+def write_scans(folder):
+    import h5py
+
+    parallel, _, cone = geometries().values()
+    np.save(folder / "cone.npy", cone.forward(blob()).astype(np.float32))
+    counts = 100 + 50_000 * np.exp(-parallel.forward(blob()))
+    with h5py.File(folder / "scan.h5", "w") as file:
+        file["exchange/data"] = counts.round().astype(np.uint16)
+        file["exchange/data_white"] = np.full((1, 2, 12), 50_100, np.uint16)
+        file["exchange/data_dark"] = np.full((1, 2, 12), 100, np.uint16)
+        file["exchange/theta"] = np.rad2deg(parallel.angles)
 
 
 def settings():
@@ -102,6 +171,14 @@ def settings():
         "min_dose": therapy.MinDose("target", 50, percent=95, weight=2),
         "max_dose": therapy.MaxDose("cord", 20),
         "status": psc.Status.INFEASIBLE,
+        "distance": psc.Distance([1, 2], weight=3),
+        "linear": psc.Linear([1, 0.5]),
+        "smoothed_variation": psc.TotalVariation((1, 2), 0.5, smoothing=0.1, axes=[1]),
+        "dose_in_cc": therapy.MaxDose("cord", 30, cc=0.5, priority=2),
+        "min_mean_dose": therapy.MinMeanDose("target", 52, weight=2),
+        "max_mean_dose": therapy.MaxMeanDose("cord", 1, priority=3),
+        "min_eud": therapy.MinEUD("target", 50, -10),
+        "max_eud": therapy.MaxEUD("cord", 35, 8, priority=2),
     }
 
 
@@ -129,4 +206,24 @@ def results(problems):
         "reconstruction": imaging.reconstruct(*scan(), (4, 4), noise=0.01),
         "plan": therapy.find_plan(DOSE, STRUCTURES, goals),
         "impossible_plan": therapy.find_plan(DOSE, STRUCTURES, conflicting),
+        "optimal": psc.fit(A, **FIT, objective_rtol=1e-8),
+        "conflicting_fit": psc.fit(A, **FIT | {"hard": np.array([True, True, True, False])}),
+        "unbounded": psc.fit(A, lower=0, hard=np.ones(4, bool), objective=psc.Linear(-1)),
+        "priced_problem": io.read_problem(problems / "priced.mps"),
+        "ranked_plan": ranked_plan(),
     }
+
+
+def ranked_plan():
+    """Only the last goal, which has the lowest priority, is missed."""
+    names = ["min_mean_dose", "min_eud", "dose_in_cc", "max_eud", "max_mean_dose"]
+    patient = {"voxel_cc": 0.5, "beamlets": [[0, 0, 0], [0, 0, 1]], "scenarios": [0.98 * DOSE]}
+    grid = np.arange(6).reshape(1, 2, 3) < len(DOSE)
+    return therapy.find_plan(DOSE, STRUCTURES, map(settings().get, names), **patient, grid=grid)
+
+
+def images(problems):
+    """The values of imaging with a geometry, which compare by identity."""
+    read = imaging.read_scan(problems / "scan.h5", center=5.5, cell_size=0.5)
+    volume = imaging.reconstruct(read.geometry, read.sinogram, noise=0.001)
+    return geometries() | {"scan": read, "volume": volume}

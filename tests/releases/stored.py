@@ -1,5 +1,6 @@
 """Objects and the command's files as plain data, to compare them across releases."""
 
+import csv
 import dataclasses
 import enum
 import io
@@ -70,5 +71,29 @@ def read_output(path):
     if path.suffix == ".mat":
         return {key: value for key, value in scipy.io.loadmat(path).items() if key[0] != "_"}
     if path.suffix in (".txt", ".csv"):
-        return {"x": np.array([float(line) for line in path.read_text().splitlines()])}
+        return read_text(path)
     return {"x": np.load(path) if path.suffix == ".npy" else scipy.io.mmread(path)}
+
+
+def read_text(path):
+    lines = path.read_text().splitlines()
+    if not lines[0].startswith('"'):
+        return {"x": np.array([float(line) for line in lines])}
+    separator = "," if path.suffix == ".csv" else "\t"
+    rows = csv.reader(lines, delimiter=separator, quoting=csv.QUOTE_NONNUMERIC)
+    return {title: column for title, *column in zip(*rows, strict=True)}
+
+
+def read_volume(path):
+    """The voxels of `psc-fast reconstruct`, and what the file says about them."""
+    if path.suffix == ".h5":
+        import h5py
+
+        with h5py.File(path) as file:
+            return file["exchange/data"][()], dict(file["exchange/data"].attrs)
+    if path.suffix == ".tif":
+        import tifffile
+
+        with tifffile.TiffFile(path) as file:
+            return file.asarray(), file.shaped_metadata[0]
+    return np.load(path), {}

@@ -1,0 +1,2 @@
+#include <psc.h>
+#include <psc_projectors.h>
