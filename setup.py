@@ -6,6 +6,7 @@ and Python give the same bits.
 """
 
 import os
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -70,6 +71,8 @@ class BuildExtension(build_ext):
         extension.extra_compile_args = common
         extension.extra_link_args = link_flags + openmp.link_flags
         extension.libraries = [] if os.name == "nt" else ["m"]
+        if sys.platform == "linux":
+            extension.libraries.append("dl")  # apart from libc before glibc 2.34
         self.force = True  # an earlier build may have had other flags
         super().build_extension(extension)
 
@@ -131,7 +134,8 @@ core = Extension(
     sources=["psc_fast/_core.pyx"],
     depends=CORE_SOURCES + files("src_c/*/*.h") + files("psc_fast/*.px[di]"),
     include_dirs=["src_c", "src_c/include"],
-    define_macros=[("PSC_API", "")],  # private, so it cannot clash with a libpsc in the process
+    # The API is private, so that it cannot clash with a libpsc in the process.
+    define_macros=[("PSC_API", ""), ("PSC_BUILDING_SHARED", None)],
 )
 setup(
     ext_modules=cythonize([core], build_dir="build"),

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from openmp_runtimes import each_runtime, preloading
 
 import psc_fast as psc
 from psc_fast._core import METHODS
@@ -175,6 +176,45 @@ def test_c_gives_the_same_bits_as_python(
         output = run(solve_files, *arguments, cwd=tmp_path, text=False)
         assert result.iterations > 0
         assert output == np.append(result.x, result.penalty).tobytes(), (method, domain)
+
+
+HOST, PLUGIN = (ROOT / "tests" / "embedding" / name for name in ("host.c", "plugin.c"))
+STORIES = ["exit", *re.findall(r"^ +STORY\((\w+)\)", HOST.read_text(), re.M)]
+
+
+@pytest.fixture(scope="module")
+def hosts(shared, static, tmp_path_factory):
+    """The command for each way to hold libpsc. The static one is linked as pkg-config says."""
+    if "omp_get_max_threads" not in run("nm", static / "lib" / "libpsc.a"):
+        pytest.skip("needs OpenMP")
+    out, search = tmp_path_factory.mktemp("hosts"), {"PKG_CONFIG_PATH": f"{static}/lib/pkgconfig"}
+    archive = run("pkg-config", "--cflags", "--libs", "psc", **search).split()
+    run("cc", HOST, "-pthread", "-ldl", "-o", out / "host")
+    run("cc", HOST, PLUGIN, "-rdynamic", *archive, "-o", out / "whole")
+    run("cc", PLUGIN, "-shared", "-fPIC", *archive, "-o", out / "static.so")
+    compiled(PLUGIN, shared, out / "shared.so", "-shared", "-fPIC")
+    return {
+        "shared": [out / "host", out / "shared.so"],
+        "static in a plugin": [out / "host", out / "static.so"],
+        "static in the program": [out / "whole", ""],
+    }
+
+
+@needs("pkg-config")
+@each_runtime
+@pytest.mark.parametrize("story", STORIES)
+def test_the_host_survives(hosts, runtime, story):
+    for linking, command in hosts.items():
+        if "unload" not in story or linking != "static in the program":
+            run(*command, story, **preloading(runtime))
+
+
+@needs("pkg-config")
+@each_runtime
+@pytest.mark.parametrize("story", ["fork_and_exit_twice", "work_during_unload"])
+def test_a_host_that_binds_threads_survives(hosts, runtime, story):
+    for linking in ("shared", "static in a plugin"):
+        run(*hosts[linking], story, OMP_PROC_BIND="true", **preloading(runtime))
 
 
 def test_the_imaging_example(examples, tmp_path):

@@ -2,9 +2,9 @@
 
 #ifdef _OPENMP
 #include <fenv.h>
-#include <omp.h>
 
 #include "support/control.h"
+#include "support/openmp.h"
 #include "support/system.h"
 
 /* In seconds. A helper stays awake through the serial steps of an iteration. */
@@ -22,6 +22,8 @@ typedef struct seat {
     psc_atomic tasks; /* unclaimed: the first in the low half, the end in the high half */
     psc_atomic is_asleep;
     psc_bell bell;
+    struct crew *crew;
+    psc_thread helper;
 } seat;
 
 /* Read only by a thread that holds a claimed task, so the caller is still waiting. */
@@ -33,19 +35,19 @@ typedef struct job {
 
 typedef struct crew {
     psc_owned owned;
-    int size; /* with the caller, whose seat is the first */
-    psc_thread foreman;
-    bool has_foreman, is_working;
+    int size;    /* with the caller, whose seat is the first */
+    int helpers; /* on the next seats. Those beyond stay empty */
+    bool is_working;
     double credit, rest_until; /* see keep_account */
     job job;
-    psc_atomic seats_in_use, seats_taken, has_begun, is_dismissed;
+    psc_atomic seats_in_use, is_dismissed;
     char apart[CACHE_LINES];
     psc_atomic unfinished;
-    seat seats[]; /* one more than `size`, for a foreman who takes no tasks */
+    seat seats[];
 } crew;
 
 static size_t crew_bytes(int size) {
-    return sizeof(crew) + (size_t)(size + 1) * sizeof(seat);
+    return sizeof(crew) + (size_t)size * sizeof(seat);
 }
 
 static bool has_tasks(int64_t tasks) {
@@ -100,10 +102,10 @@ static void await(crew *c, int own, double spin) {
 }
 
 /* A helper owns the crew while it is one, so that a task which shares tasks finds it working. */
-static void help(crew *c, int own) {
+static void help(void *context) {
+    crew *c = ((seat *)context)->crew;
+    int own = (int)((seat *)context - c->seats);
     psc_give_to_thread(&c->owned);
-    if (psc_replace(&c->has_begun, false, true))
-        psc_bell_ring(&c->seats[0].bell);
     while (!psc_load(&c->is_dismissed)) {
         int taken = own < psc_load(&c->seats_in_use) ? take_tasks(c, own) : 0;
         if (taken && psc_add(&c->unfinished, -taken) == taken)
@@ -113,48 +115,49 @@ static void help(crew *c, int own) {
     psc_give_to_thread(NULL);
 }
 
-static void start_chain(void *context) {
-    int *missing = context;
-    psc_thread next = {start_chain, missing};
-    if ((*missing)-- > 0 && psc_thread_start(&next))
-        psc_thread_join(&next);
+/* Stops at the first that the system refuses. */
+static void start_helpers(crew *c, int wanted) {
+    for (; c->helpers < wanted; c->helpers++) {
+        seat *s = &c->seats[c->helpers + 1];
+        s->crew = c;
+        s->helper = (psc_thread){help, s};
+        if (!psc_thread_start(&s->helper))
+            return;
+    }
 }
 
-/* OpenMP ends the process if it cannot start a thread, so they are tried first. Near a limit, half
- * of the room is left to the host. */
-static int threads_to_be_had(int wanted) {
-    int missing = 2 * wanted;
-    start_chain(&missing);
-    return (2 * wanted - missing - 1) / 2;
+/* False if one may still be running. */
+static bool end_helpers(crew *c) {
+    psc_store(&c->is_dismissed, true);
+    for (int k = 1; k <= c->helpers; k++)
+        wake(&c->seats[k]);
+    while (c->helpers > 0)
+        if (!psc_thread_join(&c->seats[c->helpers--].helper))
+            return false;
+    psc_store(&c->is_dismissed, false);
+    return true;
 }
 
-static bool binds_threads(void) {
-#if _OPENMP >= 201307
-    return omp_get_proc_bind() != omp_proc_bind_false;
-#else
-    return false;
-#endif
-}
-
-/* Where OpenMP binds threads, the foreman's place is the caller's, so it only sleeps there. */
-static void lead(void *context) {
-    crew *c = context;
-    bool stands_by = binds_threads() && psc_give_to_thread(&c->owned);
-    int members = 1 + threads_to_be_had(c->size - 2 + stands_by);
-#pragma omp parallel num_threads(members)
-    help(c, stands_by && psc_owned_by_thread() ? c->size : 1 + (int)psc_add(&c->seats_taken, 1));
+/* Near a limit on threads or address space, half of the room is left to the host. */
+static bool recruit(crew *c) {
+    psc_stay_loaded();
+    start_helpers(c, c->size - 1);
+    int half = (c->helpers + 1) / 2;
+    if (c->helpers < c->size - 1 && end_helpers(c))
+        start_helpers(c, half);
+    for (int k = 1; k <= c->helpers && !psc_is_ending(); k++)
+        psc_place_thread(&c->seats[k].helper, k, c->helpers + 1);
+    if (c->helpers == 0)
+        c->rest_until = psc_seconds() + LONGEST_REST;
+    return c->helpers > 0;
 }
 
 static bool dismiss(psc_owned *owned) {
     crew *c = (crew *)owned;
-    if (c->is_working) /* the process is ending or forking in the middle of a task */
+    /* The process may end or fork in the middle of a task. */
+    if (c->is_working || !end_helpers(c))
         return false;
-    psc_store(&c->is_dismissed, true);
-    for (int k = 1; k <= c->size; k++)
-        wake(&c->seats[k]);
-    if (c->has_foreman && !psc_thread_join(&c->foreman))
-        return false;
-    for (int k = 0; k <= c->size; k++)
+    for (int k = 0; k < c->size; k++)
         psc_bell_destroy(&c->seats[k].bell);
     psc_unmap_pages(c, crew_bytes(c->size));
     return true;
@@ -171,34 +174,10 @@ static crew *hire(crew *old, int size) {
     }
     if (old)
         dismiss(&old->owned);
-    *c = (crew){{dismiss}, size, {lead, c}, .credit = FIRST_CREDIT};
-    for (int k = 0; k <= size; k++)
+    *c = (crew){{dismiss}, size, .credit = FIRST_CREDIT};
+    for (int k = 0; k < size; k++)
         psc_bell_init(&c->seats[k].bell);
     return c;
-}
-
-/* The host's limits hold as they would for a region opened here. */
-static int allowed_threads(int threads) {
-#if _OPENMP >= 200805
-    if (omp_get_active_level() >= omp_get_max_active_levels())
-        return 1;
-    return (int)psc_min_count(threads, omp_get_thread_limit());
-#else
-    return omp_in_parallel() && !omp_get_nested() ? 1 : threads;
-#endif
-}
-
-/* Intel's runtime warns of a fork while a region is open, so the crew leaves before one. That needs
- * locks which the runtime's own fork handler takes, so ours is added once the runtime has started.
- */
-static bool start_foreman(crew *c) {
-    if (!(c->has_foreman = psc_thread_start(&c->foreman))) {
-        c->rest_until = psc_seconds() + LONGEST_REST;
-        return false;
-    }
-    psc_bell_wait(&c->seats[0].bell);
-    psc_release_before_forks();
-    return true;
 }
 
 /* A helper that loses its core in the middle of a task stalls the caller. Once that has cost more
@@ -235,12 +214,14 @@ static void work(crew *c, int seats, int tasks) {
 }
 
 bool psc_run_with_crew(int threads, int tasks, psc_task_fn *run, const void *context) {
+    if (psc_is_ending())
+        return false;
     crew *c = (crew *)psc_owned_by_thread();
-    if ((c && c->is_working) || (threads = allowed_threads(threads)) < 2)
+    if ((c && c->is_working) || (threads = psc_allowed_threads(threads)) < 2)
         return false;
     if (!c || c->size < threads)
         c = hire(c, threads);
-    if (!c || psc_seconds() < c->rest_until || !(c->has_foreman || start_foreman(c)))
+    if (!c || psc_seconds() < c->rest_until || !(c->helpers > 0 || recruit(c)))
         return false;
     c->job.run = run;
     c->job.context = context;

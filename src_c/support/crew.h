@@ -1,10 +1,9 @@
 /* The threads that help one calling thread with its tasks.
  *
  * An OpenMP region makes its caller wait for every member, at both ends, and a member that has no
- * core then costs a whole time slice. So the caller stays outside. A foreman thread opens one
- * lasting region, whose members claim tasks when they happen to run, and the caller waits only for
- * tasks that were claimed. It follows that callbacks are not nested in a region of ours, and that a
- * forked child, which gets a new foreman, never meets the pool of whichever runtime its parent had.
+ * core then costs a whole time slice. So helpers are plain threads, which claim tasks when they
+ * happen to run, and the caller waits only for tasks that were claimed. It follows that callbacks
+ * are not nested in a region of ours, and that helpers can end whatever state the runtime is in.
  */
 #ifndef PSC_CREW_H
 #define PSC_CREW_H

@@ -1,5 +1,25 @@
-#define _DEFAULT_SOURCE
+#define _GNU_SOURCE
 #include "support/system.h"
+
+#ifdef _OPENMP
+#include <stdlib.h>
+
+static psc_atomic is_ending;
+
+static void note_the_end(void) {
+    psc_store(&is_ending, true);
+}
+
+bool psc_is_ending(void) {
+    return psc_load(&is_ending);
+}
+
+void psc_watch_for_exit(void) {
+    static psc_atomic is_watching;
+    if (!psc_load(&is_watching) && psc_replace(&is_watching, false, true))
+        (void)atexit(note_the_end);
+}
+#endif
 
 #if defined(_OPENMP) && defined(_WIN32)
 #define WIN32_LEAN_AND_MEAN
@@ -70,12 +90,16 @@ static void WINAPI release(void *pointer) {
         owned->release(owned);
 }
 
-/* The library stays loaded from here on, since its threads run its code. */
-static BOOL WINAPI make_key(INIT_ONCE *unused, void *parameter, void **context) {
+void psc_stay_loaded(void) {
     HMODULE module;
-    (void)unused, (void)parameter, (void)context;
     GetModuleHandleExA(GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_PIN,
                        (const char *)&key, &module);
+}
+
+/* The key's callback is never taken back. */
+static BOOL WINAPI make_key(INIT_ONCE *unused, void *parameter, void **context) {
+    (void)unused, (void)parameter, (void)context;
+    psc_stay_loaded();
     key = FlsAlloc(release);
     return TRUE;
 }
@@ -92,10 +116,8 @@ bool psc_give_to_thread(psc_owned *owned) {
     return has_key() && FlsSetValue(key, owned);
 }
 
-void psc_release_before_forks(void) {
-}
-
 #elif defined(_OPENMP)
+#include <dlfcn.h>
 #include <sched.h>
 #include <signal.h>
 #include <sys/mman.h>
@@ -161,6 +183,16 @@ void psc_yield(void) {
     sched_yield();
 }
 
+/* A handle that is never closed. RTLD_NODELETE would abort in glibc if a destructor solves during
+ * dlclose, and pthread_once could deadlock with a constructor that solves. */
+void psc_stay_loaded(void) {
+    static psc_atomic is_held;
+    Dl_info module;
+    if (psc_replace(&is_held, false, true) && dladdr((const void *)&is_held, &module) &&
+        !dlopen(module.dli_fname, RTLD_LAZY | RTLD_NOLOAD))
+        (void)dlerror(); /* part of the program itself */
+}
+
 static pthread_once_t once = PTHREAD_ONCE_INIT;
 static pthread_key_t key;
 static psc_atomic key_exists;
@@ -174,9 +206,15 @@ static void forget(void) {
     psc_give_to_thread(NULL);
 }
 
+static void before_fork(void) {
+    psc_owned *owned = psc_owned_by_thread();
+    if (owned && owned->release(owned))
+        forget();
+}
+
 static void make_key(void) {
-    psc_store(&key_exists,
-              pthread_key_create(&key, release) == 0 && pthread_atfork(NULL, NULL, forget) == 0);
+    psc_store(&key_exists, pthread_key_create(&key, release) == 0 &&
+                               pthread_atfork(before_fork, NULL, forget) == 0);
 }
 
 static bool has_key(void) {
@@ -191,27 +229,15 @@ bool psc_give_to_thread(psc_owned *owned) {
     return has_key() && pthread_setspecific(key, owned) == 0;
 }
 
-static void before_fork(void) {
-    psc_owned *owned = psc_owned_by_thread();
-    if (owned && owned->release(owned))
-        forget();
-}
-
-static void watch_forks(void) {
-    (void)pthread_atfork(before_fork, NULL, NULL);
-}
-
-void psc_release_before_forks(void) {
-    static pthread_once_t watching = PTHREAD_ONCE_INIT;
-    pthread_once(&watching, watch_forks);
-}
-
-/* Threads that end later must not call into code that is gone. */
+/* Threads that end later must not call into code that is gone. The key goes first, so that a helper
+ * which can no longer disown its crew does not release it. */
 __attribute__((destructor)) static void unload(void) {
-    if (!psc_replace(&key_exists, true, false))
+    note_the_end();
+    if (!psc_load(&key_exists))
         return;
     void *owned = pthread_getspecific(key);
     pthread_key_delete(key);
+    psc_store(&key_exists, false);
     if (owned)
         release(owned);
 }

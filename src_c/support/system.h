@@ -94,17 +94,24 @@ static inline void psc_pause(void) {
 /* Lets another thread that waits for this core have it. */
 void psc_yield(void);
 
-/* One pointer for each thread. It starts as NULL, also in a forked child. When the thread ends, or
- * unloads the library, a pointer that is set goes to its `release`, which may refuse. */
+/* True once the process has begun to exit, or the library to be unloaded. */
+bool psc_is_ending(void);
+
+/* The first call arranges for psc_is_ending to be true ahead of the exit handlers that exist so
+ * far, and of the libraries' destructors. */
+void psc_watch_for_exit(void);
+
+/* From now on the host cannot unload the library, or the plugin that it is linked into. */
+void psc_stay_loaded(void);
+
+/* One pointer for each thread. It starts as NULL, also in a forked child. When the thread ends,
+ * forks, or ends the process, a pointer that is set goes to its `release`, which may refuse. */
 typedef struct psc_owned {
     bool (*release)(struct psc_owned *self);
 } psc_owned;
 
 psc_owned *psc_owned_by_thread(void);
 bool psc_give_to_thread(psc_owned *owned);
-
-/* From now on also before the thread forks, and ahead of the fork handlers that exist so far. */
-void psc_release_before_forks(void);
 
 #endif
 #endif

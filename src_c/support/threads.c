@@ -5,7 +5,8 @@
 #include "support/parallel.h"
 
 #ifdef _OPENMP
-#include <omp.h>
+#include "support/openmp.h"
+#include "support/system.h"
 
 /* The first two numbers of a file; 0 where there is none. */
 static void read_numbers(const char *folder, const char *name, double numbers[2]) {
@@ -66,10 +67,14 @@ static double container_quota(void) {
 }
 
 int psc_default_threads(void) {
-    double threads = fmin(omp_get_max_threads(), PSC_MAX_THREADS);
+    if (psc_is_ending())
+        return 1;
+    double threads = fmin(psc_usual_threads(), PSC_MAX_THREADS);
     const char *chosen = getenv("OMP_NUM_THREADS");
-    if (threads > 1 && !(chosen && *chosen))
-        threads = fmin(threads, fmin(omp_get_num_procs(), ceil(container_quota())));
+    if (threads > 1 && !(chosen && *chosen)) {
+        threads = fmin(threads, psc_usable_cores()); /* before an exit can overtake the files */
+        threads = fmin(threads, ceil(container_quota()));
+    }
     return (int)fmax(threads, 1);
 }
 

@@ -12,7 +12,8 @@ function(psc_add_test name)
   target_link_libraries(test_${name} PRIVATE $<$<BOOL:${UNIX}>:m>)
 endfunction()
 
-set(thread_libraries Threads::Threads $<$<BOOL:${PSC_HAS_OPENMP}>:OpenMP::OpenMP_C>)
+set(thread_libraries Threads::Threads $<$<BOOL:${PSC_HAS_OPENMP}>:OpenMP::OpenMP_C>
+                     ${CMAKE_DL_LIBS})
 
 # Each test_NAME.c is a test, and its includes say what it needs. team.h needs POSIX threads. A
 # private header, as in "support/arena.h", needs the objects: a shared library hides those names.
