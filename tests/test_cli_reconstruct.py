@@ -117,6 +117,13 @@ def test_a_bad_request_is_refused_before_any_work(run, line, message):
     assert code == 2 and message in err and [p.name for p in Path().iterdir()] == ["scan.h5"]
 
 
+@pytest.mark.parametrize("text", ["0,5\n4,5\n", "1,500\n4,500\n"])
+def test_a_doubtful_file_of_angles_gets_advice_that_this_command_takes(run, text):
+    Path("angles.txt").write_text(text)
+    code, _, err = run("scan.h5 -o v.npy --angles angles.txt")
+    assert code == 2 and "write decimal points" in err and "--" not in err
+
+
 @pytest.mark.parametrize("name", ["v.tif", "v.h5", "v.npy"])
 def test_an_interrupted_run_leaves_the_old_file(run, monkeypatch, name):
     calls, whole = [], _from_geometry.reconstruct

@@ -6,12 +6,13 @@ import io
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 
 import psc_fast
 from psc_fast._cli import _arguments, _demo, _solve
-from psc_fast._cli._exit import Exit, Failure, say
+from psc_fast._cli._exit import Exit, Failure, advising, say
 from psc_fast._cli._team import Team, join, launcher_rank
 from psc_fast._cli._wording import without_python
 
@@ -47,6 +48,21 @@ def _run(words: list[str], team: Team) -> int:
     if not team.all_equal(words):
         raise ValueError("the ranks have different arguments; for separate solves, add --no-mpi")
     arguments = _arguments.parse(words)
+    with advising(_memory_remedy(arguments)):
+        return _run_command(arguments, team)
+
+
+def _memory_remedy(arguments: Namespace) -> str | None:
+    if arguments.command in ("solve", "fit"):
+        return None if arguments.low_memory else "--low-memory"
+    remedies = {
+        "reconstruct": "a smaller --memory, or --bin,",
+        "demo": "a smaller --size or --views",
+    }
+    return remedies.get(arguments.command)
+
+
+def _run_command(arguments: Namespace, team: Team) -> int:
     if arguments.command in ("solve", "fit"):
         return _solve.run(arguments, team)
     if arguments.command == "reconstruct":

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 from typing import TextIO
 
 from psc_fast.io._scratch import ScratchError
+
+_OUT_OF_MEMORY = "out of memory"
 
 
 class Exit(IntEnum):
@@ -54,10 +59,22 @@ class Failure(Exception):
             return cls(Exit.BAD_INPUT, f"{error.filename}: {error.strerror}")
         if isinstance(error, ValueError | TypeError | OverflowError | ImportError):
             return cls(Exit.BAD_INPUT, str(error))
-        if isinstance(error, MemoryError):
-            return cls(Exit.FAILED, "out of memory; --low-memory may help")
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return cls(Exit.FAILED, _OUT_OF_MEMORY)
         hint = "set PSC_FAST_TRACEBACK=1 to see where"
         return cls(Exit.FAILED, f"{type(error).__name__}: {error} ({hint})")
+
+
+@contextmanager
+def advising(remedy: str | None) -> Iterator[None]:
+    """If the block runs out of memory, on this rank or another, name what may help."""
+    try:
+        yield
+    except Exception as error:
+        failure = Failure.of(error)
+        if remedy and failure.code == Exit.FAILED and failure.message.startswith(_OUT_OF_MEMORY):
+            raise Failure(failure.code, f"{failure.message}; {remedy} may help") from error
+        raise
 
 
 def say(text: str, stream: TextIO) -> None:

@@ -20,14 +20,16 @@ from psc_fast._cli._arguments import is_number
 from psc_fast._cli._exit import Exit, say
 from psc_fast._cli._reconstruct_slabs import Job, Report
 from psc_fast._cli._team import Team
-from psc_fast._memory import memory_size
+from psc_fast._cli._wording import without_decimal
+from psc_fast._inputs import Vector
+from psc_fast._memory import memory_share
 from psc_fast._ranks import Ranks
 from psc_fast.imaging._diagnosis import wrong_arc
 from psc_fast.imaging._problem import Choices
 from psc_fast.imaging._scan import ScanOptions, ScanSource
 from psc_fast.io import read_vector
 
-_USABLE = 0.8  # of the machine's memory
+_USABLE = 0.8  # of the memory that a process may take
 _KEYWORD = re.compile(
     r"(?<![^ ])(?:(?:source|detector)_distance|(?:cell|pixel)_size)(?![^ ])"
     r"|(?:(?<=give )|(?<=arc or )|^)(?:arc|angles|center|slices|sinograms)(?![^ ])"
@@ -43,6 +45,8 @@ def run(arguments: Namespace, team: Team) -> Exit:
             if team.rank == 0:
                 _outputs.check_outputs(arguments)
             source = _open(arguments, files)
+        choices = replace(choices, memory=choices.memory or _default_memory(team))
+        with team.together():
             job = Job(source, choices, team, is_fit=arguments.method == "fit")
             if team.rank == 0 and arguments.output is not None:
                 _outputs.check_room(arguments.output, job.shape)
@@ -132,9 +136,14 @@ def _choices(arguments: Namespace, team: Team) -> Choices:
         weight = _inputs.positive("--total-variation", arguments.total_variation, or_zero=True)
         choices = replace(choices, total_variation=weight > 0, weight=weight or None)
     if arguments.memory is not None:
-        return replace(choices, memory=int(1e9 * _inputs.positive("--memory", arguments.memory)))
-    neighbours = team.collect(platform.node()).count(platform.node())
-    return replace(choices, memory=min(team.collect(int(_USABLE * memory_size()) // neighbours)))
+        gigabytes = _inputs.positive("--memory", arguments.memory)
+        choices = replace(choices, memory=math.ceil(1e9 * gigabytes))
+    return choices
+
+
+def _default_memory(team: Team) -> int:
+    """The same on all ranks. The scan must be open, since mapping it takes address space."""
+    return min(team.collect(int(_USABLE * memory_share(platform.node(), team.collect))))
 
 
 def _scan_options(arguments: Namespace) -> ScanOptions:
@@ -148,9 +157,16 @@ def _scan_options(arguments: Namespace) -> ScanOptions:
     if arguments.arc is not None:
         options["arc"] = math.radians(arguments.arc)
     if arguments.angles is not None and not _ends(arguments):
-        options["angles"] = np.deg2rad(read_vector(arguments.angles[0]))
+        options["angles"] = _read_angles(arguments.angles[0])
     scan_options: ScanOptions = options
     return scan_options
+
+
+def _read_angles(file: str) -> Vector:
+    try:
+        return np.deg2rad(read_vector(file))
+    except ValueError as error:
+        raise ValueError(without_decimal(str(error))) from error
 
 
 def _ends(arguments: Namespace) -> list[float]:

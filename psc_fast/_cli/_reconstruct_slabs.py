@@ -11,6 +11,7 @@ import numpy as np
 
 from psc_fast._cli._reconstruct_outputs import Slab
 from psc_fast._cli._team import Team
+from psc_fast._memory import gigabytes
 from psc_fast.imaging import ConeBeam, _cleaning, _from_geometry, _grids, fbp
 from psc_fast.imaging._problem import Choices
 from psc_fast.imaging._scan import ScanSource
@@ -62,8 +63,8 @@ class Job:
             if size == 1:
                 raise ValueError(
                     f"one slice of {' x '.join(map(str, self.shape[-2:]))} from "
-                    f"{self.source.views:,} views needs {needed / 1e9:,.2f} GB, and there are "
-                    f"{memory / 1e9:,.2f} GB; use --bin, or --size with --pixel-size"
+                    f"{self.source.views:,} views needs {gigabytes(needed)}, and there are "
+                    f"{gigabytes(memory)}; use --bin, or --size with --pixel-size"
                 )
             size = size * 3 // 4
 

@@ -31,11 +31,17 @@ _KEYWORD = re.compile(
     r"|^(?:method|relaxation|step|blocks|seed|threads|weights|normalize|multipliers)\b"
 )
 _FOR_PYTHON = re.compile(r" \(in Python, \w+=(?:'.')?\)")
+_DECIMAL_ADVICE = re.compile(r"(?:use|name the mark with) --decimal(?: ,)?")
 
 
 def without_python(message: str) -> str:
     """Drop the asides of the readers, whose messages serve both audiences."""
     return _FOR_PYTHON.sub("", message)
+
+
+def without_decimal(message: str) -> str:
+    """Respell a reader's advice for a command that has no --decimal."""
+    return _DECIMAL_ADVICE.sub("write decimal points", message)
 
 
 def with_options(message: str) -> str:

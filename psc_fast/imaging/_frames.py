@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,6 +11,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from psc_fast._memory import tightest_limit
 
 Array = NDArray[np.float64]
 
@@ -84,6 +87,8 @@ def reading(path: Path) -> Iterator[None]:
     except (FileFault, MemoryError, FileNotFoundError, PermissionError, ImportError):
         raise
     except Exception as error:
+        if isinstance(error, OSError) and error.errno == errno.ENOMEM:
+            raise FileFault(path, f"cannot be mapped into memory: {tightest_limit()}") from error
         raise FileFault(path, f"cannot be read, and may be damaged: {error}") from error
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from psc_fast import Solver
-from psc_fast._memory import check_memory, memory_size
+from psc_fast._memory import check_memory, memory_budget
 from psc_fast.imaging import _center, _cleaning, _fit, _from_matrix, _grids
 from psc_fast.imaging._fbp import fbp
 from psc_fast.imaging._frames import Array
@@ -109,7 +109,7 @@ def _parts(beam: Beam, rows: int, choices: Choices) -> list[slice]:
     """Slices share a run where that fills the projector's lanes, and there is memory for it."""
     if isinstance(beam, ConeBeam) or choices.is_tied_to_grid:
         return [slice(0, rows)]
-    memory = choices.memory or memory_size() // 4
+    memory = choices.memory or memory_budget() // 4
     size = STACK if choices.is_fit and memory_needed(beam, STACK) <= memory else 1
     shared = rows - rows % size if rows % size < STACK / 2 else rows
     firsts = [*range(0, shared, size), *range(shared, rows)]

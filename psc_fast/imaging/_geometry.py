@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import dataclasses
 import math
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import KW_ONLY, dataclass
@@ -17,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from psc_fast import _core, _inputs
 from psc_fast._inputs import Fields, Vector
+from psc_fast._memory import gigabytes, tightest_limit
 
 _G = TypeVar("_G", bound="Geometry")
 Floats = NDArray[np.floating[Any]]
@@ -419,10 +419,8 @@ def _slice_shape(given: Any, plane: Fields) -> tuple[int, ...]:
 def _check_room(norm_in_pixels: float) -> None:
     """An entry's square is at most 0.42 on average. It takes 8 bytes, and 16 on the way."""
     needed = 16 * norm_in_pixels**2 / 0.42
-    with suppress(AttributeError, ValueError, OSError):
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        if 0 < memory < needed:
-            raise MemoryError(
-                f"making the matrix would take at least {needed / 1e9:.0f} GB, and this machine "
-                f"has {memory / 1e9:.0f} GB; use the geometry itself as the operator"
-            )
+    if needed > (limit := tightest_limit()).size:
+        raise MemoryError(
+            f"making the matrix would take at least {gigabytes(needed)}, and {limit}; "
+            "use the geometry itself as the operator"
+        )

@@ -6,7 +6,7 @@ from collections import defaultdict
 from typing import Any
 
 from psc_fast._extras import require
-from psc_fast._memory import memory_size
+from psc_fast._memory import tightest_limit
 from psc_fast.io._checks import Array
 from psc_fast.io._inflate import inflate
 from psc_fast.io._isolated import read_in_child
@@ -29,7 +29,7 @@ def read(source: Source, name: str | None) -> dict[str, Any]:
             if not name:  # SciPy does not unpack the variables that it skips
                 inflate(source.path, copy)
 
-        arguments = str(copy), library, name or "", str(memory_size())
+        arguments = str(copy), library, name or "", str(tightest_limit().size)
         arrays = read_in_child("matlab.py", source.path, *arguments, prepare=prepare)
     variables: defaultdict[str, dict[str, Array]] = defaultdict(dict)
     for key, array in arrays.items():
