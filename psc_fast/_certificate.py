@@ -8,21 +8,21 @@ if the domain, within the radius, has no room for that, rounding errors included
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from psc_fast import _inputs, _options
+from psc_fast._checking import ROUNDING, implied_box, sides, stored
 from psc_fast._domains import Domain
 from psc_fast._inputs import Fields, Vector
+from psc_fast._lower_bound import bound_holds
 from psc_fast._matrix import matrix_fields
+from psc_fast._objectives import Term
 from psc_fast._result import Certificate, Result
-
-_ROUNDING = 2.0**-53
-_PROPAGATION_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -47,41 +47,80 @@ def check_certificate(
     upper: ArrayLike | None = None,
     domain: Domain | None = None,
     x: ArrayLike | None = None,
+    objective: Term | Sequence[Term] | None = None,
+    hard: ArrayLike | None = None,
+    weights: _options.Weights | None = None,
+    normalize: bool | None = None,
+    noise_level: float | None = None,
+    **options: Any,
 ) -> bool:
-    """Whether the certificate shows that no point within its radius of x solves the problem.
+    """Whether the result has a certificate that holds, or else a lower bound that does.
 
-    `result` is a Result, or a Certificate together with the `x` that it belongs to. A result
-    without a certificate gives False. An operator's adjoint and a custom projection are trusted.
+    A certificate holds if no point within its radius of x solves the problem. `result` may also be
+    a Certificate, together with the `x` that it belongs to. A lower bound holds if x and the
+    multipliers show that no point has a smaller sum, in the fit that the keywords state. `hard`
+    is by default that of the result. The other options of `fit` are accepted and ignored.
+
+    An operator's adjoint, a custom projection and a function in the objective are trusted.
     """
-    if isinstance(result, Result):
-        if result.certificate is None:
-            return False
-        x = result.x if x is None else x
-        result = result.certificate
-    if not isinstance(result, Certificate):
+    if not isinstance(result, Result | Certificate):
         raise TypeError(f"result must be a Result or a Certificate, not {type(result).__name__}")
-    if x is None and math.isfinite(result.radius):
-        raise ValueError("x is needed: a certificate with a finite radius holds around it")
-    matrix = matrix_fields(A)
-    given = {"lower": lower, "upper": upper, "domain": domain, "x0": 0.0 if x is None else x}
-    problem = _options.merge(_options.convert(given, matrix["shape"]))
-    y = np.atleast_1d(_inputs.values("certificate.y", result.y))
-    _inputs.check_length("certificate.y", y, matrix["shape"], 0)
+    _check_ignored(options)
+    given = {"lower": lower, "upper": upper, "domain": domain}
+    if isinstance(result, Certificate):
+        return _certificate_holds(A, result, given, x)
+    x = result.x if x is None else x
+    if result.certificate is not None and _certificate_holds(A, result.certificate, given, x):
+        return True
+    if result.lower_bound is None or result.multipliers is None:
+        return False
+    of_fit = {
+        "objective": objective,
+        "hard": result._hard if hard is None else hard,
+        "weights": weights,
+        "normalize": normalize,
+        "noise_level": noise_level,
+    }
+    matrix, problem, y = _read(A, given | of_fit, x, "multipliers", result.multipliers)
     with np.errstate(all="ignore"):
-        return result.radius >= 0 and _holds(matrix, problem, y, float(result.radius))
+        return bound_holds(matrix, problem, y, float(result.lower_bound))
+
+
+def _check_ignored(options: Fields) -> None:
+    _options.check_names(name for name in options if name not in _options.SOLVER_ONLY)
+    if options.get("comm") is not None:
+        raise ValueError("comm: a check needs all rows in one process; gather A and the result")
+
+
+def _read(A: Any, given: Fields, x: Any, name: str, y: Any) -> tuple[Fields, Fields, Vector]:
+    """The fields of the matrix and of the problem, with x as "x0", and the multipliers."""
+    matrix = matrix_fields(A)
+    problem = _options.merge(_options.convert(given | {"x0": x}, matrix["shape"]))
+    y = np.atleast_1d(_inputs.values(name, y))
+    _inputs.check_length(name, y, matrix["shape"], 0)
+    return matrix, problem, y
+
+
+def _certificate_holds(A: Any, certificate: Certificate, given: Fields, x: Any) -> bool:
+    radius = float(certificate.radius)
+    if x is None and math.isfinite(radius):
+        raise ValueError("x is needed: a certificate with a finite radius holds around it")
+    matrix, problem, y = _read(A, given, 0.0 if x is None else x, "certificate.y", certificate.y)
+    with np.errstate(all="ignore"):
+        return radius >= 0 and _holds(matrix, problem, y, radius)
 
 
 def _holds(matrix: Fields, problem: Fields, y: Vector, radius: float) -> bool:
-    A = None if "forward" in matrix else _stored(matrix)
-    rows = _sides(problem, "", len(y))
+    A = None if "forward" in matrix else stored(matrix)
+    rows = sides(problem, "", len(y))
     used = y != 0
     terms = y[used] * np.where(y > 0, rows[1], rows[0])[used]
     g = np.asarray(matrix["adjoint"](y.copy()) if A is None else A.T @ y, dtype=np.float64)
     sizes = np.abs(g) if A is None else abs(A).T @ np.abs(y)
-    box = _sides(problem, "box_", len(g))
+    box = sides(problem, "box_", len(g))
     x = np.clip(problem["x0"], *box)  # no point of the box is farther from this than from x
-    slope = _Slope(g, (len(terms) + 2) * _ROUNDING * sizes, x, radius)
-    roundings = (len(terms) + len(g) + 4) * _ROUNDING
+    slope = _Slope(g, (len(terms) + 2) * ROUNDING * sizes, x, radius)
+    roundings = (len(terms) + len(g) + 4) * ROUNDING
     doubt = roundings * np.abs(terms).sum() + (slope.error + roundings * np.abs(g)) @ np.abs(x)
     margin = g @ x - terms.sum() - doubt
 
@@ -94,23 +133,7 @@ def _holds(matrix: Fields, problem: Fields, y: Vector, radius: float) -> bool:
         return beats(_RISES[problem["domain"]](slope, problem))
     if beats(_rise_in_box(slope, *box)):
         return True
-    return A is not None and beats(_rise_in_box(slope, *_implied_box(A, rows, box)))
-
-
-def _stored(matrix: Fields) -> Any:
-    arrays = matrix["values"].astype(np.float64), matrix["indices"], matrix["row_starts"]
-    A = sp.csr_array(arrays, shape=matrix["shape"], copy=True)
-    A.check_format(full_check=True)
-    A.sum_duplicates()
-    A.eliminate_zeros()
-    return A
-
-
-def _sides(problem: Fields, prefix: str, length: int) -> tuple[Vector, Vector]:
-    return (
-        np.broadcast_to(problem.get(f"{prefix}lower", -math.inf), length),
-        np.broadcast_to(problem.get(f"{prefix}upper", math.inf), length),
-    )
+    return A is not None and beats(_rise_in_box(slope, *implied_box(A, rows, box)))
 
 
 def _rise_in_box(slope: _Slope, lower: Vector, upper: Vector) -> float:
@@ -124,32 +147,6 @@ def _rise_in_box(slope: _Slope, lower: Vector, upper: Vector) -> float:
     to_sides = np.r_[0, np.cumsum((steepness * room)[order])]
     left_over = np.sqrt(np.r_[np.cumsum(steepness[order][::-1] ** 2)[::-1], 0])
     return float(np.min(to_sides + slope.radius * left_over))
-
-
-def _implied_box(
-    A: Any, rows: tuple[Vector, Vector], box: tuple[Vector, Vector]
-) -> tuple[Vector, Vector]:
-    """In a row a . x <= b, each variable has the room that the least values of the others leave."""
-    limit = np.r_[rows[1], -rows[0]]
-    entries = sp.vstack([A, -A], format="csr")[np.isfinite(limit)].tocoo()
-    limit = limit[np.isfinite(limit)]
-    row, column, a = entries.row, entries.col, entries.data
-    lower, upper = (np.array(side) for side in box)
-
-    def by_row(values: Any) -> Any:
-        return np.bincount(row, values, minlength=len(limit))[row]
-
-    for _ in range(_PROPAGATION_ROUNDS):
-        least = a * np.where(a > 0, lower[column], upper[column])
-        is_open = np.isinf(least)
-        least[is_open] = 0
-        magnitude = by_row(np.abs(least)) + np.abs(limit[row])
-        doubt = 2 * _ROUNDING * (by_row(np.ones(len(a))) + 4) * magnitude
-        bound = (limit[row] - by_row(least) + least + doubt) / a
-        usable = by_row(is_open) == is_open
-        np.minimum.at(upper, column[usable & (a > 0)], bound[usable & (a > 0)])
-        np.maximum.at(lower, column[usable & (a < 0)], bound[usable & (a < 0)])
-    return lower, upper
 
 
 def _rise_in_ball(slope: _Slope, problem: Fields) -> float:
@@ -174,7 +171,7 @@ def _rise_by_projection(slope: _Slope, problem: Fields) -> float:
     for length in (unit or 1.0) * np.logspace(0, 15, 46):
         move = slope.x - problem["project"](slope.x - length / steepness * slope.g)
         beyond = slope.over_ball(move * steepness / length, float(np.linalg.norm(move)))
-        rises.append(slope.g @ move + beyond + _ROUNDING * length * steepness)
+        rises.append(slope.g @ move + beyond + ROUNDING * length * steepness)
     return float(np.fmin.reduce(rises))
 
 

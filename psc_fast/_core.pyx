@@ -8,6 +8,7 @@ ever sees copies of the core's vectors, so it can keep or change them.
 from cpython.buffer cimport PyBUF_WRITE
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.memoryview cimport PyMemoryView_FromMemory, PyMemoryView_GET_BUFFER
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, realloc
 
@@ -283,6 +284,8 @@ cdef class Handle:
         figures["certificate"] = (y, result.radius) if result.has_certificate else None
         if multipliers is not None:
             figures.update(objective=result.objective, multipliers=multipliers)
+        if result.lower_bound > -INFINITY:
+            figures["lower_bound"] = result.lower_bound
         return figures, failure
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
@@ -25,6 +25,7 @@ from psc_fast._weights import (
 )
 
 Shape: TypeAlias = tuple[int, int]
+Weights: TypeAlias = "ArrayLike | LogWeights | HuberWeights | UniformWeights | CustomWeights"
 Converter: TypeAlias = Callable[[Any, Shape], Fields]
 
 
@@ -38,7 +39,7 @@ class Options(TypedDict, total=False):
     method: str | None
     relaxation: float | None
     step: float | None
-    weights: ArrayLike | LogWeights | HuberWeights | UniformWeights | CustomWeights | None
+    weights: Weights | None
     normalize: bool | None
     atol: float | None
     rtol: float | None
@@ -147,23 +148,27 @@ _CONVERTERS: dict[str, Converter] = {
     "_screen": _plain("screen", _inputs.flag),  # for tests and benchmarks
     "_exact_progress": _plain("exact_progress", _inputs.flag),  # False: a callback that only stops
 }
-_SOLVER_ONLY = ("comm", "copy", "low_memory")
+SOLVER_ONLY = ("comm", "copy", "low_memory")
 
 
 def _unknown(name: str) -> TypeError:
-    if name in _SOLVER_ONLY:
+    if name in SOLVER_ONLY:
         return TypeError(f"{name} belongs to the Solver: pass it to Solver(A, ...)")
-    names = [*Options.__annotations__, *_SOLVER_ONLY]
+    names = [*Options.__annotations__, *SOLVER_ONLY]
     close = difflib.get_close_matches(name, names, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(names)}"
     return TypeError(f"unknown option {name!r}; {hint}")
 
 
-def convert(options: Mapping[str, Any], shape: Shape) -> dict[str, Fields]:
-    """The fields that each option sets; none for an option that is None."""
-    for name in options:
+def check_names(names: Iterable[str]) -> None:
+    for name in names:
         if name not in _CONVERTERS:
             raise _unknown(name)
+
+
+def convert(options: Mapping[str, Any], shape: Shape) -> dict[str, Fields]:
+    """The fields that each option sets; none for an option that is None."""
+    check_names(options)
     return {
         name: {} if value is None else _CONVERTERS[name](value, shape)
         for name, value in options.items()

@@ -178,6 +178,7 @@ cdef extern from "psc.h" nogil:
         char message[320]
         double *multipliers
         double objective
+        double lower_bound
 
     ctypedef struct psc_solver:
         pass

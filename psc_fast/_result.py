@@ -70,6 +70,7 @@ class Result:
     history: History
     objective: float | None = None  # the sum that was minimised, if one was
     multipliers: Vector | None = None  # of the rows: what the sum gains as a bound moves up
+    lower_bound: float | None = None  # on the least sum, if x and the multipliers prove one
     _hard: NDArray[np.bool_] | None = field(default=None, kw_only=True)
 
     def conflicts(self, names: Sequence[str] | None = None, top: int = 10) -> _conflicts.Conflicts:
@@ -102,6 +103,7 @@ class Result:
         work = f"{_counted(self.iterations, 'iteration')}, {self.passes:,.1f} passes"
         lines = {
             "objective": "" if self.objective is None else f"{self.objective:.6g}",
+            "lower bound": "" if self.lower_bound is None else f"{self.lower_bound:.6g} (proved)",
             "worst violation": f"{self.max_violation:.3g} ({rows})",
             "penalty": f"{self.penalty:.6g}",
             "certificate": _describe(self.certificate),

@@ -110,6 +110,7 @@ def _arrays(result: Result, names: Sequence[str] | None) -> dict[str, Any]:
         arrays["certificate_radius"] = result.certificate.radius
     added = {
         "objective": result.objective,
+        "lower_bound": result.lower_bound,
         "multipliers": result.multipliers,
         "column_names": names,
     }
@@ -184,6 +185,7 @@ def summary(
     }
     if fit is not None:
         fields["objective"] = _number(result.objective)
+        fields["lower_bound"] = _number(result.lower_bound)
         fields["file_objective"] = _number(fit.file_objective)
         fields["multipliers"] = [
             {"row": row, "name": name, "value": _number(value)} for row, name, value in fit.rows

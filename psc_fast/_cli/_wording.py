@@ -11,6 +11,7 @@ _PHRASES = {
     r"method='(\w+)'": r"--method \1",
     r"normalize=True": "--normalize",
     r"x0 and multipliers from this result": "--x0 and an .npz output",
+    r"\blower_bound\b": "the lower bound",
     r"a Distance\b": "--distance",
     r"^domain: the (box|ball|simplex)'s": r"--\1: the",
     r"^Ball: center": "--center",

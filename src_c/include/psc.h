@@ -277,6 +277,7 @@ typedef struct psc_result {
     /* Written by fits only. */
     double *multipliers; /* rows, or NULL: what the sum gains as a bound moves up, by unit */
     double objective;    /* the penalty of the soft rows plus the terms */
+    double lower_bound;  /* on the least sum, proved by x and the multipliers; or -INFINITY */
 } psc_result;
 
 typedef struct psc_solver psc_solver;

@@ -149,6 +149,7 @@ static psc_error return_result(const psc_control *control, psc_result *result, p
     if (control->error) {
         result->status = PSC_UNSOLVED;
         result->has_certificate = 0;
+        result->lower_bound = -INFINITY;
         conclude(control, result->message);
     }
     psc_return_result(result, given);

@@ -8,7 +8,7 @@
 
 static const psc_term default_term = {sizeof(psc_term), .weight = {NULL, 1}, .grid = {1, 1, 1}};
 static const psc_problem default_problem = {.size = sizeof(psc_problem), .ranks = 1};
-static const psc_result default_result = {.size = sizeof(psc_result)};
+static const psc_result default_result = {.size = sizeof(psc_result), .lower_bound = -INFINITY};
 static const psc_options default_options = {
     .size = sizeof(psc_options),
     .lower = {NULL, -INFINITY},
