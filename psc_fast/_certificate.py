@@ -81,6 +81,8 @@ def check_certificate(
         "normalize": normalize,
         "noise_level": noise_level,
     }
+    if result._is_solve and hard is None:  # a noise level takes the place of its rows
+        of_fit |= {"hard": not noise_level, "weights": 0}
     matrix, problem, y = _read(A, given | of_fit, x, "multipliers", result.multipliers)
     with np.errstate(all="ignore"):
         return bound_holds(matrix, problem, y, float(result.lower_bound))

@@ -4,16 +4,17 @@ For multipliers y and g = A^T y, each z that meets the hard rows has
 
     sum(z) >= g . z - support(y) - conjugate(y) + terms(z),
 
-where the conjugate is that of the soft rows' penalty. With functions and total variation replaced
-by their tangents at x, the right side is a separable parabola in z. The bound holds if the domain
-leaves that parabola no room to fall below it, rounding errors included.
+where the conjugate is that of the soft rows' penalty, on the violations within the noise level.
+With functions and total variation replaced by their tangents at x, the right side is a separable
+parabola in z. The bound holds if the domain leaves that parabola no room to fall below it, rounding
+errors included.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,12 @@ class _Parabola:
             (self.curvature + other.curvature) * (1 - 2 * ROUNDING),
         )
 
+    def moved(self, d: Vector) -> _Parabola:
+        """The same parabola, around x + d."""
+        bend = self.curvature * d
+        rise = _least_total(np.r_[self.slope * d, bend * d / 2, -self.error * np.abs(d)], 2)
+        return self + _Parabola(rise, bend, ROUNDING * np.abs(bend))
+
     def lowest(self, room_below: Vector, room_above: Vector) -> tuple[float, Vector]:
         """The least value in a box around x, and the move that reaches it."""
         fall_below, below = self._fall(self.error + self.slope, room_below)
@@ -82,8 +89,26 @@ class _SoftRows:
     shape: Vector
     unit: Vector
     unit_roundings: Vector
+    level: float  # of the 2-norm of all t; infinite if it is free
 
-    def conjugates(self, y: Vector) -> Vector:
+    def conjugate(self, y: Vector) -> float:
+        """The largest value of |y| . t - penalty(t) within the level, rounded up.
+
+        For any mu >= 0, the penalty there is at least itself plus mu (|t|^2 - level^2) / 2.
+        """
+        if math.isinf(self.level) or self.kind != "linear":
+            return _total(self._conjugates(y))
+        w = np.abs(y[self.mask]) * self.unit**2
+
+        def relaxed(mu: float) -> tuple[float, bool]:
+            t = np.where(w == 0, 0, w / (self.scale + mu * self.unit**2))
+            return mu, bool(np.linalg.norm(t) > self.level)
+
+        *_, mu = _bisect(relaxed, is_signed=False)
+        conjugates = replace(self, scale=self.scale + mu * self.unit**2)._conjugates(y)
+        return _total(np.r_[conjugates, mu * self.level * self.level / 2]) * (1 + 4 * ROUNDING)
+
+    def _conjugates(self, y: Vector) -> Vector:
         """The largest value of |y| t - penalty(t) for each row, rounded up."""
         w = np.abs(y[self.mask]) * self.unit
         z = w / self.scale
@@ -102,7 +127,7 @@ class _SoftRows:
         modulus = self.scale * self.shape if self.kind == "log" else self.scale
         knee = {"huber": self.scale * self.shape, "log": self.scale}.get(self.kind, np.inf)
         reach = (np.sqrt(2 * penalty / modulus) + penalty / knee) * self.unit
-        return np.asarray(reach * (1 + (self.unit_roundings + 8) * ROUNDING))
+        return np.asarray(np.fmin(reach * (1 + (self.unit_roundings + 8) * ROUNDING), self.level))
 
 
 def bound_holds(matrix: Fields, problem: Fields, y: Vector, bound: float) -> bool:
@@ -112,14 +137,18 @@ def bound_holds(matrix: Fields, problem: Fields, y: Vector, bound: float) -> boo
     x = np.clip(problem["x0"], *sides(problem, "box_", matrix["shape"][1]))
     if not (np.isfinite(y).all() and np.isfinite(x).all()):
         return False
-    parabola = _weighed_rows(A, matrix, problem, x, y) + _Parabola(-_total(soft.conjugates(y)))
+    parabola = _weighed_rows(A, matrix, problem, x, y) + _Parabola(-soft.conjugate(y))
     for term in problem.get("terms", []):
         parabola += _TERMS[term["kind"]](term, problem, x)
     if not (math.isfinite(parabola.value) and np.isfinite(parabola.slope).all()):
         return False
     domain = problem.get("domain", "box")
+    floor = _floor_of_terms(problem, x)
+    if floor >= bound:
+        return True
     if domain == "box":
-        return any(least >= bound for least in _over_box(parabola, x, problem, A, soft, bound))
+        bounds = _over_box(parabola, x, problem, A, soft, bound - floor)
+        return any(least >= bound for least in bounds)
     return any(least >= bound for least in _OVER_DOMAIN[domain](parabola, x, problem))
 
 
@@ -140,7 +169,8 @@ def _soft_rows(A: Any, problem: Fields, rows: int) -> _SoftRows:
             raise ValueError("normalize needs the rows of a stored matrix, not an operator")
         norms = np.sqrt(A.multiply(A) @ np.ones(A.shape[1]))
         unit, roundings = np.where(norms > 0, norms, 1), np.diff(A.indptr) / 2 + 2
-    return _SoftRows(mask, kind, scale, shape, unit[mask], roundings[mask])
+    level = problem.get("noise_level") if problem.get("terms") else None
+    return _SoftRows(mask, kind, scale, shape, unit[mask], roundings[mask], level or math.inf)
 
 
 def _weighed_rows(A: Any, matrix: Fields, problem: Fields, x: Vector, y: Vector) -> _Parabola:
@@ -203,22 +233,33 @@ _TERMS = {
 
 
 def _over_box(
-    parabola: _Parabola, x: Vector, problem: Fields, A: Any, soft: _SoftRows, bound: float
+    parabola: _Parabola, x: Vector, problem: Fields, A: Any, soft: _SoftRows, penalty: float
 ) -> Iterator[float]:
-    """Over the box, and then over the part of it where the rows let the sum be below the bound."""
+    """Over the box, and then over the part of it that the rows leave, with at most this penalty."""
     lower, upper = box = sides(problem, "box_", len(x))
     yield parabola.lowest(x - lower, upper - x)[0]
-    floor = _floor_of_terms(problem, x, x - lower, upper - x)
-    yield floor
     if A is not None:
         reach = np.zeros(A.shape[0])
-        reach[soft.mask] = soft.reach(bound - floor) if math.isfinite(floor) else np.inf
+        reach[soft.mask] = soft.reach(penalty)
         rows = sides(problem, "", len(reach))
         lower, upper = implied_box(A, (rows[0] - reach, rows[1] + reach), box)
         yield parabola.lowest(x - lower, upper - x)[0]
+        move = np.clip(0, lower - x, upper - x)  # a box is otherwise widened to hold x
+        slack = 2 * ROUNDING * np.abs(move)
+        yield parabola.moved(move).lowest(x - lower + move + slack, upper - x - move + slack)[0]
 
 
-def _floor_of_terms(problem: Fields, x: Vector, room_below: Vector, room_above: Vector) -> float:
+def _enclosing_box(problem: Fields, length: int) -> tuple[Any, Any]:
+    if problem.get("domain") == "simplex":
+        return 0.0, problem["simplex_total"]
+    if problem.get("domain") == "ball":
+        center = 0.0 if problem["ball_center"] is None else problem["ball_center"]
+        radius = problem["ball_radius"]
+        return np.nextafter(center - radius, -np.inf), np.nextafter(center + radius, np.inf)
+    return sides(problem, "box_", length)
+
+
+def _floor_of_terms(problem: Fields, x: Vector) -> float:
     """Distances and total variation are not negative. Of a function nothing is known."""
     if "custom_term" in problem:
         return -math.inf
@@ -226,14 +267,15 @@ def _floor_of_terms(problem: Fields, x: Vector, room_below: Vector, room_above: 
     for term in problem.get("terms", []):
         if term["kind"] == "linear":
             plane += _linear(term, problem, x)
-    return plane.lowest(room_below, room_above)[0]
+    lower, upper = _enclosing_box(problem, len(x))
+    return plane.lowest(x - lower, upper - x)[0]
 
 
 def _bisect(relaxed: Callable[[float], tuple[float, bool]], *, is_signed: bool) -> Iterator[float]:
-    """The bounds on the way to the best multiplier of one constraint. Any multiplier gives one.
+    """What `relaxed` gives on the way to the best multiplier of one constraint. Any one is valid.
 
-    `relaxed` also tells whether a larger one is better. Halving the range of the bit patterns ends
-    at neighbouring floats within 64 steps, whatever the units.
+    It also tells whether a larger one is better. Halving the range of the bit patterns ends at
+    neighbouring floats within 64 steps, whatever the units.
     """
     high = int(np.float64(np.inf).view(np.int64))
     low, middle = -high if is_signed else -1, 0
@@ -269,7 +311,8 @@ def _over_simplex(parabola: _Parabola, x: Vector, problem: Fields) -> Iterator[f
     def relaxed(multiplier: float) -> tuple[float, bool]:
         added = _Parabola(_least_total([multiplier * excess], 2), multiplier)
         least, move = (parabola + added).lowest(x, total - x)
-        return least, bool(excess + move.sum() > 0)
+        surplus = excess + move.sum()
+        return least, bool(surplus > 0 if surplus else multiplier < 0)  # small ones round less
 
     return _bisect(relaxed, is_signed=True)
 

@@ -72,17 +72,24 @@ class Result:
     multipliers: Vector | None = None  # of the rows: what the sum gains as a bound moves up
     lower_bound: float | None = None  # on the least sum, if x and the multipliers prove one
     _hard: NDArray[np.bool_] | None = field(default=None, kw_only=True)
+    _is_solve: bool = field(default=False, kw_only=True)  # its sum has no penalty in it
 
     def conflicts(self, names: Sequence[str] | None = None, top: int = 10) -> _conflicts.Conflicts:
         """The rows that conflict most, and how far their bounds must move."""
         violation = self.violation
-        if self._hard is not None and self.status == Status.INFEASIBLE:
+        if self._hard is not None and self._only_hard_rows_conflict():
             violation = np.where(self._hard, violation, 0)
         elif self._meets_all_rows():  # rtol accepts rows that atol alone does not
             violation = np.zeros_like(violation)
         return _conflicts.find_conflicts(
             violation, self.atol, self.certificate is not None, names, top
         )
+
+    def _only_hard_rows_conflict(self) -> bool:
+        """Under a noise level the soft rows can conflict too."""
+        if self._hard is None or self.certificate is None or self.status != Status.INFEASIBLE:
+            return False
+        return not self.certificate.y[~self._hard].any()
 
     def _meets_all_rows(self) -> bool:
         all_hard = self._hard is not None and bool(self._hard.all())
@@ -128,12 +135,13 @@ def _describe(certificate: Certificate | None) -> str:
     return "exact" if math.isinf(certificate.radius) else f"radius {certificate.radius:.2g}"
 
 
-def result_from(figures: dict[str, Any], hard: NDArray[np.bool_] | None) -> Result:
+def result_from(figures: dict[str, Any], hard: NDArray[np.bool_] | None, is_solve: bool) -> Result:
     proof = figures.pop("certificate")
     return Result(
         status=Status(figures.pop("status")),
         certificate=Certificate(*proof) if proof else None,
         history=History(*figures.pop("history")),
         _hard=None if hard is None else hard.copy(),
+        _is_solve=is_solve,
         **figures,
     )

@@ -97,8 +97,9 @@ class Solver:
         finally:
             if "observer" in fields:
                 fields["observer"].close()
-        all_hard = np.ones(self._shape[0], bool) if "objective" in figures and not is_fit else None
-        return result_from(figures, fields.get("hard", all_hard)), interrupt
+        if "objective" in figures and not is_fit and not fields.get("noise_level"):
+            fields["hard"] = np.ones(self._shape[0], bool)
+        return result_from(figures, fields.get("hard"), not is_fit), interrupt
 
     def _attach_observer(self, fields: Fields) -> None:
         callback = fields.get("callback")
@@ -160,7 +161,8 @@ def solve(
     penalty_rtol
         How near the least penalty an "infeasible" x is; 1e-4 by default.
     noise_level
-        Stop once the 2-norm of the violation is at most this.
+        Stop once the 2-norm of the violation is at most this. With an objective it is a
+        constraint, in place of the rows: minimise among the points that come this near.
     max_iter, time_limit
         Limits: 100,000 iterations by default, and seconds.
     blocks, seed
@@ -205,6 +207,8 @@ def fit(
         A boolean mask of the rows that must hold. By default none must.
     objective_rtol
         How near its least value the sum of an "optimal" x is; 1e-4 by default.
+    noise_level
+        With an objective, a constraint: the 2-norm of the soft rows' violation is at most this.
     x0, multipliers
         A warm start, such as those of an earlier result.
 

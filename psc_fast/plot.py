@@ -55,7 +55,7 @@ def violations(
     """
     report = result.conflicts(names, _MOST_NAMES)  # type: ignore[arg-type]
     ax = _bars(ax, result.violation, ("above upper", "below lower"), report.rows)
-    rows = "hard rows" if report.proved and result.objective is not None else "rows"
+    rows = "hard rows" if result._only_hard_rows_conflict() else "rows"
     total = report.total if rows == "rows" or result._hard is None else int(result._hard.sum())
     ax.set(ylabel="violation", title=f"{report.violated:,} of {total:,} {rows} violated")
     if not _has_soft_rows(result):

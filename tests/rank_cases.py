@@ -70,6 +70,13 @@ FITS = {
     ),
     "fit, operator": case(True, wrap=aslinearoperator, hard=True, objective=psc.Distance()),
     "fit, conflict": case(False, hard=True, objective=psc.Distance()),
+    "fit, noise level": case(False, weights=0, objective=square, noise_level=10, cuts="last empty"),
+    "fit, noise level and hard rows": case(
+        True, hard=LAST_ROWS, weights=0.01, normalize=True, objective=psc.Linear(1), noise_level=1
+    ),
+    "fit, conflict with the noise level": case(
+        False, hard=np.arange(ROWS) == 89, objective=psc.Distance(), noise_level=1
+    ),
     "fit, late steps": case(
         False, size=(24000, 500, 30), cuts="even", hard=np.arange(24000) % 4000 == 1
     ),

@@ -13,7 +13,7 @@ import psc_fast as psc
 
 
 def holds(A, x, y, bound, **problem):
-    blank = psc.solve([[1.0]], lower=0)
+    blank = psc.fit([[1.0]], lower=0)
     claim = replace(blank, x=np.array(x, float), multipliers=np.array(y, float), lower_bound=bound)
     return psc.check_certificate(A, claim, **problem)
 
@@ -87,6 +87,11 @@ def test_distances_and_costs_are_exact_from_any_point(domain, objective, least, 
         assert not holds(A, start, [0], least + 1e-13, **problem)
 
 
+def test_a_simplex_of_one_variable():
+    problem = {"upper": 99, "domain": psc.Simplex(3), "objective": psc.Distance(-7)}
+    assert_proves_just(50, [[1]], [np.nextafter(3, 0)], [0], **problem)
+
+
 def test_tangents():
     problem = {"lower": [0, 3], "upper": [0, 3], "domain": psc.Box(-9, 9)}
     for smoothing, x, least in (0.5, [1, 2], 1.75), (4, [0.5, 2.5], 0.75), (0, [1, 2], 2):
@@ -95,6 +100,13 @@ def test_tangents():
         assert_proves_just(least, np.eye(2), x, y, **problem, objective=variation)
     problem["objective"] = lambda x: (x @ x / 2, x)
     assert_proves_just(2.25, np.eye(2), [0, 1.5], [0, -1.5], **problem)
+
+
+@pytest.mark.parametrize("domain", [None, psc.Ball(9), psc.Simplex(3), NonnegativeBall(9)])
+def test_a_sum_of_terms_that_are_not_negative(domain):
+    problem = {"lower": 0, "domain": domain, "objective": psc.TotalVariation((2,))}
+    assert holds(np.eye(2), [1, 2], [0, 0], 0, **problem)
+    assert not holds(np.eye(2), [1, 2], [0, 0], 1e-300, **problem)
 
 
 def test_huge_multipliers_of_dependent_rows_prove_nothing():

@@ -187,7 +187,12 @@ def _stopping(parser: argparse.ArgumentParser) -> None:
     add("--atol", type=float, metavar="X", help="default: from the data")
     add("--rtol", type=float, metavar="X", help="default: 1e-6")
     add("--penalty-rtol", type=float, metavar="X", help="excess over the least (default: 1e-4)")
-    add("--noise-level", type=float, metavar="X", help="stop at this 2-norm of the violation")
+    add(
+        "--noise-level",
+        type=float,
+        metavar="X",
+        help="the 2-norm of the violation to stop at, or with an objective to keep within",
+    )
     add("--max-iter", type=float, metavar="N", help="default: 100000")
     add("--time-limit", type=float, metavar="SECONDS", help="of the solve (default: none)")
 

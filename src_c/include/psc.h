@@ -229,7 +229,7 @@ typedef struct psc_options {
 
     double atol, rtol;   /* met: violation <= atol + rtol |bound|. atol < 0: from the data */
     double penalty_rtol; /* how near the least penalty PSC_INFEASIBLE is */
-    double noise_level;  /* stop once the 2-norm of the violation is at most this; 0: never */
+    double noise_level;  /* stop at this 2-norm of the violation; 0: never. But see `terms` */
     int64_t max_iter;
     double time_limit; /* seconds */
 
@@ -249,7 +249,9 @@ typedef struct psc_options {
     psc_cancel_fn cancel; /* called often, also inside long iterations */
     void *cancel_context;
 
-    /* For psc_fit. With terms, psc_solve is a fit in which every row is hard. */
+    /* For psc_fit. With terms, psc_solve is a fit in which every row is hard.
+     * With terms, a noise_level is a constraint on the 2-norm of the soft rows' violation.
+     * psc_solve then minimises the terms under that constraint alone, and no row need be met. */
     const psc_term *terms; /* summed */
     int64_t term_count;
     const unsigned char *hard; /* for each row, nonzero if it must hold; NULL: none */

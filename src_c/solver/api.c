@@ -1,5 +1,5 @@
 /* The life of a solver: create, solve, free. */
-#include "solver/solver.h"
+#include "solver/noise.h"
 #include "solver/structs.h"
 
 struct psc_solver {
@@ -81,8 +81,6 @@ static void check_unedited(const psc_solver *solver, psc_control *control) {
                  "its own copy");
 }
 
-typedef enum question { FEASIBILITY, FIT, BEST_FEASIBLE_POINT } question;
-
 /* A callback or another thread may have edited A meanwhile. */
 static bool may_write(const psc_solver *solver, psc_control *control) {
     if (!control->error) {
@@ -106,11 +104,11 @@ static void run_solve(psc_solver *solver, psc_run run, psc_limits limits, psc_re
     psc_arena_free(&session.run.arena);
 }
 
-static void run_fit(psc_solver *solver, psc_run run, question asked, psc_limits limits,
+static void run_fit(psc_solver *solver, psc_run run, psc_question asked, psc_limits limits,
                     psc_result *result) {
     psc_stages stages = {.minimising = {run}};
     psc_arena *arena = &stages.minimising.run.arena, *hard_arena = &stages.hard.run.arena;
-    psc_stages_init(&stages, &solver->matrix, asked == BEST_FEASIBLE_POINT, result->violation);
+    psc_stages_init(&stages, &solver->matrix, asked == PSC_BEST_FEASIBLE_POINT, result->violation);
     if (psc_agree_on_memory(run.control, arena->failed || hard_arena->failed)) {
         psc_status status = psc_run_stages(&stages, limits);
         if (may_write(solver, run.control))
@@ -120,8 +118,16 @@ static void run_fit(psc_solver *solver, psc_run run, question asked, psc_limits 
     psc_arena_free(hard_arena);
 }
 
+static void run_once(psc_solver *solver, psc_run run, psc_question asked, psc_limits limits,
+                     psc_result *result) {
+    if (asked == PSC_FEASIBILITY)
+        run_solve(solver, run, limits, result);
+    else
+        run_fit(solver, run, asked, limits, result);
+}
+
 /* Limits apply from the first iteration on, so that there is always a point to return. */
-static void answer(psc_solver *solver, question asked, psc_options *options, psc_result *result,
+static void answer(psc_solver *solver, psc_question asked, psc_options *options, psc_result *result,
                    psc_control *control) {
     double started = psc_seconds();
     psc_limits limits = {isfinite(options->time_limit) ? started + options->time_limit : 0,
@@ -130,18 +136,19 @@ static void answer(psc_solver *solver, question asked, psc_options *options, psc
     options->threads = options->threads ? options->threads : solver->threads;
     if (!result->x)
         psc_fail(control, PSC_ERROR_NULL, "result->x is NULL");
-    if (asked != FIT && options->hard)
+    if (asked != PSC_FIT && options->hard)
         psc_fail(control, PSC_ERROR_UNSUPPORTED, "hard is for a fit: in a solve every row is hard");
-    if (asked == FEASIBILITY && options->multipliers)
+    if (asked == PSC_FEASIBILITY && options->multipliers)
         psc_fail(control, PSC_ERROR_UNSUPPORTED, "multipliers are for a fit or an objective");
     check_unedited(solver, control);
-    if (!psc_same_on_all_ranks(control, psc_mix(asked)))
+    if (!psc_same_on_all_ranks(control, psc_hash(asked, psc_has_noise_constraint(options))))
         psc_fail(control, PSC_ERROR_ARGUMENT,
                  "comm: every rank must make the same call, with the same objective");
-    else if (asked == FEASIBILITY)
-        run_solve(solver, run, limits, result);
+    else if (psc_has_noise_constraint(options))
+        psc_minimise_within_noise(&(psc_series){run_once, solver, &solver->matrix, run, limits},
+                                  asked, result);
     else
-        run_fit(solver, run, asked, limits, result);
+        run_once(solver, run, asked, limits, result);
     result->seconds = psc_seconds() - started;
 }
 
@@ -170,7 +177,9 @@ static psc_error call(psc_solver *solver, bool is_fit, const psc_options *given_
                  "the solver is in another solve; give each thread its own solver");
     } else {
         control.ranks = solver->ranks;
-        question asked = is_fit ? FIT : options.term_count ? BEST_FEASIBLE_POINT : FEASIBILITY;
+        psc_question asked = is_fit               ? PSC_FIT
+                             : options.term_count ? PSC_BEST_FEASIBLE_POINT
+                                                  : PSC_FEASIBILITY;
         answer(solver, asked, &options, &result, &control);
         PSC_EXCHANGE(&solver->is_busy, 0);
     }

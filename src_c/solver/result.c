@@ -31,7 +31,7 @@ static const char *advice_when_undecided(const psc_run *run, psc_status status) 
                : "Continue from x with x0, or widen atol and rtol.";
 }
 
-static const char *reason_for(psc_status status) {
+const char *psc_reason_for(psc_status status) {
     switch (status) {
     case PSC_MAX_ITER:
         return "Reached max_iter.";
@@ -71,9 +71,9 @@ static void describe(const psc_run *run, psc_result *result) {
         snprintf(out, room,
                  "%s The problem is infeasible (see the certificate), but x is not shown to have "
                  "the least penalty. %s",
-                 reason_for(result->status), advice_when_proved(run, result->status));
+                 psc_reason_for(result->status), advice_when_proved(run, result->status));
     else
-        snprintf(out, room, "%s No verdict. %s", reason_for(result->status),
+        snprintf(out, room, "%s No verdict. %s", psc_reason_for(result->status),
                  advice_when_undecided(run, result->status));
 }
 

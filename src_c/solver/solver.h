@@ -47,6 +47,9 @@ bool psc_session_start(psc_session *session);
 /* Iterates to the end, and leaves the final point evaluated on all rows. */
 psc_status psc_iterate(psc_session *session, psc_limits limits);
 
+/* Local. Why a run ended without a verdict, as a sentence. */
+const char *psc_reason_for(psc_status status);
+
 /* The first is the verdict and its proof; the second is x and what describes it. */
 void psc_write_verdict(psc_run *run, psc_status status, psc_result *result);
 void psc_write_figures(psc_run *run, psc_result *result);

@@ -74,6 +74,8 @@ static void both_stages_of_a_fit(void) {
         f->options.terms = &term;
         f->options.term_count = 1;
         CHECK(fail_each(f) > 0);
+        f->options.noise_level = 0.1;
+        CHECK(kind != PSC_TERM_DISTANCE || fail_each(f) > 0);
         fixture_free(f);
     }
 }

@@ -89,6 +89,25 @@ static void a_solve_with_terms_has_hard_rows_only(void) {
     }
 }
 
+/* The distance from 0 grows as the level falls, so the level binds. Only x has a buffer. */
+static void a_noise_level_is_a_constraint(void) {
+    fixture *f = fixture_new(SMALL, true);
+    psc_term term = term_of(PSC_TERM_DISTANCE, f);
+    f->options.terms = &term;
+    f->options.term_count = 1;
+    f->options.noise_level = 0.1;
+    CHECK(solve(f) == PSC_OK && f->result.status == PSC_OPTIMAL);
+    CHECK(f->result.penalty <= 0.005 && f->result.penalty > 0.0049);
+    const psc_result first = f->result;
+    f->result.violation = f->result.certificate = NULL;
+    f->options.x0 = f->result.x;
+    f->options.noise_level = 0.05;
+    CHECK(solve(f) == PSC_OK && f->result.status == PSC_OPTIMAL);
+    CHECK(f->result.objective > first.objective && f->result.lower_bound <= f->result.objective);
+    f->result = first;
+    fixture_free(f);
+}
+
 static void check_refused(fixture *f, psc_term term, psc_error error, const char *words) {
     f->options.terms = &term;
     f->options.term_count = 1;
@@ -114,5 +133,6 @@ static void bad_terms(void) {
 int main(void) {
     every_term_in_every_domain();
     a_solve_with_terms_has_hard_rows_only();
+    a_noise_level_is_a_constraint();
     bad_terms();
 }

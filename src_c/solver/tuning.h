@@ -1,0 +1,35 @@
+/* The thresholds of this folder. */
+#ifndef PSC_SOLVER_TUNING_H
+#define PSC_SOLVER_TUNING_H
+
+/* The share of the allowed gap that one fit of the search under a noise level may use. A blend of
+ * two such fits for one multiplier can be off by twice as much, so it must be below 1/2. Less only
+ * costs iterations. */
+#define PSC_NOISE_FIT_SHARE 0.25
+
+/* The share that a blend gives up to stay clear of the level, whatever the rounding of A x. 0.01 to
+ * 0.2 will do. */
+#define PSC_NOISE_MARGIN 0.05
+
+/* Where the least sum is zero, a gap counts as closed once it is worth this relative change of the
+ * noise level. Smaller shares of it allow for rounding. 1e-11 to 1e-7 will do. */
+#define PSC_NOISE_RESOLUTION 1e-9
+
+/* Until there are fits on both sides of the level, a step of ln(mu) is longer by this share, since
+ * secants fall short and a blend needs both sides. From 0.05 to 0.5 it changes a fit or so. */
+#define PSC_NOISE_OVERSHOOT 0.2
+
+/* With hard rows, the first fit of the least violation has this relative tolerance. It only has to
+ * come within the level, and is repeated more closely if it does not. 0.01 to 0.5 will do. */
+#define PSC_NOISE_ROUGH_RTOL 0.1
+
+enum {
+    /* A warm start gets this many fits to come within the level, before it is asked whether any
+     * point does. 2 to 6 will do. */
+    PSC_NOISE_WARM_FITS = 3,
+    /* These only end a search that cannot succeed; one that does rarely takes ten fits. */
+    PSC_NOISE_MOST_FITS = 100,
+    PSC_NOISE_MOST_STALLS = 4
+};
+
+#endif
