@@ -9,6 +9,7 @@ void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_
     *descent = (psc_descent){evaluator, domain, metric, point, .trial = trial};
     psc_history_init(&descent->history, shards->columns, shards->matrix->total_nonzeros,
                      shards->matrix->low_memory, arena);
+    psc_scaling_init(&descent->scaling, domain, metric, arena);
     descent->accuracy = 1e-20;
     psc_working_set_init(&descent->review.set, shards, arena);
     psc_newton_init(&descent->newton, shards, arena);
@@ -22,6 +23,7 @@ void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_
 void psc_descent_restart(psc_descent *descent) {
     psc_history_clear(&descent->history);
     psc_review_restart(&descent->review);
+    descent->scaling.is_stale = true;
     descent->safe_step = 0;
     descent->stretch = 1;
     psc_descent_resume(descent);
@@ -49,9 +51,17 @@ typedef struct move {
     double squares;          /* of s, in the metric */
 } move;
 
+typedef struct placing {
+    const psc_descent *d;
+    psc_metric metric;
+    const double *direction; /* in the metric's units; NULL for the gradient */
+    double length;
+} placing;
+
 static void move_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
-    const psc_descent *d = context;
-    const double *x = d->point->x, *g = d->point->g, *to = d->trial->x, *scale = d->metric.scale;
+    const placing *p = context;
+    const psc_descent *d = p->d;
+    const double *x = d->point->x, *g = d->point->g, *to = d->trial->x, *scale = p->metric.scale;
     double slope = 0, squares = 0;
     PSC_SIMD_SUM(slope, squares)
     for (int64_t j = begin; j < end; j++) {
@@ -72,33 +82,27 @@ static void end_slope_chunk(const void *context, int64_t begin, int64_t end, psc
     totals->sum[0] = slope;
 }
 
-typedef struct placing {
-    const psc_descent *d;
-    const double *direction; /* in the metric's units; NULL for the gradient */
-    double length;
-} placing;
-
 /* A box is projected onto chunk by chunk, while the trial is in the cache. */
 static void place_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const placing p = *(const placing *)context;
-    const double *x = p.d->point->x, *g = p.d->point->g, *inverse = p.d->metric.inverse;
+    const double *x = p.d->point->x, *g = p.d->point->g, *inverse = p.metric.inverse;
     double *to = p.d->trial->x;
     for (int64_t j = begin; j < end; j++)
         to[j] = x[j] - p.length * (inverse[j] * (p.direction ? p.direction[j] : inverse[j] * g[j]));
     if (psc_is_box(p.d->domain)) {
         psc_clip_to_box(p.d->domain, to, begin, end);
-        move_chunk(p.d, begin, end, totals);
+        move_chunk(&p, begin, end, totals);
     }
 }
 
 /* trial = P(x - length * direction) */
 static move place_trial(const search *s, const double *direction, double length) {
     psc_descent *d = s->d;
-    psc_totals totals =
-        psc_sweep(s->space.threads, s->space.length, place_chunk, &(placing){d, direction, length});
+    placing p = {d, direction ? d->scaling.steps : d->scaling.safeguard, direction, length};
+    psc_totals totals = psc_sweep(s->space.threads, s->space.length, place_chunk, &p);
     if (!psc_is_box(d->domain)) {
-        psc_domain_project(d->domain, d->trial->x);
-        totals = psc_sweep(s->space.threads, s->space.length, move_chunk, d);
+        psc_domain_project_in(d->domain, p.metric, d->trial->x);
+        totals = psc_sweep(s->space.threads, s->space.length, move_chunk, &p);
     }
     return (move){totals.sum[0], 0, totals.sum[1]};
 }
@@ -138,29 +142,39 @@ static double short_step(const psc_descent *d) {
 }
 
 /* The reaction of the constraints is normal to the face. Along it the direction presses outwards as
- * the paper's step does, so that the projection lands on the same face. */
+ * the paper's step does, so that the projection lands on the same face. From a ball a tangent
+ * leads outwards by itself. */
 static void align_with_face(const search *s) {
     psc_descent *d = s->d;
+    const double *inverse = d->scaling.steps.inverse;
     double *normal = d->trial->g;
     psc_combine(s->space, normal, 1, d->point->g, -1, d->reduced);
     psc_multiply(s->space, normal, 1, normal, d->free);
+    psc_multiply(s->space, normal, 1, normal, inverse);
     double along = psc_dot(s->space, normal, d->direction) *
                    psc_inverse_or_zero(psc_dot(s->space, normal, normal));
     psc_combine(s->space, d->direction, 1, d->direction, -along, normal);
+    if (d->domain->type->curvature)
+        return;
     psc_add_scaled(s->space, normal, d->point->g, -1, d->free, d->reduced);
-    psc_add_scaled(s->space, d->direction, d->direction, short_step(d), d->metric.inverse, normal);
+    psc_add_scaled(s->space, d->direction, d->direction, short_step(d), inverse, normal);
 }
 
-/* Accepts only a fall in proportion to what the paper's step promises. */
+/* Accepts only a fall in proportion to what the paper's step promises. Without pairs the direction
+ * is the gradient, which is worth trying only where the paper's step has another metric. */
 static bool quasi_newton_step(const search *s) {
     psc_descent *d = s->d;
-    if (d->safe_step == 0 ||
-        !psc_history_apply(&d->history, &d->newton, d->free, s->has_pinned, d->slope, d->direction))
+    bool has_two_metrics = psc_has_two_metrics(&d->scaling);
+    bool has_pairs =
+        (d->safe_step > 0 || has_two_metrics) &&
+        psc_history_apply(&d->history, &d->newton, d->free, s->has_pinned, d->slope, d->direction);
+    if (!has_pairs && !has_two_metrics)
         return false;
     if (!psc_is_box(d->domain))
         align_with_face(s);
-    double promised = place_paper_step(s, d->safe_step).squares / d->safe_step;
-    double length = d->stretch;
+    double paper_step = d->safe_step > 0 ? d->safe_step : 1;
+    double promised = place_paper_step(s, paper_step).squares / paper_step;
+    double length = has_pairs ? d->stretch : fmin(s->long_step, 1);
     /* A flat direction in the pairs can make the step far too long, again and again. */
     int trials = d->has_failed ? 4 * QUASI_NEWTON_TRIALS : QUASI_NEWTON_TRIALS;
     d->has_failed = false;
@@ -205,7 +219,7 @@ static void slope_chunk(const void *context, int64_t begin, int64_t end, psc_tot
     const search *s = context;
     const psc_descent *d = s->d;
     const double *x = d->point->x, *reduced = d->reduced, *free = s->has_pinned ? d->free : NULL;
-    const psc_metric metric = d->metric;
+    const psc_metric metric = d->scaling.steps;
     double *direction = d->direction, slope = 0, size = 0;
     for (int64_t j = begin; j < end; j++)
         direction[j] = metric.inverse[j] * reduced[j] * (free ? free[j] : 1);
@@ -217,17 +231,26 @@ static void slope_chunk(const void *context, int64_t begin, int64_t end, psc_tot
     *totals = (psc_totals){.sum = {slope, size}};
 }
 
+/* The pairs, the step and the record of the slope were all measured in the old metric. */
+static void forget_metric(psc_descent *d) {
+    psc_history_clear(&d->history);
+    d->has_old = false;
+    d->safe_step = 0;
+    d->record_slope = INFINITY;
+}
+
 /* Leaves the gradient along the face in `direction`, and learns from the last move. */
 static search look_around(psc_descent *d) {
     psc_shards *shards = psc_shards_of(d->evaluator);
     const psc_point *p = d->point;
     search s = {d, .space = shards->columns};
-    double unit = s.space.length ? d->metric.inverse[0] : 0; /* a box does not use the step */
-
-    s.has_pinned = d->domain->type->find_face(d->domain, p->x, p->g, short_step(d) * unit * unit,
-                                              d->reduced, d->free) > 0;
+    psc_face_query query = {p->x, p->g, d->metric, short_step(d), d->reduced, d->free};
+    psc_face face;
+    if (psc_scale_for_face(&d->scaling, d->domain, query, &face))
+        forget_metric(d);
+    s.has_pinned = face.pinned > 0;
     if (d->has_old) {
-        psc_step step = {d->metric, p->x, d->reduced, d->old_x, d->old_reduced, d->slope};
+        psc_step step = {d->scaling.steps, p->x, d->reduced, d->old_x, d->old_reduced, d->slope};
         psc_history_add(&d->history, step, d->newton.is_ready);
     } else {
         psc_copy(s.space, d->old_x, p->x);

@@ -4,6 +4,7 @@
 #define PSC_DESCENT_H
 
 #include "descent/history.h"
+#include "descent/scaling.h"
 #include "evaluation/working_set.h"
 
 /* See review.c. */
@@ -28,6 +29,7 @@ typedef struct psc_descent {
     const psc_domain *domain;
     psc_metric metric;
     psc_point *point, *trial;
+    psc_scaling scaling;
     psc_history history;
     psc_newton newton;
     psc_review review;
@@ -35,11 +37,11 @@ typedef struct psc_descent {
     double *reduced, *free, *direction, *old_x, *old_reduced;
     bool has_old;
     bool has_failed;  /* the last quasi-Newton search */
-    double safe_step; /* of the paper's step, in the metric; 0 until the first is taken */
+    double safe_step; /* of the paper's step, in its metric; 0 until the first is taken */
     double stretch;   /* first trial length of the quasi-Newton step */
-    double slope;     /* norm of the gradient along the face */
+    double slope;     /* norm of the gradient along the face, in the metric of the steps */
     double fall;      /* of the last step; from its slopes where rounding hides it */
-    double size;      /* psc_size_of the point where the last step began */
+    double size;      /* psc_size_of the point where the last step began, in that metric */
     int64_t steps, last_progress;
     double record_penalty, record_slope;
 } psc_descent;
@@ -48,7 +50,7 @@ typedef struct psc_descent {
 void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_domain *domain,
                       psc_metric metric, psc_point *point, psc_point *trial, psc_arena *arena);
 
-/* Forgets the past, for a new point or a new penalty. */
+/* Forgets the past, for a new point, a new penalty or new values in the metric. */
 void psc_descent_restart(psc_descent *descent);
 
 /* Keeps the curvature that it has learnt, for a penalty whose bounds have moved a little. */

@@ -22,7 +22,8 @@ static void clip_chunk(const void *context, int64_t begin, int64_t end, psc_tota
     psc_clip_to_box(w->domain, w->reduced, begin, end);
 }
 
-static void project(const psc_domain *box, double *x) {
+static void project(const psc_domain *box, const psc_metric *metric, double *x) {
+    (void)metric;
     if (!is_everything(box))
         psc_sweep(box->space.threads, box->space.length, clip_chunk,
                   &(psc_face_work){box, .reduced = x});
@@ -73,11 +74,10 @@ static void face_chunk(const void *context, int64_t begin, int64_t end, psc_tota
     totals->sum[0] = (double)(end - begin) - free_count;
 }
 
-static double find_face(const psc_domain *box, const double *x, const double *g, double step,
-                        double *reduced, double *free) {
-    psc_face_work work = {box, x, g, reduced, .free = free};
-    (void)step;
-    return psc_sweep(box->space.threads, box->space.length, face_chunk, &work).sum[0];
+static psc_face find_face(const psc_domain *box, const psc_face_query *query) {
+    psc_face_work work = {box, query->x, query->g, query->reduced, .free = query->free};
+    return (psc_face){psc_sweep(box->space.threads, box->space.length, face_chunk, &work).sum[0],
+                      false};
 }
 
 typedef struct descent_work {
@@ -129,4 +129,4 @@ static void shift(psc_domain *box, const double *origin, double *const room[2]) 
     box->upper = psc_shift_values(box->space, box->upper, origin, room[1]);
 }
 
-const psc_domain_type psc_box = {check, project, find_face, bound_descent, shift};
+const psc_domain_type psc_box = {check, project, find_face, bound_descent, shift, NULL};

@@ -2,16 +2,24 @@
 #ifndef PSC_DOMAIN_H
 #define PSC_DOMAIN_H
 
-#include "support/arena.h"
+#include "domains/metric.h"
 #include "support/control.h"
-#include "support/vector.h"
 
 typedef struct psc_domain psc_domain;
 
-/* The diagonal metric in which steps and sizes are measured: |x| = |scale x|. */
-typedef struct psc_metric {
-    double *scale, *inverse; /* both 0 for a column that no row depends on */
-} psc_metric;
+/* The face of C that a step from x against g, in the metric, stays on. */
+typedef struct psc_face_query {
+    const double *x, *g;
+    psc_metric metric;
+    double step;     /* a short one, in the metric: at most 1. Only a custom set uses it. */
+    double *reduced; /* out: on the free variables, g less the reaction of the constraints */
+    double *free;    /* out: 0 for pinned variables and else 1 */
+} psc_face_query;
+
+typedef struct psc_face {
+    double pinned;     /* how many variables */
+    bool is_euclidean; /* a custom set could not find it in the metric, and took the mean scale */
+} psc_face;
 
 /* The Frank-Wolfe gap: the largest g . (x - z) for z in C, given g only to within `error`. */
 typedef struct psc_descent_query {
@@ -33,19 +41,22 @@ typedef struct psc_descent_bound {
 
 typedef struct psc_domain_type {
     bool (*check)(const psc_domain *domain);
-    void (*project)(const psc_domain *domain, double *x);
 
-    /* The face of C that a step against g stays on. `free` is 0 for pinned variables and else 1;
-     * `reduced` is g less the reaction of the other constraints. `step` is a short step's length.
-     * Returns the number of pinned variables. */
-    double (*find_face)(const psc_domain *domain, const double *x, const double *g, double step,
-                        double *reduced, double *free);
+    /* The nearest point in `metric`. It is the Euclidean one for NULL, and for a custom set. */
+    void (*project)(const psc_domain *domain, const psc_metric *metric, double *x);
+
+    psc_face (*find_face)(const psc_domain *domain, const psc_face_query *query);
 
     psc_descent_bound (*bound_descent)(const psc_domain *domain, const psc_descent_query *query);
 
     /* Makes it the set of moves from `origin`, with rounding relative to the move wherever that is
      * possible. It borrows `origin` and two vectors, and then serves project and find_face only. */
     void (*shift)(psc_domain *domain, const double *origin, double *const room[2]);
+
+    /* The lambda of the lambda I that a curved boundary adds to the Hessian of the Lagrangian, as a
+     * unit step against g in the metric finds it. NULL if the faces are flat or unknown. */
+    double (*curvature)(const psc_domain *domain, psc_metric metric, const double *x,
+                        const double *g);
 } psc_domain_type;
 
 struct psc_domain {
@@ -67,13 +78,21 @@ extern const psc_domain_type psc_box, psc_ball, psc_simplex, psc_custom_domain;
 bool psc_domain_init(psc_domain *domain, const psc_options *options, psc_space space,
                      psc_control *control, psc_arena *arena);
 
-/* Only a box can be projected onto in any diagonal metric, and moved without rounding. */
+/* Only a box has the same projection in every diagonal metric, and is moved without rounding. */
 static inline bool psc_is_box(const psc_domain *domain) {
     return domain->type == &psc_box;
 }
 
+static inline bool psc_is_custom(const psc_domain *domain) {
+    return domain->type == &psc_custom_domain;
+}
+
 static inline void psc_domain_project(const psc_domain *domain, double *x) {
-    domain->type->project(domain, x);
+    domain->type->project(domain, NULL, x);
+}
+
+static inline void psc_domain_project_in(const psc_domain *domain, psc_metric metric, double *x) {
+    domain->type->project(domain, &metric, x);
 }
 
 /* Projects the entries [begin, end) onto a box. */

@@ -12,120 +12,149 @@ static bool check(const psc_domain *simplex) {
     return true;
 }
 
-/* Entries known to lie above the level. */
-typedef struct support {
-    double count, sum;
-} support;
-
-/* Keeps the candidates above the level that they would give if all were in the support. */
-static int64_t drop_below_mean(double *candidates, int64_t count, double total) {
-    double sum = 0;
-    int64_t kept = 0;
-    for (int64_t j = 0; j < count; j++)
-        sum += candidates[j];
-    double level = (sum - total) / (double)count;
-    for (int64_t j = 0; j < count; j++) {
-        candidates[kept] = candidates[j];
-        kept += candidates[j] >= level;
+/* The weights w = 1 / scale^2, relative to that of the least scale, in the scratch vector. */
+static void set_weights(const psc_domain *simplex, const psc_metric *metric) {
+    if (!metric) {
+        psc_fill(simplex->space, simplex->scratch, 1);
+        return;
     }
-    return kept;
-}
-
-/* The level t with sum max(v - t, 0) = total, by selection with random pivots: expected linear
- * time. Overwrites `v`, whose largest entry is 0. */
-static double find_level(double *v, int64_t count, double total) {
-    support above = {0};
-    count = drop_below_mean(v, count, total);
-    for (uint64_t draw = 0; count > 0; draw++) {
-        double pivot = v[psc_mix(draw) % (uint64_t)count];
-        support with_pivot = above;
-        for (int64_t j = 0; j < count; j++) {
-            with_pivot.count += v[j] >= pivot;
-            with_pivot.sum += v[j] >= pivot ? v[j] : 0;
-        }
-        bool pivot_is_above = with_pivot.sum - with_pivot.count * pivot < total;
-        int64_t kept = 0;
-        for (int64_t j = 0; j < count; j++) {
-            v[kept] = v[j];
-            kept += pivot_is_above ? v[j] < pivot : v[j] > pivot;
-        }
-        count = kept;
-        above = pivot_is_above ? with_pivot : above;
+    double inverse_least = 1 / psc_find_scale_range(simplex->space, *metric).least;
+    for (int64_t j = 0; j < simplex->space.length; j++) {
+        double scale = psc_relative_scale(metric->scale[j], inverse_least);
+        simplex->scratch[j] = 1 / (scale * scale);
     }
-    return (above.sum - total) / above.count;
 }
 
-/* Entries are taken relative to the largest, so that a far point does not swallow the total. */
-static void project_point(const psc_domain *simplex, double *x) {
-    int64_t n = simplex->space.length;
-    double top = -INFINITY, sum = 0;
-    for (int64_t j = 0; j < n; j++)
-        top = psc_max(x[j], top);
-    for (int64_t j = 0; j < n; j++)
-        simplex->scratch[j] = psc_max(x[j] - top, -simplex->total);
-    double level = find_level(simplex->scratch, n, simplex->total);
-    for (int64_t j = 0; j < n; j++) {
-        x[j] = psc_max(0, (x[j] - top) - level);
-        sum += x[j];
-    }
-    psc_combine(simplex->space, x, simplex->total / sum, x, 0, x);
+/* The projection is max(x - level w, -origin), at the level that gives it the right sum. The level
+ * that would be right if some set of entries were the support is never above that one. */
+typedef struct levelling {
+    const psc_domain *simplex;
+    double *x;
+    double level;
+} levelling;
+
+static double required_sum(const psc_domain *simplex) {
+    return simplex->origin ? 0 : simplex->total;
 }
 
-/* The level of origin + move tells the support. Found again from the move alone, it is exact
- * relative to the move. */
-static void project_move(const psc_domain *simplex, double *move) {
-    const double *origin = simplex->origin;
-    int64_t n = simplex->space.length;
-    double top = -INFINITY, sum = 0, count = 0;
-    for (int64_t j = 0; j < n; j++)
-        top = psc_max(origin[j] + move[j], top);
-    for (int64_t j = 0; j < n; j++)
-        simplex->scratch[j] = psc_max(origin[j] + move[j] - top, -simplex->total);
-    double level = find_level(simplex->scratch, n, simplex->total);
-    for (int64_t j = 0; j < n; j++) {
-        bool is_free = origin[j] + move[j] - top > level;
-        sum += is_free ? move[j] : -origin[j];
-        count += is_free;
-    }
-    for (int64_t j = 0; j < n; j++)
-        move[j] = psc_max(move[j] - sum / count, -origin[j]);
-}
-
-static void project(const psc_domain *simplex, double *x) {
-    (simplex->origin ? project_move : project_point)(simplex, x);
-}
-
-static void face_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
-    const psc_face_work w = *(const psc_face_work *)context;
-    double count = 0, sum = 0, dust = 4 * DBL_EPSILON * w.domain->total; /* left by a projection */
-    const psc_values origin = {w.domain->origin, 0};
-    PSC_SIMD_SUM(count, sum)
+/* Lowers x in place, so that each round also corrects the rounding of the last. After the first,
+ * an entry that has left the support stays out. Sums x, and the weights and size of the support. */
+PSC_INLINE psc_totals lower_entries(levelling l, int64_t begin, int64_t end, bool is_first) {
+    const psc_values origin = {l.simplex->origin, 0};
+    const double *w = l.simplex->scratch, total = l.simplex->total;
+    double sum = 0, weight = 0, count = 0;
+    PSC_SIMD_SUM(sum, weight, count)
     for (int64_t j = begin; j < end; j++) {
-        double free = ((w.x[j] + psc_at(origin, j) > dust) | (w.g[j] < w.multiplier)) ? 1 : 0;
-        w.free[j] = free;
-        w.reduced[j] = w.g[j] - w.multiplier;
-        count += free;
-        sum += free * w.g[j];
+        double floor = 0 - psc_at(origin, j), lowered = l.x[j] - l.level * w[j];
+        bool is_in = (is_first | (l.x[j] > floor)) & (lowered > floor);
+        lowered = is_first ? psc_min(lowered, floor + total) : lowered;
+        sum += l.x[j] = is_in ? lowered : floor;
+        weight += is_in ? w[j] : 0;
+        count += is_in ? 1 : 0;
     }
-    totals->sum[0] = count;
-    totals->sum[1] = sum;
+    return (psc_totals){.sum = {sum, weight, count}};
 }
 
-/* The multiplier of the sum is the mean of g over the free variables, which depend on it. */
-static double find_face(const psc_domain *simplex, const double *x, const double *g, double step,
-                        double *reduced, double *free) {
-    enum { ROUNDS = 6 };
-    psc_face_work work = {simplex, x, g, reduced, free, -DBL_MAX};
-    double count = 0, previous = -1;
-    (void)step;
-    for (int round = 0; round < ROUNDS && (round < 2 || count != previous); round++) {
+static void first_round_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    *totals = lower_entries(*(const levelling *)context, begin, end, true);
+}
+
+static void round_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    *totals = lower_entries(*(const levelling *)context, begin, end, false);
+}
+
+/* The levels for three supports: all entries, those that are positive now, and the best single one.
+ */
+typedef struct first_levels {
+    double of_all, of_positive, of_single;
+    int64_t single;
+} first_levels;
+
+static first_levels find_first_levels(const psc_domain *simplex, const double *x) {
+    const psc_values origin = {simplex->origin, 0};
+    const double *w = simplex->scratch;
+    first_levels levels = {.of_single = -INFINITY};
+    double sum = 0, weight = 0, clipped_sum = 0, positive_weight = 0;
+    for (int64_t j = 0; j < simplex->space.length; j++) {
+        double floor = -psc_at(origin, j), level = (x[j] - floor - simplex->total) / w[j];
+        sum += x[j];
+        weight += w[j];
+        clipped_sum += psc_max(x[j], floor);
+        positive_weight += (x[j] > floor) * w[j];
+        if (level > levels.of_single)
+            levels.of_single = level, levels.single = j;
+    }
+    levels.of_all = (sum - required_sum(simplex)) / weight;
+    levels.of_positive = (clipped_sum - required_sum(simplex)) / positive_weight;
+    return levels;
+}
+
+/* Brings every entry into [0, total]. Rounding would swallow the total beside an entry that is far
+ * out, so that one is put where its level takes it. */
+static void take_first_round(const psc_domain *simplex, double *x) {
+    first_levels levels = find_first_levels(simplex, x);
+    levelling l = {simplex, x, levels.of_single};
+    double floor = -psc_at((psc_values){simplex->origin, 0}, levels.single);
+    bool is_far = !(fabs(x[levels.single] - floor) <= 2 * simplex->total);
+    if (!is_far)
+        l.level = fmax(l.level, fmax(levels.of_all, levels.of_positive));
+    psc_sweep(simplex->space.threads, simplex->space.length, first_round_chunk, &l);
+    if (is_far)
+        x[levels.single] = floor + simplex->total;
+}
+
+/* Michelot's method, which is Newton's on the sum. Each round but the last divides the product of
+ * the excess and the support's weight by four or more, so they are few. */
+static void project(const psc_domain *simplex, const psc_metric *metric, double *x) {
+    levelling l = {simplex, x, 0};
+    set_weights(simplex, metric);
+    take_first_round(simplex, x);
+    for (double count = -1, excess = 0;;) {
+        psc_totals t = psc_sweep(simplex->space.threads, simplex->space.length, round_chunk, &l);
+        if (t.sum[2] == count && !(excess > simplex->total))
+            return;
+        count = t.sum[2];
+        excess = t.sum[0] - required_sum(simplex);
+        l.level = excess * psc_inverse_or_zero(t.sum[1]);
+    }
+}
+
+/* A projection leaves dust on the variables in proportion to their weights. One weight can make the
+ * multiplier equal to that variable's slope, which must then stay free. */
+static void face_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_face_work f = *(const psc_face_work *)context;
+    const psc_values origin = {f.domain->origin, 0};
+    const double *w = f.domain->scratch, dust = 4 * DBL_EPSILON * f.domain->total;
+    const double limit = f.multiplier + 1e-12 * fabs(f.multiplier);
+    double count = 0, sum = 0, weight = 0;
+    PSC_SIMD_SUM(count, sum, weight)
+    for (int64_t j = begin; j < end; j++) {
+        bool is_positive = f.x[j] + psc_at(origin, j) > dust * psc_min(w[j], 1);
+        double free = (is_positive | (f.g[j] <= limit)) ? 1 : 0;
+        f.free[j] = free;
+        f.reduced[j] = free * (f.g[j] - f.multiplier);
+        count += free;
+        sum += free * w[j] * f.g[j];
+        weight += free * w[j];
+    }
+    *totals = (psc_totals){.sum = {count, sum, weight}};
+}
+
+/* The multiplier of the sum is the weighted mean of g over the free variables, which depend on it.
+ * The first round takes the support, the second adds to it, and the others only drop variables.
+ * `reduced` is 0 where pinned: the multiplier over a weak column's scale would swamp the pairs. */
+static psc_face find_face(const psc_domain *simplex, const psc_face_query *query) {
+    psc_face_work work = {simplex, query->x, query->g, query->reduced, query->free, -DBL_MAX / 2};
+    double count = 0, previous = 0;
+    set_weights(simplex, &query->metric);
+    for (int round = 0; round < 2 || (round == 2 ? count != previous : count < previous); round++) {
         psc_totals totals =
             psc_sweep(simplex->space.threads, simplex->space.length, face_chunk, &work);
         previous = count;
         count = totals.sum[0];
-        work.multiplier = totals.sum[1] / count;
+        work.multiplier = totals.sum[1] / totals.sum[2];
     }
-    return (double)simplex->space.length - count;
+    return (psc_face){(double)simplex->space.length - count, false};
 }
 
 static psc_descent_bound bound_descent(const psc_domain *simplex, const psc_descent_query *query) {
@@ -144,4 +173,4 @@ static void shift(psc_domain *simplex, const double *origin, double *const room[
     simplex->origin = origin;
 }
 
-const psc_domain_type psc_simplex = {check, project, find_face, bound_descent, shift};
+const psc_domain_type psc_simplex = {check, project, find_face, bound_descent, shift, NULL};

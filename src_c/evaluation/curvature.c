@@ -1,5 +1,7 @@
 #include "evaluation/curvature.h"
 
+#include "matrix/column_norms.h"
+
 double psc_row_curvature(const psc_evaluator *evaluator, int64_t row) {
     const psc_weights *weights = &evaluator->weights;
     double scale = psc_row_scale(evaluator, psc_row_norm(psc_shards_of(evaluator)->matrix, row));
@@ -24,41 +26,11 @@ psc_curvature psc_find_curvature(const psc_evaluator *evaluator, double *buffer)
     return (psc_curvature){1, buffer, key | 2};
 }
 
-void psc_metric_init(psc_metric *metric, int64_t columns, psc_arena *arena) {
-    metric->scale = psc_take_doubles(arena, columns);
-    metric->inverse = psc_take_doubles(arena, columns);
-}
-
-/* One value for all columns. Where the weights differ widely they may undo the rows' own scales, so
- * their mean would mislead: random signs then estimate the weighted Frobenius norm. */
-static void estimate_column_norms(psc_shards *shards, const double *weights, double *scratch,
+static void weighted_column_norms(psc_workspace *work, const double *weights, double *scratch,
                                   double *norms) {
-    const double wide = 1e3, *plain = shards->matrix->column_norms;
-    double sums[] = {0, (double)shards->rows.length}, inverse_least = 0;
-    for (int64_t i = 0; i < shards->rows.length; i++) {
-        sums[0] += weights[i];
-        inverse_least = psc_max(psc_inverse_or_zero(weights[i]), inverse_least);
-    }
-    psc_reduce(shards->control, sums, PSC_COUNT(sums), &inverse_least, 1);
-    double mean = sums[0] / fmax(sums[1], 1), probed = 0;
-    if (mean * inverse_least > wide) {
-        for (int64_t i = 0; i < shards->rows.length; i++) {
-            double noise = psc_noise(32 + (uint64_t)shards->control->ranks.rank, i);
-            scratch[i] = sqrt(weights[i]) * (copysign(0.75, noise) + noise / 2);
-        }
-        psc_adjoint(shards, psc_all_rows(shards), PSC_PLAIN, scratch, norms);
-        probed = psc_norm(shards->columns, norms) / sqrt((double)shards->columns.length);
-    }
-    if (probed > 0)
-        psc_fill(shards->columns, norms, probed);
-    else
-        psc_combine(shards->columns, norms, sqrt(mean), plain, 0, plain);
-}
-
-static void weighted_column_norms(psc_workspace *work, const double *weights, double *norms) {
     psc_shards *shards = &work->shards;
     if (psc_is_operator(shards->matrix)) {
-        estimate_column_norms(shards, weights, work->products, norms);
+        psc_weigh_operator_columns(&(psc_sampler){shards, weights, work->products, scratch}, norms);
         return;
     }
     psc_adjoint(shards, psc_all_rows(shards), PSC_SQUARED, weights, norms);
@@ -67,28 +39,25 @@ static void weighted_column_norms(psc_workspace *work, const double *weights, do
 }
 
 static const double *column_norms(psc_workspace *work, psc_curvature curvature, psc_memo *memo,
-                                  double *buffer) {
+                                  psc_metric room) {
     psc_shards *shards = &work->shards;
     if (!curvature.rows)
         return shards->matrix->column_norms;
-    double *norms = memo ? memo->norms : buffer;
+    double *norms = memo ? memo->norms : room.scale;
     if (psc_any_rank(shards->control, !memo || memo->norms_key != curvature.key))
-        weighted_column_norms(work, curvature.rows, norms);
+        weighted_column_norms(work, curvature.rows, room.inverse, norms);
     bool complete = psc_agree(shards->control);
     if (memo)
         memo->norms_key = complete ? curvature.key : 0;
     return norms;
 }
 
-void psc_find_metric(psc_metric metric, const psc_evaluator *evaluator, const psc_domain *domain,
-                     psc_memo *memo) {
+void psc_find_metric(psc_metric metric, const psc_evaluator *evaluator, psc_memo *memo) {
     psc_shards *shards = psc_shards_of(evaluator);
     psc_space space = shards->columns;
     psc_curvature curvature = psc_find_curvature(evaluator, evaluator->workspace->w);
-    const double *norms = column_norms(evaluator->workspace, curvature, memo, metric.scale);
+    const double *norms = column_norms(evaluator->workspace, curvature, memo, metric);
     psc_combine(space, metric.scale, sqrt(curvature.scale), norms, 0, norms);
-    if (!psc_is_box(domain))
-        psc_fill(space, metric.scale, psc_norm(space, metric.scale) / sqrt((double)space.length));
     for (int64_t j = 0; j < space.length; j++)
         metric.inverse[j] = psc_inverse_or_zero(metric.scale[j]);
 }

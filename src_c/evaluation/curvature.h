@@ -26,12 +26,9 @@ double psc_row_curvature(const psc_evaluator *evaluator, int64_t row);
 /* Collective. `buffer` has a place for each row. */
 psc_curvature psc_find_curvature(const psc_evaluator *evaluator, double *buffer);
 
-void psc_metric_init(psc_metric *metric, int64_t columns, psc_arena *arena);
-
-/* Collective. The square root of the diagonal of A^T K A; one value for all unless the domain is a
- * box. `memo` may be NULL. Uses the workspace. */
-void psc_find_metric(psc_metric metric, const psc_evaluator *evaluator, const psc_domain *domain,
-                     psc_memo *memo);
+/* Collective. The square root of the diagonal of A^T K A. `memo` may be NULL. Uses the workspace.
+ */
+void psc_find_metric(psc_metric metric, const psc_evaluator *evaluator, psc_memo *memo);
 
 typedef struct psc_spectrum {
     psc_point point;

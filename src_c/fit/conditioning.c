@@ -33,15 +33,14 @@ static void find_column_norms(psc_run *run) {
     rows.gain = gain;
     for (int64_t i = 0; gain && i < count; i++)
         gain[i] = !is_hard(run, i);
-    psc_find_metric((psc_metric){fit->soft_norms, run->metric.inverse}, &rows, &run->domain,
-                    run->memo);
+    psc_find_metric((psc_metric){fit->soft_norms, run->metric.inverse}, &rows, run->memo);
     if (!fit->has_hard_rows)
         return;
     for (int64_t i = 0; i < count; i++)
         gain[i] = is_hard(run, i) ? inverse_square_norm(run, i) : 0;
     rows.weights = psc_plain_weights();
     rows.normalize = false;
-    psc_find_metric((psc_metric){fit->hard_norms, run->metric.inverse}, &rows, &run->domain, NULL);
+    psc_find_metric((psc_metric){fit->hard_norms, run->metric.inverse}, &rows, NULL);
 }
 
 static double width_of_domain(const psc_domain *domain) {
@@ -195,8 +194,6 @@ static void set_metric(psc_run *run) {
                            (hard ? stiffness * hard[j] * hard[j] : 0);
         scale[j] = sqrt(curvature > 0 ? curvature : curvature_of_loose(run, j));
     }
-    if (!psc_is_box(&run->domain))
-        psc_fill(space, scale, sqrt(mean_square(space, scale)));
     fit->least_size = 1e-3 * fit->length * sqrt(mean_square(space, scale));
     double own_share = 0;
     for (int64_t j = 0; j < space.length; j++) {

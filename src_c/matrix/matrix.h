@@ -25,7 +25,7 @@ typedef struct psc_matrix {
     /* A block is a run of rows with about as many entries as any other: the unit of threading. */
     int64_t blocks, *block_starts;
 
-    double *column_norms; /* over all ranks; for an operator, one estimate repeated */
+    double *column_norms; /* over all ranks; for an operator, see column_norms.h */
     double largest_norm;  /* of a row, over all ranks; an estimate for an operator */
     double precision;     /* relative error of a product */
 
@@ -35,6 +35,7 @@ typedef struct psc_matrix {
     void *context;
     int64_t row_group; /* as in psc_problem */
     bool is_nonnegative, adjoint_is_wrong;
+    bool is_matched; /* on every rank; its columns are then taken to be even */
 
     /* A stored matrix. */
     const void *row_starts;

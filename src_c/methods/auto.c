@@ -209,7 +209,8 @@ static void review(psc_run *run) {
 static void settle_at_rounding(psc_run *run) {
     const state *self = run->state;
     const psc_matrix *matrix = run->workspace.shards.matrix;
-    double size = psc_size_of(run->space, run->metric, run->point.x, run->point.summary.work);
+    double size =
+        psc_size_of(run->space, self->descent.scaling.steps, run->point.x, run->point.summary.work);
     if (run->evidence.is_proved && (!psc_is_box(&run->domain) || matrix->precision > DBL_EPSILON) &&
         self->descent.slope <= 64 * matrix->precision * size)
         run->evidence.fixed_stamp = run->point.stamp;

@@ -144,7 +144,7 @@ bool psc_session_start(psc_session *session) {
     if (run->method->start)
         run->method->start(run);
     if (!psc_minimises(run))
-        psc_find_metric(run->metric, &run->evaluator, &run->domain, run->memo);
+        psc_find_metric(run->metric, &run->evaluator, run->memo);
     if (!psc_evaluate(&run->evaluator, &run->point, psc_usual_requests(run)))
         return false;
     if (session->is_for_figures)

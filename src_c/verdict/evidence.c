@@ -12,7 +12,7 @@ void psc_evidence_init(psc_evidence *evidence, psc_evaluator *user, const psc_do
                                domain,
                                shards->columns,
                                metric,
-                               penalty_rtol,
+                               .penalty_rtol = penalty_rtol,
                                .retry_slope = INFINITY,
                                .fixed_stamp = -1};
     double **vectors[] = {&evidence->proof.g,    &evidence->proof.h,        &evidence->proof.error,
@@ -21,6 +21,8 @@ void psc_evidence_init(psc_evidence *evidence, psc_evaluator *user, const psc_do
                           &evidence->mean_x};
     for (int k = 0; k < PSC_COUNT(vectors); k++)
         *vectors[k] = psc_take_doubles(arena, shards->columns.length);
+    if (psc_is_custom(domain))
+        psc_metric_init(&evidence->even, shards->columns.length, arena);
     evidence->proof.y = psc_take_doubles(arena, shards->rows.length);
     evidence->bounding_row.p = psc_take_doubles(arena, shards->rows.length);
 }
@@ -82,6 +84,7 @@ static void attempt_proof(psc_evidence *evidence, const psc_plane *plane, const 
 
 static psc_plane plane_of(const psc_evidence *evidence, const double *x, const double *g,
                           const psc_summary *summary, psc_metric metric) {
+    metric = psc_plane_metric(evidence, metric);
     double size = psc_size_of(evidence->space, metric, x, summary->work);
     return (psc_plane){x, g, metric, summary->work, summary->squares, size};
 }

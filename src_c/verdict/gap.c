@@ -1,5 +1,12 @@
 #include "verdict/gap.h"
 
+psc_metric psc_plane_metric(const psc_evidence *evidence, psc_metric columns) {
+    if (!psc_is_custom(evidence->domain))
+        return columns;
+    psc_even_out(evidence->space, evidence->even, columns);
+    return evidence->even;
+}
+
 psc_gap psc_find_gap(psc_evidence *evidence, const psc_domain *domain, const psc_plane *plane,
                      const double *error, double allowance) {
     psc_descent_query query = {plane->x,

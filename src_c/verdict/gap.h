@@ -19,6 +19,10 @@ typedef struct psc_gap {
     double near, far, open;
 } psc_gap;
 
+/* The metric in which a plane is judged. The slopes that a custom set leaves open come from its
+ * Euclidean projection and not from the columns, so it gets one scale for all. */
+psc_metric psc_plane_metric(const psc_evidence *evidence, psc_metric columns);
+
 psc_gap psc_find_gap(psc_evidence *evidence, const psc_domain *domain, const psc_plane *plane,
                      const double *error, double allowance);
 
@@ -29,7 +33,7 @@ static inline double *psc_open_slopes(const psc_evidence *evidence) {
 
 /* A projection's own rounding limits what it can show, so its thresholds are this much wider. */
 static inline double psc_leeway(const psc_domain *domain) {
-    return domain->type == &psc_custom_domain ? 100 : 1;
+    return psc_is_custom(domain) ? 100 : 1;
 }
 
 /* A^T y counts as zero below this share of |A|^T |y|: a few thousand roundings. */

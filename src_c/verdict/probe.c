@@ -2,7 +2,7 @@
 
 void psc_probe_init(psc_probe *probe, psc_evidence *evidence, psc_arena *arena) {
     const psc_matrix *matrix = psc_shards_of(evidence->user)->matrix;
-    *probe = (psc_probe){evidence, .evaluator = *evidence->user};
+    *probe = (psc_probe){evidence, .evaluator = *evidence->user, .domain = *evidence->domain};
     psc_metric_init(&probe->metric, matrix->columns, arena);
     psc_point_init(&probe->point, matrix->columns, arena);
     psc_point_init(&probe->trial, matrix->columns, arena);
@@ -59,7 +59,7 @@ static bool start(psc_probe *probe, const double *x, psc_weights weights, bool n
     psc_find_bounding_row(probe->evidence);
     move_origin(probe, x);
     psc_descent_restart(&probe->descent);
-    psc_find_metric(probe->metric, &probe->evaluator, &probe->domain, NULL);
+    psc_find_metric(probe->metric, &probe->evaluator, NULL);
     probe->evidence->retry_slope = INFINITY;
     probe->evidence->failed_attempts = 0;
     if (!shift_bounds(probe, widening) ||
@@ -99,7 +99,7 @@ bool psc_probe_step(psc_probe *probe) {
     psc_combine(domain->space, probe->x, 1, probe->origin, 1, probe->point.x);
     if (psc_is_box(domain))
         keep_on_sides(probe, domain);
-    psc_domain_project(domain, probe->x);
+    psc_domain_project_in(domain, probe->metric, probe->x);
     observe(probe);
     return true;
 }

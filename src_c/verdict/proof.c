@@ -24,10 +24,18 @@ static void set_errors(psc_evidence *evidence) {
     psc_combine(evidence->space, proof->error, share, proof->h, 0, proof->h);
 }
 
-/* By Cauchy and Schwarz, without a pass. */
+static double mean_column_norm(const psc_evidence *evidence) {
+    double *norms = psc_shards_of(evidence->user)->matrix->column_norms;
+    return psc_mean_scale(evidence->space, (psc_metric){.scale = norms});
+}
+
+/* By Cauchy and Schwarz, without a pass. An operator may round a weak column's sum as it does the
+ * others, as an FFT would, so none counts as less than the mean. */
 static void estimate_h(psc_evidence *evidence) {
-    const double *norms = psc_shards_of(evidence->user)->matrix->column_norms;
-    psc_combine(evidence->space, evidence->proof.h, evidence->proof.norm, norms, 0, norms);
+    const psc_matrix *matrix = psc_shards_of(evidence->user)->matrix;
+    double least = psc_is_operator(matrix) ? mean_column_norm(evidence) : 0;
+    for (int64_t j = 0; j < evidence->space.length; j++)
+        evidence->proof.h[j] = evidence->proof.norm * psc_max(matrix->column_norms[j], least);
     set_errors(evidence);
 }
 
@@ -70,11 +78,18 @@ static balance find_slopes(psc_evidence *evidence, psc_plane plane, double margi
     return (balance){margin, psc_find_gap(evidence, evidence->domain, &plane, NULL, margin / 8)};
 }
 
+/* The norm of |A|^T |y| in the metric. An operator's h is only an upper bound, so that of one mean
+ * column stands for it. */
+static double uncancelled_slope(const psc_evidence *evidence, psc_metric metric) {
+    if (!psc_is_operator(psc_shards_of(evidence->user)->matrix))
+        return psc_scaled_norm(evidence->space, metric.inverse, evidence->proof.h);
+    return evidence->proof.norm * mean_column_norm(evidence) *
+           psc_inverse_or_zero(psc_mean_scale(evidence->space, metric));
+}
+
 static bool is_flat_overall(psc_evidence *evidence, const psc_plane *plane, double margin) {
     double open = find_slopes(evidence, *plane, margin).gap.open;
-    double uncancelled = psc_scaled_norm(evidence->space, plane->metric.inverse, evidence->proof.h);
-    if (psc_is_operator(psc_shards_of(evidence->user)->matrix)) /* h is only an upper bound */
-        uncancelled /= sqrt((double)evidence->space.length);
+    double uncancelled = uncancelled_slope(evidence, plane->metric);
     double leeway = psc_leeway(evidence->domain);
     return open <= PSC_ZERO_SLOPE * leeway * uncancelled &&
            margin > LEAST_RADIUS * plane->size * open;
@@ -142,7 +157,7 @@ static bool is_convincing(psc_evidence *evidence, const psc_plane *plane) {
         return true;
     if (!(b.margin > 0) || !is_flat_overall(evidence, plane, b.margin))
         return false;
-    return !is_stored || !psc_is_box(evidence->domain) ||
+    return !is_stored || psc_is_custom(evidence->domain) ||
            is_flat_in_each_column(evidence, plane, b.margin) || survives_pruning(evidence, plane);
 }
 
@@ -171,7 +186,7 @@ void psc_prove_by_empty_row(psc_evidence *evidence) {
 double psc_proof_radius(psc_evidence *evidence, const psc_point *point) {
     if (evidence->proof.is_exact)
         return INFINITY;
-    psc_plane plane = {point->x, .metric = evidence->metric};
+    psc_plane plane = {point->x, .metric = psc_plane_metric(evidence, evidence->metric)};
     plane.size = psc_size_of(evidence->space, plane.metric, point->x, point->summary.work);
     balance b = find_balance(evidence, evidence->domain, plane);
     return fmin(fmax(b.margin, 0) / psc_norm(evidence->space, psc_open_slopes(evidence)) / 4,

@@ -29,6 +29,7 @@ typedef struct psc_evidence {
     const psc_domain *domain;
     psc_space space;
     psc_metric metric; /* of the user's penalty */
+    psc_metric even;   /* room for psc_plane_metric */
     double penalty_rtol;
     bool is_polishing; /* a few cheap steps are about to give many more digits: wait for them */
 
