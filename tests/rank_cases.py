@@ -17,8 +17,10 @@ SCREENED = (14000, 101, 30)
 ORTHANT = SimpleNamespace(project=lambda x: x.clip(0))
 
 
-def case(feasible, size=(ROWS, COLUMNS, 6), cuts="uneven", wrap=None, **options):
-    return SimpleNamespace(feasible=feasible, size=size, cuts=cuts, wrap=wrap, options=options)
+def case(feasible, size=(ROWS, COLUMNS, 6), cuts="uneven", wrap=None, units=None, **options):
+    return SimpleNamespace(
+        feasible=feasible, size=size, cuts=cuts, wrap=wrap, units=units, options=options
+    )
 
 
 CASES = {
@@ -48,6 +50,17 @@ CASES = {
     ),
     "superiorized": case(False, superiorize=psc.TotalVariation([COLUMNS]), max_iter=3),
     "operator": case(False, wrap=aslinearoperator, cuts="first empty"),
+    **{
+        f"operator, {n} uneven columns": case(
+            False,
+            size=(3 * n, n, 6),
+            wrap=aslinearoperator,
+            units=np.geomspace(1e-2, 1e2, n),
+            domain=psc.Ball(30),
+            weights=np.geomspace(1, 100, 3 * n),
+        )
+        for n in (20, 50)
+    },
     "late steps": case(False, size=(24000, 500, 30), cuts="even", domain=psc.Box(0, 0.6)),
     "screened on one rank, feasible": case(True, size=SCREENED, threads=2),
     "screened on one rank, infeasible": case(False, size=SCREENED, threads=2),
@@ -86,6 +99,8 @@ FITS = {
 def whole(name):
     given = (CASES | FITS)[name]
     A, options = problem(*given.size, feasible=given.feasible)
+    if given.units is not None:
+        A = A.multiply(given.units).tocsr()
     return A, options | given.options
 
 

@@ -40,8 +40,9 @@ void psc_descent_resume(psc_descent *descent) {
 typedef struct search {
     psc_descent *d;
     psc_space space;
-    double noise;     /* rounding error of the penalty */
-    double long_step; /* the paper's step (6), along the face */
+    double noise;      /* rounding error of the penalty */
+    double long_step;  /* the paper's step (6), along the face */
+    double multiplier; /* of the face */
     bool has_pinned;
 } search;
 
@@ -49,6 +50,7 @@ typedef struct search {
 typedef struct move {
     double slope, end_slope; /* g . s at either end */
     double squares;          /* of s, in the metric */
+    double correction;       /* added to both slopes */
 } move;
 
 typedef struct placing {
@@ -95,7 +97,8 @@ static void place_chunk(const void *context, int64_t begin, int64_t end, psc_tot
     }
 }
 
-/* trial = P(x - length * direction) */
+/* trial = P(x - length * direction). Rounding takes the trial off the face, and the gradient across
+ * the face would turn that into a slope which hides that of a short move along it. */
 static move place_trial(const search *s, const double *direction, double length) {
     psc_descent *d = s->d;
     placing p = {d, direction ? d->scaling.steps : d->scaling.safeguard, direction, length};
@@ -104,7 +107,11 @@ static move place_trial(const search *s, const double *direction, double length)
         psc_domain_project_in(d->domain, p.metric, d->trial->x);
         totals = psc_sweep(s->space.threads, s->space.length, move_chunk, &p);
     }
-    return (move){totals.sum[0], 0, totals.sum[1]};
+    double correction =
+        s->multiplier != 0
+            ? s->multiplier * d->domain->type->drift(d->domain, d->point->x, d->trial->x)
+            : 0;
+    return (move){totals.sum[0] + correction, 0, totals.sum[1], correction};
 }
 
 static move place_paper_step(const search *s, double step) {
@@ -117,7 +124,8 @@ static double try_move(const search *s, move *m) {
     psc_descent *d = s->d;
     if (!isfinite(m->squares) || !psc_evaluate_trial(d) || !psc_is_finite(d->trial))
         return -INFINITY;
-    m->end_slope = psc_sweep(s->space.threads, s->space.length, end_slope_chunk, d).sum[0];
+    m->end_slope =
+        psc_sweep(s->space.threads, s->space.length, end_slope_chunk, d).sum[0] + m->correction;
     double fall = psc_value_of(d->point) - psc_value_of(d->trial);
     return d->fall = fabs(fall) > s->noise ? fall : -(m->slope + m->end_slope) / 2;
 }
@@ -249,6 +257,7 @@ static search look_around(psc_descent *d) {
     if (psc_scale_for_face(&d->scaling, d->domain, query, &face))
         forget_metric(d);
     s.has_pinned = face.pinned > 0;
+    s.multiplier = face.multiplier;
     if (d->has_old) {
         psc_step step = {d->scaling.steps, p->x, d->reduced, d->old_x, d->old_reduced, d->slope};
         psc_history_add(&d->history, step, d->newton.is_ready);

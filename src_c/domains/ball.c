@@ -168,7 +168,25 @@ static psc_face find_face(const psc_domain *ball, const psc_face_query *query) {
     }
     psc_combine(space, query->reduced, 1, query->g, multiplier, ball->scratch);
     psc_fill(space, query->free, 1);
-    return (psc_face){0, false};
+    return (psc_face){0, false, multiplier};
+}
+
+static void drift_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_drift_work w = *(const psc_drift_work *)context;
+    double change = 0, magnitude = 0;
+    PSC_SIMD_SUM(change, magnitude)
+    for (int64_t j = begin; j < end; j++) {
+        double offset = w.x[j] - psc_at(w.center, j), s = w.to[j] - w.x[j];
+        change += (offset + s / 2) * s;
+        magnitude += fabs(offset) * (fabs(offset) + fabs(w.x[j]));
+    }
+    *totals = (psc_totals){.sum = {change, magnitude}};
+}
+
+static double drift(const psc_domain *ball, const double *x, const double *to) {
+    psc_totals t = psc_sweep(ball->space.threads, ball->space.length, drift_chunk,
+                             &(psc_drift_work){ball->center, x, to});
+    return fabs(t.sum[0]) <= 16 * DBL_EPSILON * t.sum[1] ? t.sum[0] : 0;
 }
 
 /* For the slopes g, and errors of this norm. The scratch vector is x - center. */
@@ -207,4 +225,5 @@ static void shift(psc_domain *ball, const double *origin, double *const room[2])
     ball->center = psc_shift_values(ball->space, ball->center, origin, room[0]);
 }
 
-const psc_domain_type psc_ball = {check, project, find_face, bound_descent, shift, curvature};
+const psc_domain_type psc_ball = {check, project,   find_face, bound_descent,
+                                  shift, curvature, drift};

@@ -77,7 +77,7 @@ static void face_chunk(const void *context, int64_t begin, int64_t end, psc_tota
 static psc_face find_face(const psc_domain *box, const psc_face_query *query) {
     psc_face_work work = {box, query->x, query->g, query->reduced, .free = query->free};
     return (psc_face){psc_sweep(box->space.threads, box->space.length, face_chunk, &work).sum[0],
-                      false};
+                      false, 0};
 }
 
 typedef struct descent_work {
@@ -129,4 +129,4 @@ static void shift(psc_domain *box, const double *origin, double *const room[2]) 
     box->upper = psc_shift_values(box->space, box->upper, origin, room[1]);
 }
 
-const psc_domain_type psc_box = {check, project, find_face, bound_descent, shift, NULL};
+const psc_domain_type psc_box = {check, project, find_face, bound_descent, shift, NULL, NULL};

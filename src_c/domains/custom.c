@@ -120,7 +120,7 @@ static bool is_even(psc_space space, psc_metric metric) {
 }
 
 static psc_face find_face(const psc_domain *domain, const psc_face_query *query) {
-    psc_face face = {0, false};
+    psc_face face = {0, false, 0};
     if (!is_even(domain->space, query->metric)) {
         if (find_face_in_metric(domain, query, &face))
             return face;
@@ -168,4 +168,5 @@ static void shift(psc_domain *domain, const double *origin, double *const room[2
     domain->unshifted = room[0];
 }
 
-const psc_domain_type psc_custom_domain = {check, project, find_face, bound_descent, shift, NULL};
+const psc_domain_type psc_custom_domain = {check, project, find_face, bound_descent,
+                                           shift, NULL,    NULL};

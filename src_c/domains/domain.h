@@ -19,6 +19,7 @@ typedef struct psc_face_query {
 typedef struct psc_face {
     double pinned;     /* how many variables */
     bool is_euclidean; /* a custom set could not find it in the metric, and took the mean scale */
+    double multiplier; /* of the constraint c that `drift` measures: reduced = g + multiplier c' */
 } psc_face;
 
 /* The Frank-Wolfe gap: the largest g . (x - z) for z in C, given g only to within `error`. */
@@ -57,7 +58,17 @@ typedef struct psc_domain_type {
      * unit step against g in the metric finds it. NULL if the faces are flat or unknown. */
     double (*curvature)(const psc_domain *domain, psc_metric metric, const double *x,
                         const double *g);
+
+    /* c(to) - c(x), where c is the sum of a simplex or |x - center|^2 / 2 of a ball, if that is
+     * only the rounding of a projection; else 0. NULL for a set without such a constraint. */
+    double (*drift)(const psc_domain *domain, const double *x, const double *to);
 } psc_domain_type;
+
+/* What the chunks of `drift` work on. */
+typedef struct psc_drift_work {
+    psc_values center;
+    const double *x, *to;
+} psc_drift_work;
 
 struct psc_domain {
     const psc_domain_type *type;

@@ -89,18 +89,25 @@ static first_levels find_first_levels(const psc_domain *simplex, const double *x
     return levels;
 }
 
-/* Brings every entry into [0, total]. Rounding would swallow the total beside an entry that is far
- * out, so that one is put where its level takes it. */
+/* Rounding would swallow the total beside an entry that is far out. So if the best single entry is,
+ * this takes x to the level at which that entry is 0, which changes no projection. */
+static bool bring_near(const psc_domain *simplex, double *x, int64_t single) {
+    double floor = -psc_at((psc_values){simplex->origin, 0}, single), height = x[single] - floor;
+    if (fabs(height) <= 2 * simplex->total)
+        return false;
+    psc_combine(simplex->space, x, 1, x, -height / simplex->scratch[single], simplex->scratch);
+    x[single] = floor;
+    return true;
+}
+
+/* Brings every entry into [0, total]. */
 static void take_first_round(const psc_domain *simplex, double *x) {
+    enum { MOST_SHIFTS = DBL_MAX_10_EXP / DBL_DIG }; /* each gains all the digits of a double */
     first_levels levels = find_first_levels(simplex, x);
-    levelling l = {simplex, x, levels.of_single};
-    double floor = -psc_at((psc_values){simplex->origin, 0}, levels.single);
-    bool is_far = !(fabs(x[levels.single] - floor) <= 2 * simplex->total);
-    if (!is_far)
-        l.level = fmax(l.level, fmax(levels.of_all, levels.of_positive));
+    for (int shifts = 0; shifts < MOST_SHIFTS && bring_near(simplex, x, levels.single); shifts++)
+        levels = find_first_levels(simplex, x);
+    levelling l = {simplex, x, fmax(levels.of_single, fmax(levels.of_all, levels.of_positive))};
     psc_sweep(simplex->space.threads, simplex->space.length, first_round_chunk, &l);
-    if (is_far)
-        x[levels.single] = floor + simplex->total;
 }
 
 /* Michelot's method, which is Newton's on the sum. Each round but the last divides the product of
@@ -154,7 +161,22 @@ static psc_face find_face(const psc_domain *simplex, const psc_face_query *query
         count = totals.sum[0];
         work.multiplier = totals.sum[1] / totals.sum[2];
     }
-    return (psc_face){(double)simplex->space.length - count, false};
+    return (psc_face){(double)simplex->space.length - count, false, -work.multiplier};
+}
+
+static void drift_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_drift_work w = *(const psc_drift_work *)context;
+    double change = 0;
+    PSC_SIMD_SUM(change)
+    for (int64_t j = begin; j < end; j++)
+        change += w.to[j] - w.x[j];
+    totals->sum[0] = change;
+}
+
+static double drift(const psc_domain *simplex, const double *x, const double *to) {
+    return psc_sweep(simplex->space.threads, simplex->space.length, drift_chunk,
+                     &(psc_drift_work){.x = x, .to = to})
+        .sum[0];
 }
 
 static psc_descent_bound bound_descent(const psc_domain *simplex, const psc_descent_query *query) {
@@ -173,4 +195,4 @@ static void shift(psc_domain *simplex, const double *origin, double *const room[
     simplex->origin = origin;
 }
 
-const psc_domain_type psc_simplex = {check, project, find_face, bound_descent, shift, NULL};
+const psc_domain_type psc_simplex = {check, project, find_face, bound_descent, shift, NULL, drift};

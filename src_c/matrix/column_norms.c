@@ -32,9 +32,13 @@ static void sample(const psc_sampler *s, int number) {
     psc_adjoint(s->shards, psc_all_rows(s->shards), PSC_PLAIN, s->rows, s->columns);
 }
 
+static void add_squares(const psc_sampler *s, double *squares) {
+    psc_add_scaled(s->shards->columns, squares, squares, 1, s->columns, s->columns);
+}
+
 static void add_sample(const psc_sampler *s, int number, double *squares) {
     sample(s, number);
-    psc_add_scaled(s->shards->columns, squares, squares, 1, s->columns, s->columns);
+    add_squares(s, squares);
 }
 
 /* Of the columns' scratch, on this rank. Leaves the image in that of the rows. */
@@ -46,27 +50,29 @@ static double squared_image(const psc_sampler *s) {
     return squares;
 }
 
-/* Completes sample `number` to a test. The columns are divided by `norms`, unless that is NULL. */
-static psc_dot_test finish_test(const psc_sampler *s, int number, const double *norms) {
-    psc_dot_test test = {.back_norm = psc_norm(s->shards->columns, s->columns)};
-    double back_dot = 0;
-    for (int64_t j = 0; j < s->shards->columns.length; j++) {
-        double u = random_sign((uint64_t)number, j) * (norms ? psc_inverse_or_zero(norms[j]) : 1);
-        back_dot += u * s->columns[j];
-        s->columns[j] = u;
-    }
-    double sums[] = {squared_image(s), 0};
+static double column_sign(int number, const double *norms, int64_t j) {
+    return random_sign((uint64_t)number, j) * (norms ? psc_inverse_or_zero(norms[j]) : 1);
+}
+
+/* Ends with sample `number`. The columns are divided by `norms`, unless that is NULL. */
+static psc_dot_test run_test(const psc_sampler *s, int number, const double *norms) {
+    psc_space space = s->shards->columns;
+    for (int64_t j = 0; j < space.length; j++)
+        s->columns[j] = column_sign(number, norms, j);
+    double sums[] = {squared_image(s), 0}, back_dot = 0;
     for (int64_t i = 0; i < s->shards->rows.length; i++)
         sums[1] += s->rows[i] * row_sign(s, number, i);
+    sample(s, number);
     psc_reduce(s->shards->control, sums, PSC_COUNT(sums), NULL, 0);
-    test.image_norm = sqrt(sums[0]);
-    test.mismatch = fabs(sums[1] - back_dot);
-    return test;
+    for (int64_t j = 0; j < space.length; j++)
+        back_dot += column_sign(number, norms, j) * s->columns[j];
+    return (psc_dot_test){sqrt(sums[0]), psc_norm(space, s->columns), fabs(sums[1] - back_dot)};
 }
 
 psc_dot_test psc_test_and_sample(const psc_sampler *sampler, int number, double *squares) {
-    add_sample(sampler, number, squares);
-    return finish_test(sampler, number, NULL);
+    psc_dot_test test = run_test(sampler, number, NULL);
+    add_squares(sampler, squares);
+    return test;
 }
 
 /* Where the columns are even, the sums q of two samples have one exponential distribution. Then
@@ -111,9 +117,8 @@ static void complete_samples(const psc_sampler *s, double *squares) {
 static bool are_resolved(const psc_sampler *s, const double *norms) {
     if (!is_going(s))
         return false;
-    sample(s, 0);
     double limit = PSC_MISMATCH_LIMIT * sqrt((double)s->shards->columns.length);
-    bool is_matched = finish_test(s, 0, norms).mismatch <= limit;
+    bool is_matched = run_test(s, 0, norms).mismatch <= limit;
     return psc_agree(s->shards->control) && is_matched;
 }
 
