@@ -1,5 +1,6 @@
 """Fits as cone programs for Clarabel, and a generator of them. Nothing here calls the solver."""
 
+import math
 from dataclasses import dataclass, replace
 
 import clarabel
@@ -24,11 +25,18 @@ class Squares:
 
 def differences(variation):
     """For each axis, the matrix of forward differences, which are zero at the far edge."""
-    cells = np.eye(np.prod(variation.shape)).reshape(*variation.shape, -1)
-    return [
-        np.diff(cells, axis=axis, append=cells.take([-1], axis)).reshape(-1, cells.shape[-1])
-        for axis in variation.axes or range(len(variation.shape))
-    ]
+    shape = variation.shape
+
+    def along(axis):
+        count = shape[axis]
+        inner = np.arange(count) < count - 1
+        steps = sp.diags_array(1.0 * inner) @ (sp.eye_array(count, k=1) - sp.eye_array(count))
+        before, after = (
+            sp.eye_array(math.prod(part)) for part in (shape[:axis], shape[axis + 1 :])
+        )
+        return sp.csr_array(sp.kron(sp.kron(before, steps), after))
+
+    return [along(axis % len(shape)) for axis in variation.axes or range(len(shape))]
 
 
 def value_of(term, x):
@@ -36,7 +44,7 @@ def value_of(term, x):
         return np.sum(term.weight * (x - term.point) ** 2) / 2
     if isinstance(term, psc.Linear):
         return np.sum(term.c * x)
-    if isinstance(term, Squares):
+    if callable(term):
         return term(x)[0]
     t, width = np.linalg.norm([D @ x for D in differences(term)], axis=0), term.smoothing
     return term.weight * np.sum(np.where(t < width, t * t / (2 * width or 1), t - width / 2))
@@ -83,20 +91,26 @@ class Model:
         self.require(clarabel.NonnegativeConeT, size - expression, size + expression)
         return size
 
-    def least(self):
-        """Minus infinity if it is unbounded, and None if Clarabel is not sure."""
+    def solve(self):
+        """Clarabel's solution, and its gap plus what its residuals are worth."""
         rows, settings = np.vstack([*self.rows, self.one]), clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
-        found = clarabel.DefaultSolver(
-            sp.csc_matrix(sp.diags(self.q, dtype=float)),
-            np.array(self.c, dtype=float),
-            sp.csc_matrix(-rows[:, : len(self.q)]),
-            rows[:, -1].copy(),
-            [*self.cones, clarabel.NonnegativeConeT(1)],
-            settings,
-        ).solve()
-        return {"Solved": found.obj_val, "DualInfeasible": -np.inf}.get(str(found.status))
+        q, c = np.array(self.q, dtype=float), np.array(self.c, dtype=float)
+        G, h = sp.csc_matrix(-rows[:, : len(q)]), rows[:, -1].copy()
+        cones = [*self.cones, clarabel.NonnegativeConeT(1)]
+        found = clarabel.DefaultSolver(sp.csc_matrix(sp.diags(q)), c, G, h, cones, settings).solve()
+        x, slack, y = np.array(found.x), np.array(found.s), np.array(found.z)
+        residuals = np.abs(y) @ np.abs(G @ x + slack - h) + np.abs(x) @ np.abs(q * x + c + G.T @ y)
+        return found, abs(found.obj_val - found.obj_val_dual) + residuals
+
+    def least(self):
+        return least_in(self.solve()[0])
+
+
+def least_in(found):
+    """Minus infinity if it is unbounded, and None if Clarabel is not sure."""
+    return {"Solved": found.obj_val, "DualInfeasible": -np.inf}.get(str(found.status))
 
 
 def add_domain(model, x, domain):
@@ -177,10 +191,14 @@ class Fit:
         model.between(p.A[soft] @ x - violation, p.lower[soft], p.upper[soft])
         return model, p.A[self.hard] @ x
 
-    def least(self):
+    def model(self):
+        """Its first variables are x."""
         model, products = self._model()
         model.between(products, self.problem.lower[self.hard], self.problem.upper[self.hard])
-        return model.least()
+        return model
+
+    def least(self):
+        return self.model().least()
 
     def dual_value(self, multipliers):
         """The augmented Lagrangian's least value: the least sum, only at the right multipliers."""

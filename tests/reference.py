@@ -41,8 +41,9 @@ def weigh(weights, t):
         logarithm = np.log1p(beta * t)
         return alpha * logarithm, alpha * ((t + 1 / beta) * logarithm - t), alpha * beta
     if isinstance(weights, psc.HuberWeights):
-        delta = weights.delta
-        return np.minimum(t, delta), np.where(t < delta, t * t / 2, delta * (t - delta / 2)), 1.0
+        delta, scale = weights.delta, weights.scale
+        penalty = np.where(t < delta, t * t / 2, delta * (t - delta / 2))
+        return scale * np.minimum(t, delta), scale * penalty, scale
     if isinstance(weights, psc.UniformWeights):
         return 1.0 * (t > 0), t * t / 2, None
     if isinstance(weights, psc.CustomWeights):
