@@ -121,7 +121,8 @@ def add_domain(model, x, domain):
     if isinstance(domain, psc.Simplex):
         model.between(x.sum(axis=0, keepdims=True), domain.total, domain.total)
     if isinstance(domain, psc.Ball | NonnegativeBall):
-        center = model.constant(getattr(domain, "center", 0))
+        center = getattr(domain, "center", None)
+        center = model.constant(0 if center is None else center)
         model.require(clarabel.SecondOrderConeT, domain.radius * model.one, x - center)
 
 

@@ -73,7 +73,9 @@ class Case:
         return float(self.parts_at(x).sum())
 
     def row_rounding(self, x):
-        return ROUNDING * (abs(self.problem.A) @ np.abs(x))
+        """The errors of a long row's additions grow as a random walk."""
+        A = self.problem.A
+        return ROUNDING * (1 + np.sqrt((A != 0).sum(axis=1)) / 8) * (abs(A) @ np.abs(x))
 
     def rounding_at(self, x):
         """What a rounding of x, of A x and of each part is worth in the sum."""

@@ -13,7 +13,8 @@ from restatements.case import Case
 def by_clarabel(fit):
     """The least sum, its error, the largest multiplier, and then the minimiser."""
     found, error = fit.model().solve()
-    least = least_in(found)
+    # The error says how good an answer is that falls short of Clarabel's own tolerances.
+    least = found.obj_val if str(found.status) == "AlmostSolved" else least_in(found)
     figures = [np.nan if least is None else least, error, np.abs(found.z).max()]
     return np.r_[figures, found.x[: fit.problem.A.shape[1]]]
 
@@ -34,13 +35,16 @@ def cached(fit, choices, folder):
     return np.load(path)
 
 
-def conic(rng, cache=None):
-    kinds = OBJECTIVES, DOMAINS, HARD_SHARES, WITH_PENALTY
-    choices = int(rng.integers(2**31)), *(str(rng.choice(list(kind))) for kind in kinds)
-    fit = make_fit(*choices)
-    case, answer = Case(fit.problem, fit.hard, fit.terms), cached(fit, choices, cache)
-    least, error, price = answer[:3]
+def case_of(fit, answer):
+    case, (least, error, price) = Case(fit.problem, fit.hard, fit.terms), answer[:3]
     if not np.isfinite(least):
         return case.but(least=least)
     error += 1e-9 * (1 + abs(least))  # Clarabel's tolerance
     return case.but(least=least, error=error, prices=price, minimiser=answer[3:]).rounded()
+
+
+def conic(rng, cache=None):
+    kinds = OBJECTIVES, DOMAINS, HARD_SHARES, WITH_PENALTY
+    choices = int(rng.integers(2**31)), *(str(rng.choice(list(kind))) for kind in kinds)
+    fit = make_fit(*choices)
+    return case_of(fit, cached(fit, choices, cache))
