@@ -311,8 +311,7 @@ def _over_simplex(parabola: _Parabola, x: Vector, problem: Fields) -> Iterator[f
     def relaxed(multiplier: float) -> tuple[float, bool]:
         added = _Parabola(_least_total([multiplier * excess], 2), multiplier)
         least, move = (parabola + added).lowest(x, total - x)
-        surplus = excess + move.sum()
-        return least, bool(surplus > 0 if surplus else multiplier < 0)  # small ones round less
+        return least, bool(excess + move.sum() > 0)
 
     return _bisect(relaxed, is_signed=True)
 

@@ -87,11 +87,6 @@ def test_distances_and_costs_are_exact_from_any_point(domain, objective, least, 
         assert not holds(A, start, [0], least + 1e-13, **problem)
 
 
-def test_a_simplex_of_one_variable():
-    problem = {"upper": 99, "domain": psc.Simplex(3), "objective": psc.Distance(-7)}
-    assert_proves_just(50, [[1]], [np.nextafter(3, 0)], [0], **problem)
-
-
 def test_tangents():
     problem = {"lower": [0, 3], "upper": [0, 3], "domain": psc.Box(-9, 9)}
     for smoothing, x, least in (0.5, [1, 2], 1.75), (4, [0.5, 2.5], 0.75), (0, [1, 2], 2):

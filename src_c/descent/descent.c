@@ -325,3 +325,30 @@ bool psc_descent_step(psc_descent *descent) {
     descent->steps += moved;
     return moved;
 }
+
+void psc_descent_find_face(psc_descent *descent) {
+    descent->has_old = false;
+    look_around(descent);
+}
+
+double psc_descent_follow(psc_descent *descent, const double *direction) {
+    double length = 1, total = 0;
+    descent->has_old = false;
+    search s = look_around(descent);
+    for (int trial = 0; trial < 4 * QUASI_NEWTON_TRIALS && !is_halted(&s); trial++) {
+        move m = place_trial(&s, direction, length);
+        double fall = m.slope < 0 ? try_move(&s, &m) : -INFINITY;
+        if (is_accepted(&s, fall, -m.slope)) {
+            psc_swap_points(descent->point, descent->trial);
+            total += fall;
+            if (m.end_slope > m.slope / 4)
+                break;
+            length *= 4;
+        } else if (total > 0) {
+            break;
+        } else {
+            length *= backtrack(m, fall, 0.1);
+        }
+    }
+    return total;
+}

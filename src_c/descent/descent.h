@@ -60,6 +60,13 @@ void psc_descent_resume(psc_descent *descent);
  * solve is halted or rounding leaves no progress to make. */
 bool psc_descent_step(psc_descent *descent);
 
+/* Collective. Sets `free`, `reduced`, `slope` and `size` for the point. */
+void psc_descent_find_face(psc_descent *descent);
+
+/* Collective. Searches from the point against `direction`, which is in the metric's units, and on
+ * beyond it for as long as the value falls steeply. Returns the fall. */
+double psc_descent_follow(psc_descent *descent, const double *direction);
+
 /* Shared within this folder. A review may evaluate the point anew, and is false if halted. */
 void psc_review_restart(psc_review *review);
 void psc_review_step(psc_review *review, double fall);

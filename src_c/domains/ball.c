@@ -30,7 +30,7 @@ static void add_center(const psc_domain *ball, double *out, const double *x, dou
 }
 
 /* Leaves x - center in the scratch vector, and returns its length. */
-static double offset_from_center(const psc_domain *ball, const double *x) {
+double psc_distance_from_center(const psc_domain *ball, const double *x) {
     double *offset = ball->scratch;
     add_center(ball, offset, x, -1);
     double length = psc_norm(ball->space, offset);
@@ -140,7 +140,7 @@ static bool project_in_metric(const psc_domain *ball, psc_metric metric, double 
 
 /* A radius that is nothing beside the offset leaves the metric no say. */
 static void project(const psc_domain *ball, const psc_metric *metric, double *x) {
-    double length = offset_from_center(ball, x);
+    double length = psc_distance_from_center(ball, x);
     if (length > ball->radius && !(metric && project_in_metric(ball, *metric, x)))
         project_radially(ball, x, length);
 }
@@ -157,7 +157,7 @@ static double curvature(const psc_domain *ball, psc_metric metric, const double 
 /* The multiplier makes g + multiplier (x - center) tangent in the metric. */
 static psc_face find_face(const psc_domain *ball, const psc_face_query *query) {
     psc_space space = ball->space;
-    double length = offset_from_center(ball, query->x), multiplier = 0;
+    double length = psc_distance_from_center(ball, query->x), multiplier = 0;
     if (length > 0 && length >= ball->radius * (1 - 1e-10)) {
         secular s = secular_in(ball, query->metric);
         double *normal = query->reduced;
@@ -204,7 +204,7 @@ static bool is_near(const psc_descent_query *query, double room, int64_t j) {
 static psc_descent_bound bound_descent(const psc_domain *ball, const psc_descent_query *query) {
     psc_space space = ball->space;
     const psc_values error = {query->error, 0};
-    double length = offset_from_center(ball, query->x), room = ball->radius - length;
+    double length = psc_distance_from_center(ball, query->x), room = ball->radius - length;
     double gap = gap_of(ball, length, query->g, query->error ? psc_norm(space, query->error) : 0);
     if (room * psc_largest_magnitude(space, query->metric.scale) <= PSC_HORIZON * query->size) {
         psc_fill(space, query->open, 0);

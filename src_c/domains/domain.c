@@ -30,6 +30,16 @@ bool psc_domain_init(psc_domain *domain, const psc_options *options, psc_space s
     return domain->type->check(domain);
 }
 
+void psc_domain_mend(const psc_domain *domain, double *x) {
+    double sum = 0;
+    for (int64_t j = 0; domain->type == &psc_simplex && j < domain->space.length; j++)
+        sum += x[j] = psc_max(0, x[j]);
+    if (!(sum > 0 && isnormal(domain->total / sum)))
+        psc_domain_project(domain, x);
+    else if (fabs(sum - domain->total) > 2 * DBL_EPSILON * domain->total)
+        psc_combine(domain->space, x, domain->total / sum, x, 0, x);
+}
+
 psc_values psc_shift_values(psc_space space, psc_values values, const double *origin, double *out) {
     for (int64_t j = 0; j < space.length; j++)
         out[j] = psc_at(values, j) - origin[j];

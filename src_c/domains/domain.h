@@ -98,6 +98,21 @@ static inline bool psc_is_custom(const psc_domain *domain) {
     return domain->type == &psc_custom_domain;
 }
 
+/* The sides of the box that the domain has built in: those of the orthant for a simplex. */
+static inline double psc_lower_side(const psc_domain *domain, int64_t j) {
+    return psc_is_box(domain)             ? psc_at(domain->lower, j)
+           : domain->type == &psc_simplex ? 0
+                                          : -INFINITY;
+}
+
+static inline double psc_upper_side(const psc_domain *domain, int64_t j) {
+    return psc_is_box(domain) ? psc_at(domain->upper, j) : INFINITY;
+}
+
+/* Brings a point that is all but in the domain into it. A projection onto the simplex would lift
+ * its zeros or swallow its tiny entries, so there the point is scaled. */
+void psc_domain_mend(const psc_domain *domain, double *x);
+
 static inline void psc_domain_project(const psc_domain *domain, double *x) {
     domain->type->project(domain, NULL, x);
 }
@@ -105,6 +120,9 @@ static inline void psc_domain_project(const psc_domain *domain, double *x) {
 static inline void psc_domain_project_in(const psc_domain *domain, psc_metric metric, double *x) {
     domain->type->project(domain, &metric, x);
 }
+
+/* Of a ball. Uses its scratch. */
+double psc_distance_from_center(const psc_domain *ball, const double *x);
 
 /* Projects the entries [begin, end) onto a box. */
 void psc_clip_to_box(const psc_domain *box, double *x, int64_t begin, int64_t end);

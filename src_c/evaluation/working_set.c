@@ -216,6 +216,51 @@ bool psc_evaluate_in_set(psc_working_set *set, psc_evaluator *evaluator, psc_poi
     return !shards->control->halt;
 }
 
+bool psc_set_covers(const psc_working_set *set, const psc_evaluator *evaluator, const double *free,
+                    const double *curvatures) {
+    bool has_stray = !set->is_live;
+    for (int64_t j = 0; !has_stray && j < set->columns; j++)
+        has_stray = free[j] != 0 && set->place[j] == 0;
+    for (int64_t i = 0; !has_stray && i < psc_shards_of(evaluator)->rows.length; i++)
+        has_stray = curvatures[i] != 0 && !set->has_row[i];
+    return !psc_any_rank(psc_control_of(evaluator), has_stray);
+}
+
+/* The copy's rows are scaled by the root of their largest curvature. */
+static void gram_runs(const void *context, int task) {
+    const psc_working_set *set = ((const visit *)context)->set;
+    const double *curvatures = ((const visit *)context)->x;
+    const psc_submatrix *copy = &set->copy;
+    float *change = set->changes + task * set->column_count, values[PSC_BATCH_ROWS];
+    memset(change, 0, (size_t)set->column_count * sizeof *change);
+    for (int64_t run = task; run < copy->run_count; run += set->threads)
+        for (int64_t r = copy->runs[run].first; r < copy->runs[run].last;) {
+            psc_single_rows batch = psc_submatrix_batch(copy, run, r);
+            copy->kernels.dots(batch, set->move, values);
+            for (int k = 0; k < batch.count; k++, r++)
+                values[k] *=
+                    (float)(curvatures[set->row[r]] / (set->rows.scale[r] * set->rows.scale[r]));
+            copy->kernels.scatter(batch, values, change);
+        }
+}
+
+void psc_gram_in_set(psc_working_set *set, psc_evaluator *evaluator, const double *curvatures,
+                     const double *in, double *out) {
+    psc_shards *shards = psc_shards_of(evaluator);
+    double size = psc_scaled_norm(shards->columns, set->metric.scale, in);
+    for (int64_t j = 0; j < set->columns; j++) {
+        double move = in[j] * set->metric.scale[j] / size;
+        set->move[set->place[j]] = set->place[j] > 0 && fabs(move) > NEGLIGIBLE ? (float)move : 0;
+    }
+    psc_run_tasks(set->threads, gram_runs, &(visit){.set = set, .x = curvatures});
+    psc_sweep(set->threads, set->columns, gradient_chunk, &(visit){.set = set, .g = out});
+    psc_reduce_vector(shards->control, out, set->columns);
+    psc_combine(shards->columns, out, size / set->unit, out, 0, out);
+    shards->passes += (double)set->copy.entries / (double)shards->matrix->nonzeros;
+    evaluator->workspace->evaluations++;
+    psc_agree(shards->control);
+}
+
 /* The products only place the kinks, so the copy's rounding does them no harm. */
 static void move_products(const void *context, int run) {
     const psc_working_set *set = context;

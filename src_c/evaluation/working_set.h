@@ -76,6 +76,14 @@ void psc_choose_working_set(psc_working_set *set, psc_evaluator *evaluator,
 /* As psc_evaluate with PSC_GRADIENT, for a live set. */
 bool psc_evaluate_in_set(psc_working_set *set, psc_evaluator *evaluator, psc_point *point);
 
+/* Whether a live set has every free variable, and every row with a curvature. */
+bool psc_set_covers(const psc_working_set *set, const psc_evaluator *evaluator, const double *free,
+                    const double *curvatures);
+
+/* out = A^T diag(curvatures) A in, to the precision of float32, for a set that covers both. */
+void psc_gram_in_set(psc_working_set *set, psc_evaluator *evaluator, const double *curvatures,
+                     const double *in, double *out);
+
 /* A hard row's stiffness, or a soft row's curvature. */
 static inline double psc_row_stiffness(const psc_evaluator *evaluator, int64_t row) {
     const double *hard = evaluator->hard.stiffness;

@@ -1,236 +1,191 @@
-/* Offers a fit to the methods of interior/. They work on the side: the point follows them only
- * where it gains, and their multipliers bound the least sum by duality. */
-#include "fit/fit.h"
+#include "fit/factorised.h"
 
-#define SMALL_COST 1e8 /* less than the descent would spend on confirming its answer */
-#define POLISH 1e-6    /* of the allowed gap: what a small problem goes on to */
-#define FAR_OUT 1e6    /* in sizes of the start and the data: where a ray is looked for */
+#include "fit/incumbent.h"
+#include "fit/multipliers.h"
+#include "fit/scales.h"
 
-enum { WARM_STEPS = 30 };                    /* that a warm start gets to itself */
-enum { CHEAP_EXTRA = 12, COSTLY_EXTRA = 3 }; /* steps for an answer that is on its bounds */
-
-static bool is_quadratic(const psc_run *run) {
-    const psc_objective *objective = &psc_fit_of(run)->objective;
-    return !psc_has_term(objective, PSC_TERM_TOTAL_VARIATION) &&
-           !psc_has_term(objective, PSC_TERM_CUSTOM);
-}
-
-void psc_factorised_init(psc_run *run) {
-    psc_factorised *self = &psc_fit_of(run)->factorised;
-    if (!is_quadratic(run))
-        return;
-    psc_direct_reserve(&self->direct, run);
-    if (!self->direct.interior)
-        return;
-    self->best_y = psc_take_doubles(&run->arena, self->direct.size.rows);
-    self->no_shift = psc_take_doubles(&run->arena, self->direct.size.rows);
-    self->bound = -INFINITY;
-}
-
-static psc_direct_terms terms_of(const psc_run *run) {
+/* A run that stops at a noise level wants the descent's own path. */
+void psc_factorised_init(psc_factorised *self, psc_run *run, psc_minorant *minorant,
+                         psc_runaway *runaway, psc_secant *secant) {
     const psc_minimiser *fit = psc_fit_of(run);
-    const psc_quadratic *q = &fit->quadratic;
-    return fit->objective.count
-               ? (psc_direct_terms){run->options->hard, q->curvature, q->center, q->cost}
-               : (psc_direct_terms){run->options->hard};
+    int64_t model_rows = psc_has_function(fit) ? run->space.length : 0;
+    *self = (psc_factorised){.minorant = minorant, .runaway = runaway};
+    self->bound = psc_may_be_negative(fit) ? -INFINITY : 0;
+    if (psc_has_term(&fit->objective, PSC_TERM_TOTAL_VARIATION) || run->options->noise_level > 0 ||
+        model_rows > MOST_MODEL_ORDER)
+        return;
+    psc_direct_reserve(&self->direct, run, model_rows);
+    if (self->direct.interior && model_rows > 0)
+        psc_sequential_init(&self->sequential, run, secant);
 }
 
-/* Evaluates x as the trial, without multipliers. */
 static bool evaluate(psc_run *run, const double *x) {
-    psc_evaluator unshifted = run->evaluator;
-    unshifted.lower = run->options->lower;
-    unshifted.upper = run->options->upper;
-    unshifted.hard.shift = psc_fit_of(run)->factorised.no_shift;
-    unshifted.screen = NULL;
-    unshifted.violation = NULL;
     psc_copy(run->space, run->trial.x, x);
-    return psc_evaluate(&unshifted, &run->trial, PSC_GRADIENT) && psc_is_finite(&run->trial);
+    return psc_evaluate(&run->evaluator, &run->trial, PSC_GRADIENT | PSC_ALL_ROWS) &&
+           psc_is_finite(&run->trial);
+}
+
+static void adopt_trial(psc_run *run) {
+    psc_minimiser *fit = psc_fit_of(run);
+    psc_swap_points(&run->point, &run->trial);
+    psc_descent_restart(&fit->descent);
+    psc_note_size(run);
+    fit->is_stuck = false;
 }
 
 /* A point that uses up the rows' tolerances can lie below the bound. */
-static double gap_of(const psc_run *run, const psc_point *point) {
-    return psc_hard_rows_are_met(run, point)
-               ? fabs(psc_sum_at(point) - psc_fit_of(run)->factorised.bound)
-               : INFINITY;
+static double gap_of(const psc_factorised *self, const psc_run *run, const psc_point *point) {
+    return psc_hard_rows_are_met(run, point) ? fabs(psc_sum_at(point) - self->bound) : INFINITY;
 }
 
-static double allowed_gap_of_trial(psc_run *run) {
-    psc_swap_points(&run->point, &run->trial);
-    double gap = psc_allowed_gap(run);
-    psc_swap_points(&run->point, &run->trial);
-    return gap;
-}
-
-/* Rows without an interior let the multipliers grow for ever, so new ones must gain something. */
-static void raise_bound(psc_run *run, const double *x) {
-    psc_factorised *self = &psc_fit_of(run)->factorised;
-    if (!evaluate(run, x))
-        return;
-    double bound = psc_dual_bound(run, &self->direct, terms_of(run), &run->trial);
-    double allowed = allowed_gap_of_trial(run);
-    if (bound > self->bound + POLISH / 10 * allowed)
-        psc_copy(run->workspace.shards.rows, self->best_y, self->direct.y);
+/* Leaves direct's x as the trial. Rows without an interior let the multipliers grow for ever, so
+ * new ones must gain something. */
+static bool raise_bound(psc_factorised *self, psc_run *run) {
+    psc_minimiser *fit = psc_fit_of(run);
+    const psc_direct *direct = &self->direct;
+    if (!evaluate(run, direct->x))
+        return false;
+    psc_find_minorant(self->minorant, run, direct->x, direct->y);
+    double bound = psc_estimated_bound(self->minorant, run);
+    double allowed = psc_allowed_gap(run, &run->trial);
+    if (bound > self->bound + POLISH / 10 * allowed) {
+        psc_copy(run->workspace.shards.rows, fit->y, direct->y);
+        psc_weigh_tolerances(run, fit->y);
+        fit->has_y = true;
+    }
     self->bound = fmax(self->bound, bound);
     if (fabs(psc_sum_at(&run->trial) - self->bound) <= allowed)
-        psc_follow_size(run, x);
-}
-
-/* Huge multipliers shift the bounds so far that rounding shows a met row as missed. Stiffer rows
- * are shifted less. */
-static bool evaluate_with(psc_run *run, const double *y) {
-    enum { TRIES = 4, STIFFENING = 100 };
-    for (int tries = 1;; tries++) {
-        psc_set_multipliers(run, y);
-        if (!psc_evaluate(&run->evaluator, &run->trial, PSC_GRADIENT | PSC_ALL_ROWS | PSC_KEEP_W))
-            return false;
-        if (!y || tries == TRIES || psc_hard_rows_are_met(run, &run->trial))
-            return true;
-        psc_set_tension(run, STIFFENING * psc_fit_of(run)->tension);
-    }
-}
-
-/* Makes the trial's x the point. A halt leaves the old one. */
-static void adopt(psc_run *run, const double *y) {
-    psc_minimiser *fit = psc_fit_of(run);
-    if (evaluate_with(run, y))
-        psc_swap_points(&run->point, &run->trial);
-    psc_descent_restart(&fit->descent);
-    psc_forecast_start(&fit->outlook.forecast);
-    fit->size = 0;
-    fit->round = (psc_round){0};
-    fit->tension_before_restoring = 0;
-    fit->is_stuck = fit->outlook.is_final = false;
-    fit->outlook.settled_at = -1;
+        psc_follow_size(run, direct->x);
+    return true;
 }
 
 /* Takes x if it is better than the point, or within `good_gap` of the bound. */
-static bool offer(psc_run *run, const double *x, double good_gap) {
-    const psc_factorised *self = &psc_fit_of(run)->factorised;
+static bool offer(const psc_factorised *self, psc_run *run, const double *x, double good_gap) {
     if (!evaluate(run, x) || !psc_hard_rows_are_met(run, &run->trial))
         return false;
-    bool is_bounded = isfinite(self->bound);
-    bool is_taken = is_bounded
-                        ? gap_of(run, &run->trial) <= fmax(gap_of(run, &run->point), good_gap)
-                        : !psc_hard_rows_are_met(run, &run->point) ||
-                              psc_sum_at(&run->trial) < psc_sum_at(&run->point);
+    double gap = gap_of(self, run, &run->trial);
+    bool is_taken = isfinite(gap) ? gap <= fmax(gap_of(self, run, &run->point), good_gap)
+                                  : !psc_hard_rows_are_met(run, &run->point) ||
+                                        psc_sum_at(&run->trial) < psc_sum_at(&run->point);
     if (is_taken)
-        adopt(run, is_bounded ? self->best_y : NULL);
+        adopt_trial(run);
     return is_taken;
 }
 
-/* The stiffness of hard rows would magnify the point's rounding in their weights. But only the
- * weights are exactly zero on a row with slack. */
-static void keep_multipliers(psc_run *run) {
+static bool conclude(const psc_factorised *self, psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
-    psc_space rows = run->workspace.shards.rows;
-    const double *y = fit->factorised.best_y, dust = 1e-6 * psc_largest_magnitude(rows, y);
-    for (int64_t i = 0; i < rows.length; i++)
-        fit->multipliers_before_restoring[i] =
-            run->workspace.w[i] != 0 || fabs(y[i]) > dust ? y[i] : 0;
-    fit->tension_before_restoring = fit->tension;
+    fit->least = self->bound;
+    return fit->is_settled = gap_of(self, run, &run->point) <= psc_allowed_gap(run, &run->point) &&
+                             !psc_is_refuted(run, self->bound);
 }
 
-/* Ends the fit if the gap is closed. */
-static bool conclude(psc_run *run) {
+static void finish(psc_factorised *self, psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
-    if (!(gap_of(run, &run->point) <= psc_allowed_gap(run)))
+    self->stage = PSC_FINISHED;
+    if (!run->control->halt && !conclude(self, run))
+        psc_restart_rounds(run, fit->has_y ? fit->y : NULL);
+}
+
+/* Far out, an iterate is a ray; or else the sum may fall for ever against Huber's weights, which
+ * the descent will find from there. True for a ray. */
+static bool follow_far_iterate(psc_factorised *self, psc_run *run, bool is_last) {
+    const psc_direct *direct = &self->direct;
+    if (!(psc_norm(run->space, direct->x) > RAY_SIZE * self->runaway->yardstick))
         return false;
-    psc_copy(run->space, run->trial.x, run->point.x);
-    adopt(run, fit->factorised.best_y);
-    if (fit->has_hard_rows)
-        keep_multipliers(run);
-    fit->outlook.estimated = fit->factorised.bound;
-    return fit->outlook.is_final = true;
+    bool is_ray = psc_is_ray(run, direct);
+    if ((is_ray || is_last) && evaluate(run, direct->x) &&
+        (is_ray || psc_value_of(&run->trial) < psc_sum_at(&run->point))) {
+        adopt_trial(run);
+        self->runaway->is_certain = is_ray;
+    }
+    return self->runaway->is_certain;
 }
 
-static bool is_far_out(const psc_run *run) {
-    const psc_minimiser *fit = psc_fit_of(run);
-    return psc_norm(run->space, fit->factorised.direct.x) > FAR_OUT * fit->runaway.yardstick;
-}
-
-/* Ends the fit if x has run out along a ray. */
-static bool conclude_unbounded(psc_run *run) {
-    psc_minimiser *fit = psc_fit_of(run);
-    const psc_direct *direct = &fit->factorised.direct;
-    if (!is_far_out(run) || !psc_is_ray(run, direct, terms_of(run)) || !evaluate(run, direct->x))
-        return false;
-    adopt(run, NULL);
-    fit->runaway.is_certain = !run->control->halt;
-    return true;
-}
-
-/* A sum can also fall for ever against Huber's weights, which the descent will find from there. */
-static void hand_back(psc_run *run) {
-    if (is_far_out(run) && evaluate(run, psc_fit_of(run)->factorised.direct.x) &&
-        psc_value_of(&run->trial) < psc_sum_at(&run->point))
-        adopt(run, NULL);
-    psc_follow_runaway(run);
-}
-
-static void interior_step(psc_run *run) {
-    psc_factorised *self = &psc_fit_of(run)->factorised;
+static bool interior_step(psc_factorised *self, psc_run *run) {
     psc_direct *direct = &self->direct;
     bool has_more = psc_direct_step(direct, run);
     bool is_cheap = psc_direct_is_affordable(direct, run, 100 * SMALL_COST);
-    if (conclude_unbounded(run))
-        return;
-    raise_bound(run, direct->x);
-    double allowed = allowed_gap_of_trial(run), wanted = (is_cheap ? POLISH : 1) * allowed;
-    self->extra_steps += gap_of(run, &run->trial) <= allowed;
+    if (follow_far_iterate(self, run, !has_more))
+        return true;
+    if (!raise_bound(self, run))
+        return has_more;
+    double allowed = psc_allowed_gap(run, &run->trial);
+    double reachable = fmin(2 * psc_usual_rounding(self->minorant, run), allowed / 2);
+    double wanted = is_cheap ? fmax(POLISH * allowed, reachable) : allowed;
+    self->extra_steps += gap_of(self, run, &run->trial) <= allowed;
     has_more &= self->extra_steps <= (is_cheap ? CHEAP_EXTRA : COSTLY_EXTRA);
-    if (offer(run, direct->rounded_x, wanted))
-        has_more &= gap_of(run, &run->point) > wanted;
-    else if (!has_more ? gap_of(run, &run->point) > allowed : !is_cheap)
-        offer(run, direct->x, 0);
-    self->stage = has_more ? PSC_RUNNING : PSC_FINISHED;
-    if (!has_more && !run->control->halt && !conclude(run))
-        hand_back(run);
+    if (offer(self, run, direct->rounded_x, wanted))
+        has_more &= gap_of(self, run, &run->point) > wanted;
+    else if (!has_more ? gap_of(self, run, &run->point) > allowed : !is_cheap)
+        offer(self, run, direct->x, 0);
+    return has_more;
 }
 
-static void prepare(psc_run *run) {
+static bool sequential_step(psc_factorised *self, psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
-    psc_fill(run->workspace.shards.rows, fit->factorised.no_shift, 0);
-    psc_fill(run->workspace.shards.rows, fit->factorised.best_y, 0);
-    fit->factorised.bound = fmax(fit->factorised.bound, fit->outlook.proved);
-    psc_runaway_start(run);
+    bool has_more = psc_sequential_step(&self->sequential, run, &self->direct, self->minorant,
+                                        self->budget + psc_run_cost(run));
+    self->bound = self->sequential.least;
+    psc_note_size(run);
+    psc_weigh_tolerances(run, fit->has_y ? fit->y : NULL);
+    psc_follow_runaway(self->runaway, run);
+    return has_more;
 }
 
-static bool active_set_step(psc_run *run) {
-    psc_minimiser *fit = psc_fit_of(run);
-    psc_direct *direct = &fit->factorised.direct;
-    if (fit->objective.count > 0 || fit->has_hard_rows || !psc_direct_solve_is_due(direct, run))
-        return false;
-    prepare(run);
-    if (!psc_direct_solve(direct, run) || !evaluate(run, direct->x) ||
-        (run->trial.summary.excess <= 0 && !psc_is_determined(run)))
-        return false;
-    raise_bound(run, direct->x);
-    bool has_moved = offer(run, direct->x, 0);
-    return conclude(run) || has_moved;
+void psc_factorised_step(psc_factorised *self, psc_run *run) {
+    if (!(psc_has_function(psc_fit_of(run)) ? sequential_step : interior_step)(self, run))
+        finish(self, run);
 }
 
-static double budget_for(const psc_run *run) {
+bool psc_active_set_step(psc_factorised *self, psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
-    bool is_warm = run->options->multipliers && fit->outlook.forecast.steps < WARM_STEPS;
-    if (fit->is_stuck)
-        return PSC_MODEST_COST + 4 * psc_run_cost(run);
-    return is_warm ? 0 : SMALL_COST + psc_run_cost(run);
+    psc_direct *direct = &self->direct;
+    if (self->stage != PSC_NOT_STARTED || fit->objective.count > 0 || fit->has_hard_rows ||
+        !psc_direct_solve_is_due(direct, run) || !psc_direct_solve(direct, run) ||
+        !raise_bound(self, run) || (run->trial.summary.excess <= 0 && !psc_is_determined(run)))
+        return false;
+    bool has_moved = offer(self, run, direct->x, 0);
+    return conclude(self, run) || has_moved;
 }
 
-/* A run that stops at a noise level wants the descent's own path. */
-bool psc_factorised_step(psc_run *run) {
-    psc_factorised *self = &psc_fit_of(run)->factorised;
-    if (!self->direct.interior || self->stage == PSC_FINISHED || run->options->noise_level > 0)
-        return false;
-    if (self->stage == PSC_NOT_STARTED) {
-        if (active_set_step(run))
-            return true;
-        if (!psc_direct_is_affordable(&self->direct, run, budget_for(run)))
-            return false;
-        psc_direct_terms terms = terms_of(run);
-        prepare(run);
+/* The cost of an operator or a function is not known, so they wait until the descent is slow, or
+ * has only an estimate to show, and has called them about as often as they will be called here. */
+static double budget_for(const psc_run *run, int64_t descent_steps) {
+    const psc_minimiser *fit = psc_fit_of(run);
+    bool is_opaque = psc_has_function(fit) || psc_is_operator(run->workspace.shards.matrix);
+    int64_t wait = run->options->multipliers ? WARM_STEPS : 0;
+    if (fit->is_stuck && !fit->is_settled)
+        return PSC_MODEST_COST + 4 * psc_run_cost(run);
+    if (fit->is_settled ? !is_opaque : descent_steps < (is_opaque ? PSC_SLOW_RUN : wait))
+        return 0;
+    return SMALL_COST + psc_run_cost(run);
+}
+
+static void start(psc_factorised *self, psc_run *run) {
+    psc_minimiser *fit = psc_fit_of(run);
+    const psc_quadratic *q = &fit->quadratic;
+    psc_direct_terms terms = {run->options->hard};
+    if (psc_has_quadratic(fit))
+        terms =
+            (psc_direct_terms){terms.hard, q->curvature, q->center, q->cost, psc_curved_norms(run)};
+    if (psc_has_function(fit))
+        psc_sequential_start(&self->sequential, run);
+    else
         psc_direct_start(&self->direct, run, &terms);
+    if (psc_prefers_incumbent(run))
+        psc_return_to_incumbent(run);
+    fit->is_settled = fit->is_stuck = false;
+    if (fit->has_hard_rows)
+        psc_restart_rounds(run, NULL);
+    self->stage = PSC_RUNNING;
+}
+
+bool psc_factorised_is_running(psc_factorised *self, psc_run *run, int64_t descent_steps) {
+    if (self->direct.interior && self->stage == PSC_NOT_STARTED) {
+        double of_model = psc_has_function(psc_fit_of(run)) ? psc_model_cost(run) : 0;
+        self->budget = budget_for(run, descent_steps);
+        if (self->budget > of_model && psc_direct_is_affordable(&self->direct, run, self->budget))
+            start(self, run);
     }
-    interior_step(run);
-    return true;
+    return self->stage == PSC_RUNNING;
 }

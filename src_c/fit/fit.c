@@ -1,7 +1,25 @@
-/* A fit as a method of the solver's loop. */
 #include "fit/fit.h"
 
 #include <inttypes.h>
+
+#include "fit/factorised.h"
+#include "fit/incumbent.h"
+#include "fit/multipliers.h"
+#include "fit/stopping.h"
+
+typedef struct state {
+    psc_minimiser fit;
+    psc_minorant minorant;
+    psc_krylov krylov;
+    psc_secant secant;
+    psc_stopping stopping;
+    psc_runaway runaway;
+    psc_factorised factorised;
+    psc_fit_proof proof;
+    int64_t descent_steps, next_rescaling;
+    int rescalings;
+    double restart_sum, least_excess; /* the least at the restarts so far */
+} state;
 
 static bool check_options(const psc_run *run) {
     const psc_options *options = run->options;
@@ -19,51 +37,86 @@ static bool check_options(const psc_run *run) {
                                "multipliers[%" PRId64 "] is NaN or infinite", bad);
 }
 
+static void take_vectors(state *self, psc_run *run) {
+    psc_minimiser *fit = &self->fit;
+    double **by_column[] = {&fit->quadratic.curvature,
+                            &fit->quadratic.center,
+                            &fit->quadratic.cost,
+                            &fit->soft_norms,
+                            &fit->hard_norms,
+                            &fit->function_curvatures,
+                            &fit->best_x,
+                            &fit->milestones[0],
+                            &fit->milestones[1],
+                            &fit->curved_norms,
+                            &self->runaway.anchor};
+    for (int k = 0; k < PSC_COUNT(by_column); k++)
+        *by_column[k] = psc_take_doubles(&run->arena, run->space.length);
+    double **by_row[] = {&fit->y,
+                         &fit->lower,
+                         &fit->upper,
+                         &fit->row_factors,
+                         &run->evaluator.hard.stiffness,
+                         &run->evaluator.hard.shift};
+    for (int k = 0; k < (run->options->hard ? PSC_COUNT(by_row) : 1); k++)
+        *by_row[k] = psc_take_doubles(&run->arena, run->workspace.shards.rows.length);
+}
+
 static bool init(psc_run *run) {
-    psc_minimiser *fit = psc_fit_of(run);
+    state *self = run->state;
+    psc_minimiser *fit = &self->fit;
     psc_arena *arena = &run->arena;
     psc_descent_init(&fit->descent, &run->evaluator, &run->domain, run->metric, &run->point,
                      &run->trial, arena);
-    double **by_column[] = {&fit->quadratic.curvature, &fit->quadratic.center,
-                            &fit->quadratic.cost,      &fit->soft_norms,
-                            &fit->hard_norms,          &fit->runaway.anchor};
-    for (int k = 0; k < PSC_COUNT(by_column); k++)
-        *by_column[k] = psc_take_doubles(arena, run->space.length);
-    double **by_row[] = {&fit->lower, &fit->upper, &fit->multipliers_before_restoring,
-                         &run->evaluator.hard.stiffness, &run->evaluator.hard.shift};
-    for (int k = 0; run->options->hard && k < PSC_COUNT(by_row); k++)
-        *by_row[k] = psc_take_doubles(arena, run->workspace.shards.rows.length);
-    fit->descent.accuracy = 1e-10 * run->options->objective_rtol; /* with the confirmation */
+    take_vectors(self, run);
+    fit->descent.accuracy = 1e-10 * run->options->objective_rtol;
     fit->has_hard_rows = run->options->hard != NULL;
     if (!check_options(run) ||
         !psc_objective_init(&fit->objective, run->options, run->space, run->control, arena))
         return false;
+    psc_minorant_init(&self->minorant, run->space.length, arena);
+    psc_krylov_init(&self->krylov, run, arena);
+    psc_secant_init(&self->secant, run->space.length, arena);
+    psc_face_init(&self->stopping.face, run, &self->krylov, &self->secant);
+    psc_fit_proof_init(&self->proof, run, &self->minorant, &self->krylov);
+    self->stopping.minorant = &self->minorant;
     if (!arena->failed)
-        psc_factorised_init(run);
+        psc_factorised_init(&self->factorised, run, &self->minorant, &self->runaway, &self->secant);
     return true;
 }
 
-static void start(psc_run *run) {
-    psc_minimiser *fit = psc_fit_of(run);
-    psc_objective *objective = &fit->objective;
-    fit->has_multipliers = fit->has_hard_rows;
-    for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++) {
-        psc_variation_start(&a->variation);
-        fit->has_multipliers |= psc_has_kinks(a);
-    }
-    run->evaluator.objective = objective;
-    fit->tolerance_size = psc_largest_magnitude(run->space, run->point.x);
-    psc_measure_curvature(run);
-    psc_set_tension(run, 1);
-    psc_set_multipliers(run, run->options->multipliers);
-    psc_outlook_start(run);
+/* A pass, some twenty sweeps over the vectors, and the calls. */
+static double work_of_step(psc_run *run) {
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    double rows = (double)matrix->rows;
+    psc_reduce(run->control, &rows, 1, NULL, 0);
+    return psc_entries_of(matrix, rows) + 20 * (rows + (double)matrix->columns) + 5000;
 }
 
-static void descend(psc_run *run) {
-    psc_minimiser *fit = psc_fit_of(run);
+static void start(psc_run *run) {
+    state *self = run->state;
+    psc_minimiser *fit = &self->fit;
+    psc_objective *objective = &fit->objective;
+    fit->has_multipliers = fit->has_hard_rows || psc_objective_has_kinks(objective);
+    for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++)
+        psc_variation_start(&a->variation);
+    run->evaluator.objective = objective;
+    fit->floor = psc_may_be_negative(fit) ? -INFINITY : 0;
+    fit->step_work = work_of_step(run);
+    fit->tolerance_size = psc_largest_magnitude(run->space, run->point.x);
+    self->next_rescaling = FIRST_RESCALING;
+    fit->best_sum = self->restart_sum = self->least_excess = INFINITY;
+    psc_measure_scales(run, &self->secant);
+    psc_set_firmness(run, 1);
+    psc_set_multipliers(run, run->options->multipliers);
+    psc_stopping_start(&self->stopping, run);
+}
+
+static void descend(state *self, psc_run *run) {
+    psc_minimiser *fit = &self->fit;
     fit->is_stuck = !psc_descent_step(&fit->descent);
-    fit->size = psc_size_of(run->space, run->metric, run->point.x, run->point.summary.work);
-    psc_note_slope(run);
+    psc_note_size(run);
+    self->descent_steps++;
     double fall = fit->descent.fall;
     double share = fmax(0.3, 1 / (double)++fit->round.steps);
     fit->round.recent_fall += share * (fall - fit->round.recent_fall);
@@ -71,47 +124,120 @@ static void descend(psc_run *run) {
         fall += psc_dual_gain(run);
         fit->is_stuck &= !psc_next_round(run);
     }
-    psc_record_fall(&fit->outlook.forecast, fall);
+    psc_record_step(&self->stopping, run, fall);
 }
 
-/* Every threshold rests on scales that were measured at the start. A start that was tiny, or where
- * a function was steep, makes them meaningless, so no fit ends before they are measured again. */
-static void check_scales(psc_run *run) {
+/* Where a descent is stuck beside the hard rows, their weights may be anything. */
+static void restart(state *self, psc_run *run) {
+    bool keeps_y = self->fit.has_hard_rows &&
+                   (!self->fit.is_stuck || psc_hard_rows_are_met(run, &run->point)) &&
+                   psc_refresh_weights(run);
+    if (keeps_y && !self->fit.has_y)
+        psc_copy(run->workspace.shards.rows, self->fit.y, run->workspace.w);
+    psc_restart_rounds(run, keeps_y ? self->fit.y : NULL);
+    psc_stopping_start(&self->stopping, run);
+}
+
+/* Every estimate rests on scales. Those of a start that was tiny, or where a function was steep,
+ * are meaningless. */
+static void rescale(state *self, psc_run *run) {
     enum { MOST_RESCALINGS = 64 };
-    psc_minimiser *fit = psc_fit_of(run);
-    if (psc_is_far_out(run) || !psc_remeasure_curvature(run))
+    psc_minimiser *fit = &self->fit;
+    double *const room[] = {self->krylov.residual, self->krylov.search, self->krylov.product};
+    if (fit->is_far_out || self->rescalings == MOST_RESCALINGS)
         return;
-    psc_outlook_start(run);
-    if (++fit->rescalings > MOST_RESCALINGS)
-        return;
-    fit->round = (psc_round){0};
-    fit->tension_before_restoring = fit->imbalance = 0;
-    fit->is_stuck = false;
-    fit->size = 0;
-    psc_set_tension(run, 1);
-    psc_set_multipliers(run, NULL);
-    psc_evaluate_again(run, 0);
+    double energy = fit->is_settled || fit->is_stuck
+                        ? 0
+                        : psc_dual_gain(run) + (double)self->descent_steps * fit->round.recent_fall;
+    energy = fmin(energy, fabs(psc_sum_at(&run->point)));
+    bool is_new = psc_remeasure_scales(run, &self->secant, energy, room);
+    double spare_steps = SMALL_WORK / fit->step_work + (double)self->descent_steps / 16;
+    if (fit->has_hard_rows && !fit->is_settled && spare_steps >= ROW_PASSES)
+        is_new |= psc_remeasure_rows(run, is_new, room, self->proof.tilted);
+    self->rescalings += is_new;
+    if (is_new)
+        restart(self, run);
+}
+
+static void restart_from_incumbent(state *self, psc_run *run) {
+    psc_return_to_incumbent(run);
+    psc_measure_scales(run, &self->secant);
+    psc_restart_rounds(run, NULL);
+    psc_stopping_start(&self->stopping, run);
+}
+
+/* A fit has stalled only when a fresh start from its best point has gained nothing. */
+static bool restart_if_it_gained(state *self, psc_run *run) {
+    const psc_point *point = &run->point;
+    if (psc_prefers_incumbent(run))
+        restart_from_incumbent(self, run);
+    bool is_met = psc_hard_rows_are_met(run, point);
+    double sum = psc_sum_at(point), excess = is_met ? 0 : point->summary.excess;
+    if (is_met ? !(sum < self->restart_sum - POLISH * psc_allowed_gap(run, point))
+               : !(excess < self->least_excess / 2))
+        return false;
+    self->restart_sum = is_met ? sum : self->restart_sum;
+    self->least_excess = excess;
+    restart(self, run);
+    return true;
+}
+
+static bool hands_over(state *self, psc_run *run) {
+    return psc_factorised_is_running(&self->factorised, run, self->descent_steps);
+}
+
+static bool descent_step(state *self, psc_run *run) {
+    psc_minimiser *fit = &self->fit;
+    bool was_stuck = fit->is_stuck, was_settled = fit->is_settled;
+    descend(self, run);
+    psc_follow_runaway(&self->runaway, run);
+    if (!run->control->halt)
+        psc_review_stop(&self->stopping, run);
+    if (run->control->halt)
+        return false;
+    bool is_estimated = fit->is_settled && !was_settled && !self->stopping.is_proved;
+    bool is_in_doubt = fit->is_settled ? is_estimated : fit->is_stuck;
+    bool is_long = self->descent_steps == self->next_rescaling;
+    self->next_rescaling *= is_long ? 2 : 1;
+    if (is_in_doubt && hands_over(self, run))
+        return true;
+    if (is_in_doubt || (is_long && !fit->is_settled))
+        rescale(self, run);
+    return !(was_stuck && fit->is_stuck) || psc_is_optimal(run) || restart_if_it_gained(self, run);
 }
 
 static bool step(psc_run *run) {
-    psc_minimiser *fit = psc_fit_of(run);
-    if (run->control->halt || psc_factorised_step(run))
-        return !run->control->halt;
-    psc_runaway_start(run);
-    bool was_stuck = fit->is_stuck, was_final = fit->outlook.is_final;
-    descend(run);
-    psc_follow_runaway(run);
+    state *self = run->state;
+    psc_factorised *factorised = &self->factorised;
     if (run->control->halt)
         return false;
-    psc_review_outlook(run);
-    if (fit->is_stuck || (fit->outlook.is_final && !was_final))
-        check_scales(run);
-    return !run->control->halt && !(was_stuck && fit->is_stuck);
+    psc_runaway_start(&self->runaway, run);
+    psc_note_incumbent(run);
+    bool has_stepped = true;
+    if (psc_active_set_step(factorised, run)) {
+        psc_stopping_start(&self->stopping, run);
+    } else if (hands_over(self, run)) {
+        psc_factorised_step(factorised, run);
+        psc_stopping_start(&self->stopping, run);
+    } else {
+        has_stepped = descent_step(self, run);
+    }
+    return has_stepped && !run->control->halt;
 }
 
 static psc_status claim(const psc_run *run) {
-    return psc_has_run_away(run) ? PSC_UNBOUNDED : psc_is_optimal(run) ? PSC_OPTIMAL : PSC_UNSOLVED;
+    const state *self = run->state;
+    if (psc_has_run_away(&self->runaway, run))
+        return PSC_UNBOUNDED;
+    return psc_is_optimal(run) ? PSC_OPTIMAL : PSC_UNSOLVED;
+}
+
+double psc_finish_fit(psc_run *run, psc_status status, bool *is_proved) {
+    state *self = run->state;
+    double bound = psc_prove_last_point(&self->proof, run, status == PSC_OPTIMAL);
+    *is_proved = psc_closes_gap(run, bound);
+    return status == PSC_UNBOUNDED ? -INFINITY : bound;
 }
 
 const psc_method_type psc_fit_method = {
-    "auto", PSC_SELF_SUFFICIENT, sizeof(psc_minimiser), init, start, step, claim};
+    "auto", PSC_SELF_SUFFICIENT, sizeof(state), init, start, step, claim};

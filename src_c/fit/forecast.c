@@ -1,13 +1,5 @@
 #include "fit/forecast.h"
 
-/* A value that nears its limit as 1 / sqrt(steps) has this much more to go than a geometric series
- * through its last falls. */
-#define SAFETY 4
-
-/* Of one window's fall to the one before. A sharp drop may be luck, and a rise tells no ratio. */
-#define LEAST_RATIO 0.2
-#define MOST_RATIO 0.98
-
 void psc_forecast_start(psc_forecast *forecast) {
     *forecast = (psc_forecast){.width = 1};
 }
@@ -34,5 +26,6 @@ double psc_remaining_fall(const psc_forecast *forecast, int64_t least_window) {
         before += forecast->falls[k - window];
     }
     double ratio = last < before ? psc_clip(last / before, LEAST_RATIO, MOST_RATIO) : MOST_RATIO;
-    return SAFETY * last * ratio / (1 - ratio);
+    double fall = FORECAST_SAFETY * last * ratio / (1 - ratio);
+    return fall <= FORECAST_REACH * forecast->total ? fall : INFINITY;
 }

@@ -2,6 +2,7 @@
 #ifndef PSC_FORECAST_H
 #define PSC_FORECAST_H
 
+#include "fit/tuning.h"
 #include "support/base.h"
 
 enum { PSC_FORECAST_BINS = 96 };
@@ -21,7 +22,7 @@ static inline bool psc_forecast_is_fresh(const psc_forecast *forecast) {
 }
 
 /* Compares the last two sixths of the steps, or more so that each has `least_window` of them.
- * Infinite if the run is too short for that. */
+ * Infinite if the run is too short for that, or has seen too little of the fall. */
 double psc_remaining_fall(const psc_forecast *forecast, int64_t least_window);
 
 #endif

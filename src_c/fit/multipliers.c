@@ -1,13 +1,7 @@
-/* The method of multipliers. A hard row's multiplier y shifts its bounds by y / stiffness, and the
- * weight of the shifted row is the next y. Total variation's kinks work the same way. */
-#include "fit/fit.h"
+#include "fit/multipliers.h"
 
-enum { SHORTEST_ROUND = 8, LONGEST_RESTORING_ROUND = 15, LONGEST_ROUND = 200 };
-
-/* The descent's share of the gap is overstated by about this, since it takes x to be all wrong. */
-#define BALANCE 10
-#define LEAST_TENSION 1e-8
-#define MOST_TENSION 1e10
+#include "fit/gap.h"
+#include "fit/scales.h"
 
 typedef struct shifting {
     const psc_run *run;
@@ -26,12 +20,45 @@ static void shift_chunk(const void *context, int64_t begin, int64_t end, psc_tot
             double norm = psc_row_norm(s.run->workspace.shards.matrix, i);
             shift = norm > 0 ? y / hard.stiffness[i] : 0;
             totals->sum[0] += y * shift / 2;
-            totals->sum[1] += fabs(y) * psc_tolerance_for(&s.run->tolerance, norm, bound);
         }
         hard.shift[i] = shift;
         fit->lower[i] = psc_at(lower, i) - shift;
         fit->upper[i] = psc_at(upper, i) - shift;
     }
+}
+
+static void worth_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_run *run = ((const shifting *)context)->run;
+    const double *y = ((const shifting *)context)->y;
+    for (int64_t i = begin; i < end; i++) {
+        double bound = psc_at(y[i] > 0 ? run->options->upper : run->options->lower, i);
+        if (y[i] != 0 && psc_is_hard(run, i) && isfinite(bound))
+            totals->sum[0] +=
+                fabs(y[i]) * psc_tolerance_for(&run->tolerance,
+                                               psc_row_norm(run->workspace.shards.matrix, i),
+                                               bound);
+    }
+}
+
+/* What the terms that can be negative might add over the size of x. */
+static double span_of_slopes(const psc_run *run) {
+    const psc_minimiser *fit = psc_fit_of(run);
+    double span = psc_has_function(fit) ? fabs(fit->start_sum) : 0;
+    if (psc_has_term(&fit->objective, PSC_TERM_LINEAR))
+        span += psc_scaled_norm(run->space, run->metric.inverse, fit->quadratic.cost) *
+                fmax(psc_scaled_norm(run->space, run->metric.scale, run->point.x), fit->least_size);
+    return span;
+}
+
+void psc_weigh_tolerances(psc_run *run, const double *y) {
+    psc_minimiser *fit = psc_fit_of(run);
+    psc_space rows = run->workspace.shards.rows;
+    if (!fit->has_hard_rows)
+        return;
+    fit->tolerance_worth =
+        y ? psc_sweep(rows.threads, rows.length, worth_chunk, &(shifting){run, y}).sum[0] : 0;
+    psc_reduce(run->control, &fit->tolerance_worth, 1, NULL, 0);
+    fit->zero_blur = fmin(ZERO_WORTH * fit->tolerance_worth, ZERO_SLOPES * span_of_slopes(run));
 }
 
 void psc_set_multipliers(psc_run *run, const double *y) {
@@ -40,18 +67,22 @@ void psc_set_multipliers(psc_run *run, const double *y) {
     if (!fit->has_hard_rows)
         return;
     psc_totals totals = psc_sweep(rows.threads, rows.length, shift_chunk, &(shifting){run, y});
-    psc_reduce(run->control, totals.sum, 2, NULL, 0);
+    psc_reduce(run->control, totals.sum, 1, NULL, 0);
     fit->shift_energy = totals.sum[0];
-    fit->tolerance_worth = totals.sum[1];
+    psc_weigh_tolerances(run, y);
     run->evaluator.lower = (psc_values){fit->lower, 0};
     run->evaluator.upper = (psc_values){fit->upper, 0};
 }
 
-/* The sum of (next y - y)^2 / (2 stiffness). */
 double psc_dual_gain(const psc_run *run) {
     const psc_summary *summary = &run->point.summary;
     double of_rows = summary->augmented - summary->coupling + psc_fit_of(run)->shift_energy;
     return fmax(of_rows, 0) + run->point.objective.dual_gain;
+}
+
+/* The sum has settled, and only the hard rows are left to meet. */
+static bool is_restoring(const psc_run *run) {
+    return psc_fit_of(run)->is_settled && !psc_hard_rows_are_met(run, &run->point);
 }
 
 /* Descending further is pointless once it gains less than new multipliers would. */
@@ -61,45 +92,65 @@ bool psc_round_is_over(const psc_run *run) {
     if (!fit->has_multipliers)
         return false;
     return fit->is_stuck ||
-           steps >= (psc_is_restoring(run) ? LONGEST_RESTORING_ROUND : LONGEST_ROUND) ||
+           steps >= (is_restoring(run) ? LONGEST_RESTORING_ROUND : LONGEST_ROUND) ||
            (steps >= SHORTEST_ROUND &&
             fit->round.recent_fall * (double)steps <= psc_dual_gain(run));
 }
 
-/* Stiffer rows speed up the multipliers and slow down the descent. So the tension balances their
+/* How far x has come in the later half of the rounds or more. Unlike its size, that does not depend
+ * on where the origin is. */
+static double recent_travel(psc_run *run) {
+    psc_minimiser *fit = psc_fit_of(run);
+    if (fit->rounds++ == fit->next_milestone) {
+        double *oldest = fit->milestones[0];
+        fit->milestones[0] = fit->milestones[1];
+        psc_copy(run->space, fit->milestones[1] = oldest, run->point.x);
+        fit->next_milestone = 2 * fit->next_milestone + 1;
+    }
+    if (fit->rounds < 3)
+        return INFINITY;
+    psc_combine(run->space, run->trial.x, 1, run->point.x, -1, fit->milestones[0]);
+    return psc_scaled_norm(run->space, run->metric.scale, run->trial.x);
+}
+
+/* Stiffer rows speed up the multipliers and slow down the descent. So the firmness balances their
  * first-order shares of the gap, neither of which depends on it. */
-static double balanced_tension(psc_run *run, double gain) {
+static double balanced_firmness(psc_run *run, double gain) {
     psc_minimiser *fit = psc_fit_of(run);
     double dual_size = run->point.summary.augmented + run->point.objective.dual_size;
     double of_multipliers = 2 * sqrt(gain) * sqrt(dual_size);
-    double of_descent = psc_first_order_gap(fit) / BALANCE;
+    double of_descent =
+        fmin(psc_first_order_gap(fit), fit->descent.slope * TRAVELS * recent_travel(run)) / BALANCE;
+    if (DBL_EPSILON * fit->shift_energy > psc_allowed_gap(run, &run->point) / 16)
+        return 16 * fit->firmness; /* the shifts are so wide that their rounding hides the gap */
     if (!(of_multipliers > 0))
-        return fit->tension;
+        return fit->firmness;
     fit->imbalance += 0.4 * (psc_clip(log(of_descent / of_multipliers), -4, 4) - fit->imbalance);
     if (fabs(fit->imbalance) < 1) /* a change costs the descent its history */
-        return fit->tension;
+        return fit->firmness;
     double factor = exp(-fit->imbalance);
     fit->imbalance = 0;
-    return factor * fit->tension;
+    return factor * fit->firmness;
 }
 
-/* Once the sum has settled, the rows are pulled in ever harder. */
-static double next_tension(psc_run *run, double gain) {
+/* Once the sum has settled, the rows are pulled in ever harder. Their weights are then mostly
+ * noise, so those from before are kept. */
+static double next_firmness(psc_run *run, double gain) {
     psc_minimiser *fit = psc_fit_of(run);
-    double before = fit->tension_before_restoring;
-    if (psc_is_restoring(run)) {
+    double before = fit->firmness_before_restoring;
+    if (is_restoring(run)) {
         if (before == 0) {
-            fit->tension_before_restoring = fit->tension;
-            psc_copy(run->workspace.shards.rows, fit->multipliers_before_restoring,
-                     run->workspace.w);
+            fit->firmness_before_restoring = fit->firmness;
+            psc_copy(run->workspace.shards.rows, fit->y, run->workspace.w);
+            fit->has_y = true;
         }
-        return gain > fit->round.last_gain / 10 ? 3 * fit->tension : fit->tension;
+        return gain > fit->round.last_gain / 10 ? 3 * fit->firmness : fit->firmness;
     }
-    fit->tension_before_restoring = 0;
-    return before > 0 ? before : balanced_tension(run, gain);
+    fit->firmness_before_restoring = 0;
+    fit->has_y = false;
+    return before > 0 ? before : balanced_firmness(run, gain);
 }
 
-/* Where no bound forces x to be anything, the default tolerances follow its size. */
 void psc_follow_size(psc_run *run, const double *x) {
     psc_minimiser *fit = psc_fit_of(run);
     double size = psc_largest_magnitude(run->space, x);
@@ -117,20 +168,24 @@ bool psc_evaluate_again(psc_run *run, int requests) {
     return true;
 }
 
-/* False if that changed nothing that matters. */
+bool psc_refresh_weights(psc_run *run) {
+    bool is_stale = run->point.stamp != run->workspace.evaluations || /* the flux of the kinks */
+                    run->point.stamp != run->workspace.w_stamp;
+    return !psc_any_rank(run->control, is_stale) || psc_evaluate_again(run, PSC_KEEP_W);
+}
+
 bool psc_next_round(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     psc_objective *objective = &fit->objective;
-    bool is_stale = run->point.stamp != run->workspace.evaluations || /* the flux of the kinks */
-                    (fit->has_hard_rows && run->point.stamp != run->workspace.w_stamp);
-    if (psc_any_rank(run->control, is_stale) && !psc_evaluate_again(run, PSC_KEEP_W))
+    if ((fit->has_hard_rows || run->point.stamp != run->workspace.evaluations) &&
+        !psc_refresh_weights(run))
         return false;
     double gain = psc_dual_gain(run);
-    const double *y = psc_is_restoring(run) ? run->workspace.w : psc_best_multipliers(run);
-    double tension = psc_clip(next_tension(run, gain), LEAST_TENSION, MOST_TENSION);
-    bool is_new = tension != fit->tension;
+    const double *y = fit->has_y && !is_restoring(run) ? fit->y : run->workspace.w;
+    double firmness = psc_clip(next_firmness(run, gain), LEAST_FIRMNESS, MOST_FIRMNESS);
+    bool is_new = firmness != fit->firmness;
     if (is_new)
-        psc_set_tension(run, tension);
+        psc_set_firmness(run, firmness);
     else
         psc_descent_resume(&fit->descent);
     psc_follow_size(run, run->point.x);
@@ -139,7 +194,18 @@ bool psc_next_round(psc_run *run) {
         if (psc_has_kinks(a))
             psc_update_variation(&a->variation);
     fit->round = (psc_round){.last_steps = fit->round.steps, .last_gain = is_new ? 0 : gain};
-    bool is_idle = psc_hard_rows_are_met(run, &run->point) && gain <= 1e-9 * psc_allowed_gap(run);
+    bool is_idle =
+        psc_hard_rows_are_met(run, &run->point) && gain <= 1e-9 * psc_allowed_gap(run, &run->point);
     is_idle |= !is_new && gain <= 1e-15 * run->point.summary.augmented;
     return psc_evaluate_again(run, 0) && !is_idle;
+}
+
+bool psc_restart_rounds(psc_run *run, const double *y) {
+    psc_minimiser *fit = psc_fit_of(run);
+    fit->round = (psc_round){0};
+    fit->firmness_before_restoring = fit->imbalance = 0;
+    fit->is_stuck = fit->is_settled = fit->has_y = false;
+    psc_set_firmness(run, 1);
+    psc_set_multipliers(run, y);
+    return psc_evaluate_again(run, PSC_ALL_ROWS);
 }

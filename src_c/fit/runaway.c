@@ -1,28 +1,14 @@
-/* A sum that falls for ever. The sum is convex, so a far point with a lower sum shows that it falls
- * all the way there. Once x has grown several times over, it leaps on along its last move. */
-#include "fit/fit.h"
-
-#define GROWTH 8
-#define LEAP 16
-#define FOR_EVER 1e20  /* yardsticks */
-#define FAR_OUT 1e14   /* from here on, rounding may stop a descent whose sum still falls */
-#define STRAIGHT 1e-10 /* of |x|: how far out there the hard rows may be violated */
-#define NO_BOUND 1e19  /* larger bounds stand for none */
+#include "fit/runaway.h"
 
 /* Sizes are Euclidean, since the metric changes. */
 static double size_of(const psc_run *run) {
     return psc_norm(run->space, run->point.x);
 }
 
-static bool can_fall_for_ever(const psc_minimiser *fit) {
-    return psc_has_term(&fit->objective, PSC_TERM_LINEAR) ||
-           psc_has_term(&fit->objective, PSC_TERM_CUSTOM);
-}
-
-static void set_anchor(psc_run *run) {
-    psc_minimiser *fit = psc_fit_of(run);
-    psc_copy(run->space, fit->runaway.anchor, run->point.x);
-    fit->runaway.anchor_size = fmax(size_of(run), fit->length);
+static void set_anchor(psc_runaway *self, const psc_run *run) {
+    const psc_minimiser *fit = psc_fit_of(run);
+    psc_copy(run->space, self->anchor, run->point.x);
+    self->anchor_size = fmax(size_of(run), fit->length);
 }
 
 static double size_of_sides(psc_values lower, psc_values upper, int64_t i) {
@@ -47,26 +33,27 @@ static double size_of_data(psc_run *run) {
     return is_open ? fmin(size, NO_BOUND) : INFINITY;
 }
 
-void psc_runaway_start(psc_run *run) {
+void psc_runaway_start(psc_runaway *self, psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
-    psc_runaway *self = &fit->runaway;
     if (self->is_started)
         return;
     self->is_started = true;
-    self->start_size = psc_size_of(run->space, run->metric, run->point.x, run->point.summary.work);
+    fit->start_size = psc_size_at(run, &run->point);
+    fit->start_sum = psc_sum_at(&run->point);
     self->yardstick = INFINITY;
-    if (!can_fall_for_ever(fit))
+    if (!psc_may_be_negative(fit))
         return;
     double *step = run->trial.x;
     psc_multiply(run->space, step, 1, run->metric.inverse, run->point.g);
     double of_step = psc_scaled_norm(run->space, run->metric.inverse, step);
-    self->yardstick = fmax(fmax(fit->length, of_step), size_of_data(run));
-    set_anchor(run);
+    self->yardstick = fmax(fmax(fit->length, of_step), fmax(size_of_data(run), 1));
+    set_anchor(self, run);
 }
 
-static bool leap(psc_run *run) {
+static bool leap(const psc_runaway *self, psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
-    psc_combine(run->space, run->trial.x, 1 + LEAP, run->point.x, -LEAP, fit->runaway.anchor);
+    psc_combine(run->space, run->trial.x, 1 + RUNAWAY_LEAP, run->point.x, -RUNAWAY_LEAP,
+                self->anchor);
     psc_domain_project(&run->domain, run->trial.x);
     if (!psc_evaluate(&run->evaluator, &run->trial, PSC_GRADIENT | PSC_ALL_ROWS) ||
         !psc_is_finite(&run->trial) || !(psc_value_of(&run->trial) < psc_value_of(&run->point)))
@@ -76,25 +63,22 @@ static bool leap(psc_run *run) {
     return true;
 }
 
-void psc_follow_runaway(psc_run *run) {
-    const psc_runaway *self = &psc_fit_of(run)->runaway;
-    if (!can_fall_for_ever(psc_fit_of(run)) || run->control->halt ||
-        size_of(run) < GROWTH * self->anchor_size)
-        return;
-    while (size_of(run) < FOR_EVER * self->yardstick && leap(run))
-        psc_poll(run->control);
-    set_anchor(run);
-}
-
 /* The anchor is never far behind, and spares most calls a sweep. */
-static bool is_beyond(const psc_run *run, double yardsticks) {
-    const psc_runaway *self = &psc_fit_of(run)->runaway;
+static bool is_beyond(const psc_runaway *self, const psc_run *run, double yardsticks) {
     double size = yardsticks * self->yardstick;
-    return self->is_started && GROWTH * self->anchor_size >= size && size_of(run) >= size;
+    return self->is_started && RUNAWAY_GROWTH * self->anchor_size >= size && size_of(run) >= size;
 }
 
-bool psc_is_far_out(const psc_run *run) {
-    return is_beyond(run, FAR_OUT);
+void psc_follow_runaway(psc_runaway *self, psc_run *run) {
+    psc_minimiser *fit = psc_fit_of(run);
+    if (!psc_may_be_negative(fit) || run->control->halt)
+        return;
+    if (size_of(run) >= RUNAWAY_GROWTH * self->anchor_size) {
+        while (size_of(run) < FOR_EVER * self->yardstick && leap(self, run))
+            psc_poll(run->control);
+        set_anchor(self, run);
+    }
+    fit->is_far_out = is_beyond(self, run, FAR_OUT);
 }
 
 /* Rows that are too soft yet can let x far out for a while. */
@@ -104,9 +88,44 @@ static bool keeps_to_hard_rows(const psc_run *run) {
            run->point.summary.excess <= STRAIGHT * norm * size_of(run);
 }
 
-bool psc_has_run_away(const psc_run *run) {
+bool psc_has_run_away(const psc_runaway *self, const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
-    bool is_stopped = fit->is_stuck && !fit->outlook.is_final;
-    return fit->runaway.is_certain ||
-           (is_beyond(run, is_stopped ? FAR_OUT : FOR_EVER) && keeps_to_hard_rows(run));
+    bool is_stopped = psc_has_function(fit) ? fit->is_stuck || fit->is_settled
+                                            : fit->is_stuck && !fit->is_settled;
+    return self->is_certain ||
+           (is_beyond(self, run, is_stopped ? FAR_OUT : FOR_EVER) && keeps_to_hard_rows(run));
+}
+
+/* How far `value` goes towards a finite side. */
+static double towards_a_side(double value, double lower, double upper) {
+    return isfinite(value > 0 ? upper : lower) ? fabs(value) : 0;
+}
+
+/* No row, side or distance may resist the direction. Columns count by their norms, as above. */
+bool psc_is_ray(const psc_run *run, const psc_direct *direct) {
+    const psc_interior_goal terms = direct->goal;
+    const psc_interior_problem *problem = &direct->problem;
+    const double *x = direct->x, *norms = run->workspace.shards.matrix->column_norms;
+    double rounding = STRAIGHT * psc_scaled_norm(run->space, norms, x);
+    double slope = 0, magnitude = 0, resistance = 0;
+    for (int32_t j = 0; terms.slopes && j < problem->columns; j++) {
+        double held = terms.curvatures[j] > 0
+                          ? fabs(x[j])
+                          : towards_a_side(x[j], problem->x_lower[j], problem->x_upper[j]);
+        resistance = fmax(resistance, held * norms[j]);
+        slope += held > 0 ? 0 : terms.slopes[j] * x[j];
+        magnitude += fabs(terms.slopes[j]) *
+                     (fabs(x[j]) + rounding / STRAIGHT * psc_inverse_or_zero(norms[j]));
+    }
+    for (int32_t i = 0; i < problem->rows; i++) {
+        double product = 0, size = 0;
+        for (int32_t p = problem->starts[i]; p < problem->starts[i + 1]; p++) {
+            product += problem->values[p] * x[problem->indices[p]];
+            size += fabs(problem->values[p]) * psc_inverse_or_zero(norms[problem->indices[p]]);
+        }
+        if (direct->weights[i] > 0 && size > 0)
+            resistance = fmax(resistance,
+                              towards_a_side(product, problem->lower[i], problem->upper[i]) / size);
+    }
+    return resistance <= rounding && slope < -100 * STRAIGHT * magnitude;
 }

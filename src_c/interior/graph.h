@@ -19,8 +19,9 @@ void psc_graph_fill(psc_graph *self, const psc_interior_problem *problem, const 
 void psc_graph_multiply(const psc_graph *self, const double *vector, double *product,
                         double *magnitude);
 
-/* Replaces K by S K S, whose entries are near one, and writes the diagonal of S. */
-void psc_graph_equilibrate(psc_graph *self, double *scale, int sweeps);
+/* Replaces K by S K S, whose entries are near one, and writes the diagonal of S. Columns are
+ * divided by their norms if those are given, and then only the rows are evened out. */
+void psc_graph_equilibrate(psc_graph *self, double *scale, int sweeps, const double *column_norms);
 
 static inline int32_t psc_graph_degree(const psc_graph *self, int32_t node) {
     return self->starts[node + 1] - self->starts[node];

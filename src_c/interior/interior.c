@@ -132,6 +132,10 @@ bool psc_interior_step(psc_interior *self, double *x, double *y) {
     return self->steps < MAX_STEPS && (!self->finished || self->may_retry || is_running);
 }
 
+double psc_interior_complementarity(const psc_interior *self) {
+    return self->mu;
+}
+
 void psc_interior_round(const psc_interior *self, double *x) {
     for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++)
         if (b->node < self->columns && b->is_active)

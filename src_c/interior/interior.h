@@ -38,6 +38,9 @@ void psc_interior_start(psc_interior *self, const psc_interior_goal *goal);
  * no further progress is possible, and by step 200. */
 bool psc_interior_step(psc_interior *self, double *x, double *y);
 
+/* The mean product of a slack and its dual, in units in which it starts at about one. */
+double psc_interior_complementarity(const psc_interior *self);
+
 /* Moves the last step's x onto the bounds that look active. The guess may be wrong at first. */
 void psc_interior_round(const psc_interior *self, double *x);
 

@@ -30,6 +30,7 @@ typedef struct {
     const double *weights; /* zero ignores a row, and infinity makes it hard */
     const double *knees;   /* may be infinite */
     const double *curvatures, *centres, *slopes; /* q, p and c; NULL stands for zeros */
+    const double *column_norms; /* NULL, or the root of the curvature that every variable has */
 } psc_interior_goal;
 
 #define PSC_TAKE(arena, array, count) ((array) = psc_take(arena, count, sizeof *(array)))

@@ -220,7 +220,8 @@ static int sweeps_for(const psc_interior *self, const double *weights) {
 void psc_interior_begin(psc_interior *self, const psc_interior_goal *goal, bool cautious) {
     const double *weights = goal ? goal->weights : NULL;
     psc_graph_fill(&self->system.graph, &self->problem, weights);
-    psc_graph_equilibrate(&self->system.graph, self->scale, sweeps_for(self, weights));
+    psc_graph_equilibrate(&self->system.graph, self->scale, sweeps_for(self, weights),
+                          goal ? goal->column_norms : NULL);
     load_bounds(self, goal);
     self->system.ldl.twofold = false;
     self->barrier_count = self->idleness = 0;

@@ -51,9 +51,24 @@ static void move_anchor(psc_variable *s, double y) {
     s->anchor = climb > 0 ? copysign(from + s->knee * log1p(climb / s->knee), y) : y;
 }
 
+/* A hard row gives way by this times its multiplier, which vanishes with mu. So rows may depend on
+ * each other, and then get the shortest multipliers that will do. */
+static double give_of(const psc_interior *self, int32_t k) {
+    double size = 1 + fabs(self->point[k]);
+    double rounding = 4 * DBL_EPSILON * (self->magnitude[k] + self->mu);
+    return (GIVE * fmin(self->mu, 1) / size + rounding) / size + 1e-30;
+}
+
+/* Hard rows that depend on each other conflict within the rounding of their sums. To chase that
+ * would drive their multipliers out along the dependence. */
 static double row_residual(const psc_interior *self, int32_t k) {
     const psc_variable *s = &self->variables[k];
-    return s->value + violation_for(s, self->point[k]) - s->cap_force - self->product[k];
+    double residual = s->value + violation_for(s, self->point[k]) - s->cap_force - self->product[k];
+    if (!s->is_hard)
+        return residual;
+    double rounding =
+        sqrt(psc_graph_degree(&self->system.graph, k)) * DBL_EPSILON * self->magnitude[k];
+    return (fabs(residual) > rounding ? residual : 0) + give_of(self, k) * self->point[k];
 }
 
 /* A proximal term keeps free variables from moving further than mu, or the rounding of A^T y,
@@ -71,13 +86,6 @@ static void find_curvatures(psc_interior *self) {
         *(b->is_on_y ? &variable->cap_curvature : &variable->curvature) += b->dual / b->slack;
         variable->cap_force += b->is_on_y ? b->sign * b->dual : 0;
     }
-}
-
-/* A hard row has a proximal term on its multiplier, which lets rows depend on each other. */
-static double give_of(const psc_interior *self, int32_t k) {
-    double size = 1 + fabs(self->point[k]);
-    double rounding = 4 * DBL_EPSILON * (self->magnitude[k] + self->mu);
-    return (GIVE * fmin(self->mu, 1) / size + rounding) / size + 1e-30;
 }
 
 /* Eliminates s and the duals. An error below sqrt(mu * diagonal) moves no product slack * dual

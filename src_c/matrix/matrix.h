@@ -68,6 +68,13 @@ static inline bool psc_is_operator(const psc_matrix *matrix) {
     return matrix->forward || matrix->product;
 }
 
+/* What a pass costs, in entries. An operator does not tell, so it is taken to have as many as a
+ * small projector. */
+static inline double psc_entries_of(const psc_matrix *matrix, double rows) {
+    double columns = (double)matrix->columns;
+    return psc_is_operator(matrix) ? 100 * (rows + columns) : matrix->total_nonzeros;
+}
+
 static inline int64_t psc_row_start(const psc_matrix *matrix, int64_t row) {
     return matrix->row_start_type == PSC_INT32 ? ((const int32_t *)matrix->row_starts)[row]
                                                : ((const int64_t *)matrix->row_starts)[row];

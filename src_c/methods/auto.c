@@ -3,7 +3,7 @@
  * never rises before a feasible point ends the solve. */
 #include "methods/direct.h"
 
-enum { FIRST_REVIEW = 128, LONG_RUN = 1024, PENALTY_PROBES = 3, ADOPTION_INTERVAL = 16 };
+enum { LONG_RUN = 1024, PENALTY_PROBES = 3, ADOPTION_INTERVAL = 16 };
 
 /* Feasible points of the interior-point stage wait this long for one that is on its bounds. */
 enum { ROUNDING_STEPS = 4 };
@@ -28,7 +28,7 @@ static bool init(psc_run *run) {
     state *self = run->state;
     psc_descent_init(&self->descent, &run->evaluator, &run->domain, run->metric, &run->point,
                      &run->trial, &run->arena);
-    self->next_review = FIRST_REVIEW;
+    self->next_review = PSC_SLOW_RUN;
     return true;
 }
 
@@ -42,7 +42,7 @@ static void hold_verdict(psc_run *run) {
 
 static void start(psc_run *run) {
     state *self = run->state;
-    psc_direct_reserve(&self->direct, run);
+    psc_direct_reserve(&self->direct, run, 0);
     psc_agree_on_memory(run->control, run->arena.failed);
     hold_verdict(run);
 }
@@ -115,10 +115,10 @@ static bool active_set_step(psc_run *run) {
 /* It starts once descent has cost a good part of what it will. */
 static double direct_budget(const psc_run *run) {
     if (has_verdict(run))
-        return PSC_SLIGHT_COST / 2;
+        return psc_is_operator(run->workspace.shards.matrix) ? 0 : PSC_SLIGHT_COST / 2;
     if (!descent_can_help(run))
         return PSC_MODEST_COST + 4 * psc_run_cost(run);
-    return run->iteration < FIRST_REVIEW ? 0 : 2 * psc_run_cost(run);
+    return run->iteration < PSC_SLOW_RUN ? 0 : 2 * psc_run_cost(run);
 }
 
 static bool direct_is_due(psc_run *run, double budget) {

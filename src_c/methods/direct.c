@@ -1,47 +1,40 @@
 #include "methods/direct.h"
 
-/* The most memory that is reserved; with low_memory, the most entries of a matrix and a factor. */
-#define MOST_BYTES 0x1p30
-enum { LOW_MEMORY_NONZEROS = 1 << 15, LOW_MEMORY_ENTRIES = 1 << 17 };
-enum { MOST_DENSE_ENTRIES = 1 << 18, SMALL_BYTES = 1 << 20 };
+#include "methods/direct_ball.h"
 
-/* An analysis that fails with this budget has run out of room. */
-#define ENDLESS_BUDGET 1e12
-#define TYPICAL_STEPS 15
-
-/* A simplex is the orthant and one more row: a hard one, or for the active-set method this much
- * stiffer than any other. */
-#define SUM_STIFFNESS 1e8
-
-static bool has_sum_row(const psc_run *run) {
-    return run->domain.type == &psc_simplex;
-}
-
-static psc_interior_bend bend_of(const psc_weights *weights) {
-    if (weights->type == &psc_huber_weights)
-        return PSC_BEND_CAP;
-    return weights->type == &psc_log_weights ? PSC_BEND_LOG : PSC_BEND_NONE;
-}
-
-static bool is_eligible(const psc_run *run) {
-    const psc_matrix *matrix = run->workspace.shards.matrix;
-    return (psc_is_box(&run->domain) || has_sum_row(run)) && !psc_is_operator(matrix) &&
-           !run->control->ranks.reduce && matrix->nonzeros > 0 &&
-           (double)(matrix->rows + matrix->columns + matrix->nonzeros) < MOST_BYTES / 32 &&
-           (!matrix->low_memory || (matrix->nonzeros <= LOW_MEMORY_NONZEROS &&
-                                    matrix->rows + matrix->columns <= 2 * LOW_MEMORY_NONZEROS));
+static bool is_ball(const psc_run *run) {
+    return run->domain.type == &psc_ball;
 }
 
 static double bytes_for(psc_interior_size size) {
     return psc_interior_bytes(size) + 12.0 * size.nonzeros + 72.0 * (size.rows + size.columns);
 }
 
+/* An operator needs room for every entry. */
+static double nonzeros_of(const psc_run *run, int64_t model_rows) {
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    int64_t dense_rows =
+        model_rows + psc_has_sum_row(run) + (psc_is_operator(matrix) ? matrix->rows : 0);
+    return (double)dense_rows * (double)matrix->columns +
+           (psc_is_operator(matrix) ? 0 : (double)matrix->nonzeros);
+}
+
+static bool is_eligible(const psc_run *run, int64_t model_rows) {
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    double nonzeros = nonzeros_of(run, model_rows);
+    double nodes = (double)(matrix->rows + model_rows + matrix->columns);
+    return !psc_is_custom(&run->domain) && !matrix->adjoint_is_wrong &&
+           !run->control->ranks.reduce && nonzeros > 0 && nodes + nonzeros < MOST_BYTES / 32 &&
+           (!matrix->low_memory ||
+            (nonzeros <= LOW_MEMORY_NONZEROS && nodes <= 2 * LOW_MEMORY_NONZEROS));
+}
+
 /* Eliminating the longer side first fills no more than a square on the shorter one. The rest is
  * room for stored zeros and for the pattern. */
-static psc_interior_size size_of(const psc_run *run) {
+static psc_interior_size size_of(const psc_run *run, int64_t model_rows) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
-    psc_interior_size size = {(int32_t)matrix->rows + has_sum_row(run), (int32_t)matrix->columns,
-                              (int32_t)(matrix->nonzeros + has_sum_row(run) * matrix->columns)};
+    psc_interior_size size = {(int32_t)(matrix->rows + psc_has_sum_row(run) + model_rows),
+                              (int32_t)matrix->columns, (int32_t)nonzeros_of(run, model_rows)};
     double side = psc_min(size.rows, size.columns);
     double enough = 2 * side * side + 8.0 * (size.nonzeros + size.rows + size.columns);
     double most = matrix->low_memory ? LOW_MEMORY_ENTRIES
@@ -71,9 +64,10 @@ static void take_arrays(psc_direct *direct, psc_run *run) {
     double **by_column[] = {&direct->x, &direct->rounded_x};
     psc_take_vectors(arena, by_row, PSC_COUNT(by_row), size.rows);
     psc_take_vectors(arena, by_column, PSC_COUNT(by_column), size.columns);
-    PSC_TAKE(arena, direct->scratch, 2 * size.columns);
+    psc_direct_ball_init(&direct->ball, is_ball(run) ? size.columns : 0, arena);
     int64_t entries = matrix->low_memory ? LOW_MEMORY_NONZEROS : MOST_DENSE_ENTRIES;
-    if ((int64_t)size.rows * size.columns <= entries && !bend_of(&run->evaluator.weights))
+    if ((int64_t)size.rows * size.columns <= entries && !psc_bend_of(&run->evaluator.weights) &&
+        !is_ball(run) && !psc_is_operator(matrix))
         direct->active_set = psc_active_set_create(size.rows, size.columns, entries, dense, arena);
     direct->interior = psc_interior_create(size, dense, arena);
 }
@@ -83,6 +77,7 @@ static bool try_to_reserve(psc_direct *direct, psc_run *run, psc_interior_size s
     const double spare_bytes = 0x1p26 + 0x1p13 * size.columns;
     psc_arena before = run->arena;
     *direct = (psc_direct){.size = size};
+    direct->first_model_row = (int32_t)run->workspace.shards.rows.length + psc_has_sum_row(run);
     take_arrays(direct, run);
     if (bytes_for(size) <= SMALL_BYTES)
         return !run->arena.failed;
@@ -92,150 +87,88 @@ static bool try_to_reserve(psc_direct *direct, psc_run *run, psc_interior_size s
     return has_room;
 }
 
-void psc_direct_reserve(psc_direct *direct, psc_run *run) {
-    psc_interior_size size = is_eligible(run) ? size_of(run) : (psc_interior_size){0};
+void psc_direct_reserve(psc_direct *direct, psc_run *run, int64_t model_rows) {
+    psc_interior_size size =
+        is_eligible(run, model_rows) ? size_of(run, model_rows) : (psc_interior_size){0};
     for (; !run->arena.failed && size.factor_entries > size.nonzeros; size.factor_entries /= 2)
         if (try_to_reserve(direct, run, size))
             return;
     *direct = (psc_direct){0};
 }
 
-static const double *spell_out(psc_values values, int64_t count, double **room) {
-    double *out = *room;
-    for (int64_t i = 0; i < count; i++)
-        out[i] = psc_at(values, i);
-    *room += count;
-    return out;
-}
-
-static const double *spell_out_rows(const psc_run *run, psc_values values, double **room) {
-    const double *out = spell_out(values, run->workspace.shards.rows.length, room);
-    spell_out((psc_values){NULL, run->domain.total}, has_sum_row(run), room);
-    return out;
-}
-
-static void append_sum_row(psc_direct *direct) {
-    int32_t k = direct->starts[direct->problem.rows];
-    for (int32_t j = 0; j < direct->problem.columns; j++, k++) {
-        direct->indices[k] = j;
-        direct->values[k] = 1;
-    }
-    direct->starts[++direct->problem.rows] = k;
-}
-
-static void copy_problem(psc_direct *direct, const psc_run *run) {
+static double cost_of_pass(const psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
-    if (direct->problem.starts)
-        return;
-    for (int64_t i = 0; i <= matrix->rows; i++)
-        direct->starts[i] = (int32_t)psc_row_start(matrix, i);
-    for (int64_t k = 0; k < matrix->nonzeros; k++) {
-        direct->indices[k] = (int32_t)psc_entry_column(&matrix->given, k);
-        direct->values[k] = psc_entry_value(&matrix->given, k);
-    }
-    psc_interior_problem *problem = &direct->problem;
-    psc_values x_lower = run->domain.lower, x_upper = run->domain.upper;
-    double *room = direct->bounds;
-    *problem = (psc_interior_problem){(int32_t)matrix->rows, (int32_t)matrix->columns,
-                                      direct->starts, direct->indices, .values = direct->values};
-    if (has_sum_row(run)) {
-        append_sum_row(direct);
-        x_lower = (psc_values){NULL, 0};
-        x_upper = (psc_values){NULL, INFINITY};
-    }
-    problem->lower = spell_out_rows(run, run->options->lower, &room);
-    problem->upper = spell_out_rows(run, run->options->upper, &room);
-    problem->x_lower = spell_out(x_lower, matrix->columns, &room);
-    problem->x_upper = spell_out(x_upper, matrix->columns, &room);
+    return 4 * psc_entries_of(matrix, (double)matrix->rows);
 }
 
 double psc_run_cost(const psc_run *run) {
     const psc_shards *shards = &run->workspace.shards;
     const psc_matrix *matrix = shards->matrix;
-    return 4 * (double)matrix->nonzeros * shards->passes +
+    return cost_of_pass(run) * shards->passes +
            (double)run->iteration * (200 * (double)matrix->columns + 20 * (double)matrix->rows);
 }
 
 static void count_cost(psc_run *run, double cost) {
-    run->workspace.shards.passes += cost / (4 * (double)run->workspace.shards.matrix->nonzeros);
+    run->workspace.shards.passes += cost * psc_inverse_or_zero(cost_of_pass(run));
+}
+
+/* Before an operator is read, all that is known is what that takes. */
+static double least_cost(const psc_direct *direct, const psc_run *run) {
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    psc_interior_size size = direct->size;
+    if (!direct->problem.starts && psc_is_operator(matrix))
+        return (double)psc_products_to_copy(matrix) * cost_of_pass(run) / 2 + 8.0 * size.nonzeros;
+    size.nonzeros = direct->problem.starts ? direct->starts[size.rows] : (int32_t)matrix->nonzeros;
+    return TYPICAL_STEPS * psc_interior_least_cost(size);
 }
 
 /* An analysis that gave up is repeated when the budget has grown severalfold. */
-static void analyse(psc_direct *direct, const psc_run *run, double budget) {
-    direct->failed_budget = psc_min(budget, ENDLESS_BUDGET);
-    copy_problem(direct, run);
+static void analyse(psc_direct *direct, psc_run *run, double budget) {
+    if (!psc_copy_problem(direct, run) || budget < least_cost(direct, run))
+        return;
     direct->is_analysed =
-        psc_interior_analyse(direct->interior, &direct->problem, direct->failed_budget);
+        psc_interior_analyse(direct->interior, &direct->problem, psc_min(budget, ENDLESS_BUDGET));
+    direct->failed_budget = direct->is_analysed ? 0 : budget;
     if (!direct->is_analysed && budget >= ENDLESS_BUDGET)
         direct->interior = NULL;
 }
 
-bool psc_direct_is_affordable(psc_direct *direct, const psc_run *run, double budget) {
+bool psc_direct_is_affordable(psc_direct *direct, psc_run *run, double budget) {
     if (direct->interior && !direct->is_analysed && budget >= 4 * direct->failed_budget &&
-        budget >= TYPICAL_STEPS * psc_interior_least_cost(direct->size))
+        budget >= least_cost(direct, run))
         analyse(direct, run, budget);
     return direct->is_analysed && budget >= TYPICAL_STEPS * psc_interior_cost(direct->interior);
 }
 
-/* An empty row gets no weight: its share is a constant. */
-static void find_weights(psc_direct *direct, const psc_run *run, const unsigned char *hard) {
-    const psc_matrix *matrix = run->workspace.shards.matrix;
-    double stiffest = 0;
-    for (int64_t i = 0; i < matrix->rows; i++) {
-        double norm = matrix->row_norms[i];
-        double weight = hard && hard[i] ? INFINITY : psc_row_curvature(&run->evaluator, i);
-        direct->weights[i] = norm > 0 ? weight : 0;
-        direct->knees[i] =
-            psc_knee(&run->evaluator.weights, i) * psc_row_scale(&run->evaluator, norm);
-        stiffest = psc_max(direct->weights[i] * norm * norm, stiffest);
-    }
-    if (has_sum_row(run)) {
-        direct->weights[matrix->rows] = SUM_STIFFNESS * stiffest / (double)matrix->columns;
-        direct->knees[matrix->rows] = INFINITY;
-    }
-}
-
 void psc_direct_start(psc_direct *direct, const psc_run *run, const psc_direct_terms *terms) {
-    if (!terms) {
-        psc_interior_start(direct->interior, NULL);
-        return;
+    direct->goal = (psc_interior_goal){0};
+    if (terms) {
+        psc_weigh_direct_rows(direct, run, terms->hard, true);
+        direct->goal = (psc_interior_goal){psc_bend_of(&run->evaluator.weights),
+                                           direct->weights,
+                                           direct->knees,
+                                           terms->curvatures,
+                                           terms->centres,
+                                           terms->slopes,
+                                           terms->column_norms};
     }
-    find_weights(direct, run, terms->hard);
-    if (has_sum_row(run))
-        direct->weights[direct->size.rows - 1] = INFINITY;
-    psc_interior_goal goal = {bend_of(&run->evaluator.weights),
-                              direct->weights,
-                              direct->knees,
-                              terms->curvatures,
-                              terms->centres,
-                              terms->slopes};
-    psc_interior_start(direct->interior, &goal);
-}
-
-/* A projection onto the simplex would lift the zeros of a point whose sum is a little short. */
-static void restore_sum(const psc_run *run, double *x) {
-    double sum = 0;
-    if (!has_sum_row(run))
-        return;
-    for (int64_t j = 0; j < run->space.length; j++)
-        sum += x[j];
-    if (isnormal(run->domain.total / sum))
-        psc_combine(run->space, x, run->domain.total / sum, x, 0, x);
-    else
-        psc_domain_project(&run->domain, x);
+    psc_direct_ball_start(&direct->ball);
+    psc_interior_start(direct->interior, terms ? &direct->goal : NULL);
 }
 
 bool psc_direct_step(psc_direct *direct, psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
-    bool has_more = psc_interior_step(direct->interior, direct->x, direct->y);
-    restore_sum(run, direct->x);
+    int steps = 1;
+    bool has_more = is_ball(run) ? psc_direct_ball_step(direct, run, &steps)
+                                 : psc_interior_step(direct->interior, direct->x, direct->y);
+    psc_domain_mend(&run->domain, direct->x);
     for (int64_t i = 0; i < matrix->rows; i++)
-        direct->y[i] = matrix->row_norms[i] > 0 ? direct->y[i] : 0;
+        direct->y[i] = psc_row_norm(matrix, i) > 0 ? direct->y[i] : 0;
     psc_copy(run->space, direct->rounded_x, direct->x);
     psc_interior_round(direct->interior, direct->rounded_x);
-    restore_sum(run, direct->rounded_x);
-    count_cost(run, psc_interior_cost(direct->interior));
-    return has_more;
+    psc_domain_mend(&run->domain, direct->rounded_x);
+    count_cost(run, steps * psc_interior_cost(direct->interior));
+    return has_more && !run->control->pending;
 }
 
 static double active_set_budget(const psc_run *run) {
@@ -248,8 +181,8 @@ bool psc_direct_solve_is_due(const psc_direct *direct, const psc_run *run) {
     if (!direct->active_set || direct->has_tried_active_set)
         return false;
     for (int64_t j = 0; j < run->space.length; j++) {
-        double lower = has_sum_row(run) ? 0 : psc_at(run->domain.lower, j), x = run->point.x[j];
-        double upper = has_sum_row(run) ? INFINITY : psc_at(run->domain.upper, j);
+        double lower = psc_lower_side(&run->domain, j), upper = psc_upper_side(&run->domain, j);
+        double x = run->point.x[j];
         /* Of those that the descent has yet to bring to a bound, half may get there. */
         freed += isinf(lower) && isinf(upper) ? 1 : lower < x && x < upper ? 0.5 : 0;
     }
@@ -263,13 +196,14 @@ bool psc_direct_solve(psc_direct *direct, psc_run *run) {
     const double overrun = 4;
     double budget = overrun * active_set_budget(run), left = budget;
     direct->has_tried_active_set = true;
-    copy_problem(direct, run);
-    find_weights(direct, run, NULL);
+    if (!psc_copy_problem(direct, run))
+        return false;
+    psc_weigh_direct_rows(direct, run, NULL, false);
     psc_copy(run->space, direct->x, run->point.x);
     bool is_solved = psc_active_set_solve(direct->active_set, &direct->problem, direct->weights,
                                           &left, direct->x, direct->y);
     count_cost(run, budget - left);
-    restore_sum(run, direct->x);
+    psc_domain_mend(&run->domain, direct->x);
     return is_solved && psc_find_nonfinite(run->space, direct->x) < 0;
 }
 

@@ -19,7 +19,15 @@ static psc_objective_value add(psc_addend *addend, const double *x, double *g) {
         psc_find_nonfinite(addend->space, addend->gradient) >= 0)
         return nowhere;
     psc_combine(addend->space, g, 1, g, 1, addend->gradient);
-    return (psc_objective_value){value, value, fabs(value), 0};
+    double sensitivity = 0;
+    for (int64_t j = 0; j < addend->space.length; j++)
+        sensitivity += fabs(x[j] * addend->gradient[j]);
+    return (psc_objective_value){value, value, fabs(value), .sensitivity = sensitivity};
 }
 
-const psc_term_type psc_custom_term = {init, add};
+static double slope_size(const psc_addend *addend, const double *x, int64_t j) {
+    (void)x;
+    return fabs(addend->gradient[j]);
+}
+
+const psc_term_type psc_custom_term = {init, add, slope_size, false};

@@ -34,13 +34,27 @@ psc_objective_value psc_add_objective(psc_objective *objective, const double *x,
         sum.magnitude += value.magnitude;
         sum.dual_gain += value.dual_gain;
         sum.dual_size += value.dual_size;
+        sum.sensitivity += value.sensitivity;
     }
     return sum;
+}
+
+void psc_add_slope_sizes(const psc_objective *objective, const double *x, double *sizes) {
+    for (const psc_addend *a = objective->addends; a < objective->addends + objective->count; a++)
+        for (int64_t j = 0; j < objective->space.length; j++)
+            sizes[j] += a->type->slope_size(a, x, j);
 }
 
 bool psc_has_term(const psc_objective *objective, psc_term_kind kind) {
     for (int64_t k = 0; k < objective->count; k++)
         if (objective->addends[k].term.kind == kind)
+            return true;
+    return false;
+}
+
+bool psc_objective_has_kinks(const psc_objective *objective) {
+    for (int64_t k = 0; k < objective->count; k++)
+        if (psc_has_kinks(&objective->addends[k]))
             return true;
     return false;
 }

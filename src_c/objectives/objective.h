@@ -9,9 +9,10 @@
  * multipliers moves up to it. For every other term the two values are equal. */
 typedef struct psc_objective_value {
     double exact, smooth;
-    double magnitude; /* of the summands before they cancel: the scale of rounding */
-    double dual_gain; /* what an update of the multipliers would add to the lower bound */
-    double dual_size; /* the multipliers' squares, in the same units */
+    double magnitude;   /* of the summands before they cancel: the scale of rounding */
+    double dual_gain;   /* what an update of the multipliers would add to the lower bound */
+    double dual_size;   /* the multipliers' squares, in the same units */
+    double sensitivity; /* sum |x_j gradient_j|: the change for a relative change of x */
 } psc_objective_value;
 
 typedef struct psc_addend psc_addend;
@@ -21,6 +22,9 @@ typedef struct psc_term_type {
     bool (*init)(psc_addend *addend, psc_arena *arena);
     /* Adds the gradient to g. */
     psc_objective_value (*add)(psc_addend *addend, const double *x, double *g);
+    /* At least the size of that gradient's entry j, before anything in it cancels. */
+    double (*slope_size)(const psc_addend *addend, const double *x, int64_t j);
+    bool is_quadratic;
 } psc_term_type;
 
 struct psc_addend {
@@ -47,7 +51,12 @@ bool psc_objective_init(psc_objective *objective, const psc_options *options, ps
 /* Collective. Adds the gradient to g. The value is infinite where a custom term is not finite. */
 psc_objective_value psc_add_objective(psc_objective *objective, const double *x, double *g);
 
+/* Adds the sizes of the terms' slopes, which set the rounding of their sum. The gradient at x must
+ * be the last that was taken. */
+void psc_add_slope_sizes(const psc_objective *objective, const double *x, double *sizes);
+
 bool psc_has_term(const psc_objective *objective, psc_term_kind kind);
+bool psc_objective_has_kinks(const psc_objective *objective);
 uint64_t psc_hash_objective(const psc_objective *objective);
 
 /* The distances and linear terms as 1/2 sum curvature (x - center)^2 + cost . x + a constant. */

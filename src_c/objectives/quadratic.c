@@ -32,13 +32,14 @@ typedef struct operands {
 
 static void distance_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const operands o = *(const operands *)context;
-    double sum = 0;
+    double sum = 0, sensitivity = 0;
     for (int64_t j = begin; j < end; j++) {
         double offset = o.x[j] - psc_at(o.point, j), slope = psc_at(o.weight, j) * offset;
         o.g[j] += slope;
         sum += slope * offset;
+        sensitivity += fabs(slope * o.x[j]);
     }
-    totals->sum[0] = totals->sum[1] = sum / 2;
+    *totals = (psc_totals){.sum = {sum / 2, sum / 2, sensitivity}};
 }
 
 static void linear_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
@@ -58,11 +59,18 @@ static psc_objective_value add(psc_addend *addend, const double *x, double *g) {
     psc_totals totals = psc_sweep(addend->space.threads, addend->space.length,
                                   term->kind == PSC_TERM_LINEAR ? linear_chunk : distance_chunk,
                                   &(operands){term->weight, term->point, x, g});
-    return (psc_objective_value){totals.sum[0], totals.sum[0], totals.sum[1], 0};
+    return (psc_objective_value){totals.sum[0], totals.sum[0], totals.sum[1],
+                                 .sensitivity = totals.sum[2]};
 }
 
-const psc_term_type psc_distance_term = {init_distance, add};
-const psc_term_type psc_linear_term = {init_linear, add};
+static double slope_size(const psc_addend *addend, const double *x, int64_t j) {
+    const psc_term *term = &addend->term;
+    double offset = term->kind == PSC_TERM_LINEAR ? 1 : x[j] - psc_at(term->point, j);
+    return fabs(psc_at(term->weight, j) * offset);
+}
+
+const psc_term_type psc_distance_term = {init_distance, add, slope_size, true};
+const psc_term_type psc_linear_term = {init_linear, add, slope_size, true};
 
 static void merge_distance(const psc_term *term, int64_t length, psc_quadratic sum) {
     for (int64_t j = 0; j < length; j++) {

@@ -27,4 +27,10 @@ static psc_objective_value add(psc_addend *addend, const double *x, double *g) {
                                  value.dual_size};
 }
 
-const psc_term_type psc_variation_term = {init, add};
+/* No flux is longer than one. */
+static double slope_size(const psc_addend *addend, const double *x, int64_t j) {
+    (void)x, (void)j;
+    return psc_variation_stiffness(&addend->variation);
+}
+
+const psc_term_type psc_variation_term = {init, add, slope_size, false};

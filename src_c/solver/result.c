@@ -50,9 +50,6 @@ static void describe(const psc_run *run, psc_result *result) {
     const char *rows = run->options->hard ? "hard rows" : "rows";
     if (result->status == PSC_FEASIBLE)
         snprintf(out, room, "Every row is met.");
-    else if (result->status == PSC_OPTIMAL)
-        snprintf(out, room, "The sum is within objective_rtol of its least value%s.",
-                 run->options->hard ? ", and every hard row is met" : "");
     else if (result->status == PSC_UNBOUNDED)
         snprintf(out, room,
                  "The objective is unbounded: it falls for ever, in the direction of x. "
@@ -75,6 +72,13 @@ static void describe(const psc_run *run, psc_result *result) {
     else
         snprintf(out, room, "%s No verdict. %s", psc_reason_for(result->status),
                  advice_when_undecided(run, result->status));
+}
+
+void psc_describe_optimum(const psc_run *run, bool is_proved, psc_result *result) {
+    snprintf(result->message, sizeof result->message,
+             "The sum is within objective_rtol of its least value, %s.%s",
+             is_proved ? "as lower_bound proves" : "by an estimate",
+             run->options->hard ? " Every hard row is met." : "");
 }
 
 /* Each rank's passes count by its share of the matrix. */

@@ -93,47 +93,32 @@ static void hand_over(psc_stages *stages, bool goes_on) {
     run->workspace.shards.passes = first->workspace.shards.passes;
 }
 
-/* An empty row pulls on no variable, so evaluations give it no weight. Relaxing it still gains. */
-static void weigh_empty_rows(const psc_run *run, double *multipliers) {
-    const psc_weights *weights = &run->evaluator.weights;
-    for (int64_t i = 0;
-         run->point.summary.empty_penalty > 0 && i < run->workspace.shards.rows.length; i++) {
-        double violation = psc_violation_of(run, i, 0), size = fabs(violation), weight, penalty;
-        bool is_soft = !run->options->hard || !run->options->hard[i];
-        if (is_soft && size > 0 && psc_row_norm(run->workspace.shards.matrix, i) == 0) {
-            weights->type->apply(weights, 1, &i, &size, &weight, &penalty);
-            multipliers[i] = copysign(weight, violation);
-        }
-    }
-}
-
 /* The caller's own bounds and weights give the violation and the penalty. */
-static void write_rows(psc_run *run, psc_result *result, bool has_multipliers) {
-    psc_space rows = run->workspace.shards.rows;
+static void evaluate_plainly(psc_run *run) {
     psc_point point = run->point;
     psc_evaluator plain = run->evaluator;
     plain.lower = run->options->lower;
     plain.upper = run->options->upper;
     plain.hard = (psc_hard_rows){0};
-    const double *of_hard = psc_best_multipliers(run);
-    const unsigned char *hard = run->options->hard;
-    for (int64_t i = 0; has_multipliers && result->multipliers && i < rows.length; i++)
-        result->multipliers[i] = hard && hard[i] ? of_hard[i] : run->workspace.w[i];
-    if (!psc_fit_of(run)->has_hard_rows || !psc_evaluate(&plain, &point, PSC_ALL_ROWS | PSC_KEEP_W))
-        return;
-    if (!has_multipliers && result->multipliers)
-        psc_copy(rows, result->multipliers, run->workspace.w);
-    run->point.summary = point.summary;
+    if (psc_fit_of(run)->has_hard_rows && psc_evaluate(&plain, &point, PSC_ALL_ROWS | PSC_KEEP_W))
+        run->point.summary = point.summary;
 }
 
+/* Where the hard rows were never met, the multipliers are the plain weights, and prove nothing. */
 void psc_write_stages(psc_stages *stages, psc_status status, psc_result *result) {
     psc_run *run = &stages->minimising.run;
-    bool went_on = !stages->minimising.is_for_figures;
+    bool went_on = !stages->minimising.is_for_figures, is_proved = false;
     result->objective = psc_sum_at(&run->point) + run->point.summary.empty_penalty;
+    if (went_on)
+        result->lower_bound = psc_finish_fit(run, status, &is_proved);
     psc_write_verdict(went_on ? run : &stages->hard.run, status, result);
-    write_rows(run, result, went_on);
+    if (status == PSC_OPTIMAL)
+        psc_describe_optimum(run, is_proved, result);
+    evaluate_plainly(run);
+    if (!went_on)
+        psc_gather_multipliers(run);
     if (result->multipliers)
-        weigh_empty_rows(run, result->multipliers);
+        psc_copy(run->workspace.shards.rows, result->multipliers, psc_fit_of(run)->y);
     if (!run->control->error)
         psc_write_figures(run, result);
 }

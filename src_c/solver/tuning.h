@@ -27,7 +27,7 @@ enum {
     /* A warm start gets this many fits to come within the level, before it is asked whether any
      * point does. 2 to 6 will do. */
     PSC_NOISE_WARM_FITS = 3,
-    /* These only end a search that cannot succeed; one that does rarely takes ten fits. */
+    /* These only end a search that cannot succeed; one that does takes 3 to 20 fits. */
     PSC_NOISE_MOST_FITS = 100,
     PSC_NOISE_MOST_STALLS = 4
 };

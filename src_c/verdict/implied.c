@@ -38,40 +38,40 @@ static int64_t count_finite(psc_space space, sides box) {
     return count;
 }
 
-static void tighten_by_all_rows(const psc_evidence *evidence, sides known, sides next,
+static void tighten_by_all_rows(const psc_implication *given, sides known, sides next,
                                 bool is_free) {
-    const psc_matrix *matrix = psc_shards_of(evidence->user)->matrix;
-    const psc_tolerance *tolerance = evidence->user->tolerance;
+    const psc_matrix *matrix = psc_shards_of(given->user)->matrix;
+    const psc_tolerance *bounds = given->user->tolerance;
     for (int64_t i = 0; i < matrix->rows; i++) {
         if (is_free && psc_row_start(matrix, i + 1) - psc_row_start(matrix, i) > 1)
             continue;
-        double limits[] = {-psc_at(tolerance->lower, i), psc_at(tolerance->upper, i)};
-        for (int side = 0; side < 2; side++)
-            if (isfinite(limits[side]))
-                tighten(matrix, i, side ? 1 : -1,
-                        limits[side] +
-                            psc_tolerance_for(tolerance, matrix->row_norms[i], limits[side]),
-                        known, next);
+        double limits[] = {-psc_at(bounds->lower, i), psc_at(bounds->upper, i)};
+        for (int side = 0; side < 2; side++) {
+            double limit = limits[side];
+            limit += isfinite(limit) ? given->slack(given, i, limit) : 0;
+            if (isfinite(limit))
+                tighten(matrix, i, side ? 1 : -1, limit, known, next);
+        }
     }
 }
 
-bool psc_imply_box(psc_evidence *evidence, const double *x, psc_domain *box) {
-    psc_shards *shards = psc_shards_of(evidence->user);
-    psc_space space = evidence->space;
-    if (!psc_is_box(evidence->domain) || psc_is_operator(shards->matrix) ||
+bool psc_imply_box(const psc_implication *given, const double *x, double *const room[4],
+                   psc_domain *box) {
+    psc_shards *shards = psc_shards_of(given->user);
+    psc_space space = shards->columns;
+    if (!psc_is_box(given->domain) || psc_is_operator(shards->matrix) ||
         shards->control->ranks.reduce)
         return false;
-    sides known = {{evidence->scratch[0], evidence->scratch[3]}};
-    sides next = {{evidence->scratch[1], evidence->scratch[2]}};
+    sides known = {{room[0], room[3]}}, next = {{room[1], room[2]}};
     for (int64_t j = 0; j < space.length; j++) {
-        next.side[0][j] = psc_at(evidence->domain->lower, j);
-        next.side[1][j] = psc_at(evidence->domain->upper, j);
+        next.side[0][j] = psc_at(given->domain->lower, j);
+        next.side[1][j] = psc_at(given->domain->upper, j);
     }
     int64_t before = -1, finite = count_finite(space, next);
     for (int round = 0; round < ROUNDS && finite > before && finite < 2 * space.length; round++) {
         psc_copy(space, known.side[0], next.side[0]);
         psc_copy(space, known.side[1], next.side[1]);
-        tighten_by_all_rows(evidence, known, next, finite == 0);
+        tighten_by_all_rows(given, known, next, finite == 0);
         before = finite;
         finite = count_finite(space, next);
     }
@@ -79,7 +79,7 @@ bool psc_imply_box(psc_evidence *evidence, const double *x, psc_domain *box) {
         next.side[0][j] = fmin(next.side[0][j], x[j]);
         next.side[1][j] = fmax(next.side[1][j], x[j]);
     }
-    *box = *evidence->domain;
+    *box = *given->domain;
     box->lower.each = next.side[0];
     box->upper.each = next.side[1];
     return true;

@@ -161,11 +161,17 @@ static bool is_convincing(psc_evidence *evidence, const psc_plane *plane) {
            is_flat_in_each_column(evidence, plane, b.margin) || survives_pruning(evidence, plane);
 }
 
+static double tolerance_of(const psc_implication *given, int64_t row, double bound) {
+    return psc_tolerance_for(given->user->tolerance,
+                             psc_row_norm(psc_shards_of(given->user)->matrix, row), bound);
+}
+
 void psc_try_proof(psc_evidence *evidence, const psc_plane *plane) {
     evidence->is_proved = is_convincing(evidence, plane) && !psc_control_of(evidence->user)->halt;
+    psc_implication rows = {evidence->user, evidence->domain, .slack = tolerance_of};
     psc_domain implied;
     if (evidence->is_proved && !evidence->proof.is_exact &&
-        psc_imply_box(evidence, plane->x, &implied))
+        psc_imply_box(&rows, plane->x, evidence->scratch, &implied))
         evidence->proof.is_exact = is_exact(find_balance(evidence, &implied, *plane));
 }
 

@@ -19,5 +19,17 @@ static double knee(const psc_weights *weights, int64_t row) {
     return psc_at(weights->scale, row) * psc_at(weights->shape, row);
 }
 
-const psc_weights_type psc_huber_weights = {
-    apply, psc_scale_as_modulus, true, "weights", "weights: delta", true, false, conjugate, knee};
+static double flattening(double share_of_knee) {
+    return share_of_knee < 1 - 4 * DBL_EPSILON;
+}
+
+const psc_weights_type psc_huber_weights = {apply,
+                                            psc_scale_as_modulus,
+                                            true,
+                                            "weights",
+                                            "weights: delta",
+                                            true,
+                                            false,
+                                            conjugate,
+                                            knee,
+                                            flattening};

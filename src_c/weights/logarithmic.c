@@ -36,5 +36,10 @@ static double knee(const psc_weights *weights, int64_t row) {
     return psc_at(weights->scale, row);
 }
 
+static double flattening(double share_of_knee) {
+    return exp(-share_of_knee);
+}
+
 const psc_weights_type psc_log_weights = {
-    apply, modulus, true, "weights: alpha", "weights: beta", true, true, conjugate, knee};
+    apply, modulus,   true, "weights: alpha", "weights: beta", true,
+    true,  conjugate, knee, flattening};

@@ -21,6 +21,9 @@ typedef struct psc_weights_type {
     double (*conjugate)(const psc_weights *weights, int64_t row, double w);
     /* The weight at which f_i has bent away from its first slope; NULL if it never does. */
     double (*knee)(const psc_weights *weights, int64_t row);
+    /* The slope of f_i as a share of its modulus, given weight / knee. Kinds with a knee have it.
+     */
+    double (*flattening)(double share_of_knee);
 } psc_weights_type;
 
 struct psc_weights {

@@ -1,0 +1,212 @@
+#include "fit/bound.h"
+
+#include "dense/twofold.h"
+
+void psc_minorant_init(psc_minorant *self, int64_t columns, psc_arena *arena) {
+    double **vectors[] = {&self->slope, &self->sizes, &self->room[0], &self->room[1]};
+    for (int k = 0; k < PSC_COUNT(vectors); k++)
+        *vectors[k] = psc_take_doubles(arena, columns);
+}
+
+typedef struct weighing {
+    const psc_run *run;
+    const double *y;
+} weighing;
+
+/* Sums support(y) + conjugates(y), its magnitude, the count, and y_i^2 / curvature_i. A row's norm
+ * brings the rounding of a sum of its own. Leaves |y| in
+ * the workspace's products. */
+static void weigh_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_run *run = ((const weighing *)context)->run;
+    const double *y = ((const weighing *)context)->y;
+    const psc_evaluator *e = &run->evaluator;
+    for (int64_t i = begin; i < end; i++) {
+        double size = run->workspace.products[i] = fabs(y[i]), conjugate = 0;
+        if (size == 0)
+            continue;
+        double support = y[i] * psc_at(y[i] > 0 ? run->options->upper : run->options->lower, i);
+        double scale = psc_row_scale(e, psc_row_norm(run->workspace.shards.matrix, i));
+        if (!psc_is_hard(run, i))
+            conjugate = e->weights.type->conjugate(&e->weights, i, size / scale);
+        totals->sum[0] += support + conjugate;
+        totals->sum[1] +=
+            fabs(support) + conjugate * (e->normalize ? (double)run->space.length : 1);
+        totals->sum[2] += 1;
+        totals->sum[3] += size / psc_row_stiffness(e, i) * size;
+    }
+}
+
+/* |A|^T |y|. An operator has no |A|, but Cauchy and Schwarz bound entry j by |K^1/2 a_j| |K^-1/2
+ * y|, and the metric is at least the first factor. */
+static void find_sizes(psc_minorant *self, psc_run *run, double dual_squares) {
+    psc_shards *shards = &run->workspace.shards;
+    if (psc_is_operator(shards->matrix))
+        psc_combine(run->space, self->sizes, sqrt(dual_squares), run->metric.scale, 0,
+                    run->metric.scale);
+    else
+        psc_adjoint(shards, psc_all_rows(shards), PSC_ABSOLUTE, run->workspace.products,
+                    self->sizes);
+}
+
+static const double *curvatures_of(const psc_minimiser *fit) {
+    return psc_has_term(&fit->objective, PSC_TERM_DISTANCE) ? fit->quadratic.curvature : NULL;
+}
+
+/* In double-double, so that its rounding does not grow with the number of variables. */
+static double exact_dot(psc_space space, const double *a, const double *b) {
+    psc_twofold sum = {0, 0};
+    for (int64_t j = 0; j < space.length; j++)
+        sum = psc_twofold_less(sum, (psc_twofold){-a[j] * b[j], 0});
+    return sum.high;
+}
+
+void psc_find_minorant(psc_minorant *self, psc_run *run, const double *x, const double *y) {
+    psc_minimiser *fit = psc_fit_of(run);
+    psc_shards *shards = &run->workspace.shards;
+    psc_totals rows =
+        psc_sweep(shards->count, shards->rows.length, weigh_chunk, &(weighing){run, y});
+    psc_reduce(run->control, rows.sum, PSC_COUNT(rows.sum), NULL, 0);
+    find_sizes(self, run, rows.sum[3]);
+    psc_adjoint(shards, psc_all_rows(shards), PSC_PLAIN, y, self->slope);
+    self->x = x;
+    self->curvature = curvatures_of(fit);
+    self->terms = rows.sum[2];
+    self->value = -INFINITY;
+    if (!psc_agree(run->control))
+        return;
+    double of_rows = exact_dot(run->space, self->slope, x) - rows.sum[0];
+    psc_objective_value objective = psc_add_objective(&fit->objective, x, self->slope);
+    psc_add_slope_sizes(&fit->objective, x, self->sizes);
+    self->value = of_rows + objective.smooth;
+    self->magnitude = rows.sum[1];
+    self->of_objective = objective.magnitude;
+    for (int64_t j = 0; j < run->space.length; j++)
+        self->magnitude += self->sizes[j] * fabs(x[j]);
+}
+
+static double worst_rounding(const psc_run *run, double terms) {
+    double count = terms + 8 + (double)psc_fit_of(run)->objective.count;
+    return 2 * (count * DBL_EPSILON + run->workspace.shards.matrix->precision);
+}
+
+double psc_slope_error(const psc_minorant *self, const psc_run *run, int64_t j) {
+    return worst_rounding(run, self->terms) * self->sizes[j];
+}
+
+/* What a fall is taken for. */
+typedef struct query {
+    const psc_run *run;
+    const psc_minorant *minorant;
+    const psc_domain *domain;
+    const double *error; /* of the slopes, or NULL */
+    double horizon;      /* in the metric */
+} query;
+
+/* The largest of s d - q d^2 / 2 for 0 <= d <= room; and that d. */
+static double fall_along(double s, double q, double room, double *move) {
+    *move = s > 0 ? psc_clip(s / q, 0, room) : 0;
+    return isinf(*move) ? INFINITY : *move * (s - q * *move / 2);
+}
+
+/* Sums the falls that end within the horizon, and the others; the peak is the steepest of those,
+ * less its rounding. */
+static void box_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const query *q = context;
+    const psc_minorant *m = q->minorant;
+    const psc_metric metric = q->run->metric;
+    for (int64_t j = begin; j < end; j++) {
+        double error = q->error ? q->error[j] : 0, curvature = m->curvature ? m->curvature[j] : 0;
+        double down, up;
+        double fall = psc_max(fall_along(error + m->slope[j], curvature,
+                                         m->x[j] - psc_lower_side(q->domain, j), &down),
+                              fall_along(error - m->slope[j], curvature,
+                                         psc_upper_side(q->domain, j) - m->x[j], &up));
+        bool is_far = psc_max(down, up) * metric.scale[j] > q->horizon;
+        totals->sum[is_far] += fall;
+        double slope = is_far ? fabs(m->slope[j]) - 4 * DBL_EPSILON * m->sizes[j] : 0;
+        totals->peak = psc_max(psc_max(0, slope) * metric.inverse[j], totals->peak);
+    }
+}
+
+static double largest_size(const query *q) {
+    double largest = 0;
+    for (int64_t j = 0; j < q->run->space.length; j++)
+        largest = psc_max(q->minorant->sizes[j] * q->run->metric.inverse[j], largest);
+    return largest;
+}
+
+/* Variable by variable, between the domain's sides. */
+static double fall_in_box(const query *q) {
+    psc_totals t = psc_sweep(q->run->space.threads, q->run->space.length, box_chunk, q);
+    bool is_flat = t.sum[1] > 0 && t.peak <= FLAT * largest_size(q);
+    return t.sum[0] + (is_flat ? fmin(t.sum[1], q->horizon * t.peak) : t.sum[1]);
+}
+
+/* Frank and Wolfe's gap, without the curvature. It subtracts slope . z for some z of the domain. */
+static double fall_of_plane(const query *q) {
+    const psc_run *run = q->run;
+    const psc_minorant *m = q->minorant;
+    psc_descent_query plane = {m->x, m->slope, q->error, run->metric, 0, 0, m->room[1]};
+    psc_descent_bound gap = q->domain->type->bound_descent(q->domain, &plane);
+    double extent = q->domain->type == &psc_ball ? q->domain->radius : q->domain->total;
+    double rounding = q->error ? worst_rounding(run, (double)run->space.length) : 0;
+    return gap.near + gap.far + 4 * rounding * extent * psc_norm(run->space, m->slope);
+}
+
+/* With a curvature c for all variables, the least value is at the projection of x - slope / c. An
+ * error e in the slope, or in c times that projection, adds e |move| + e^2 / (2 c) at most. */
+static double fall_of_parabola(const query *q, double c) {
+    const psc_minorant *m = q->minorant;
+    psc_space space = q->run->space;
+    double *move = m->room[1], steepness = psc_norm(space, m->slope), error = 0;
+    psc_combine(space, move, 1, m->x, -1 / c, m->slope);
+    psc_domain_project(q->domain, move);
+    psc_combine(space, move, 1, move, -1, m->x);
+    double length = psc_norm(space, move), reach = psc_norm(space, m->x) + steepness / c;
+    double rounding = q->error ? worst_rounding(q->run, (double)space.length) * reach : 0;
+    if (q->error)
+        error = psc_norm(space, q->error) + c * rounding;
+    return -psc_dot(space, m->slope, move) - c * length * length / 2 + steepness * rounding +
+           error * (length + error / (2 * c));
+}
+
+static double least_fall(const query *q) {
+    double fall = fall_in_box(q), curvature = psc_fit_of(q->run)->least_curvature;
+    if (q->domain->type == &psc_ball || q->domain->type == &psc_simplex)
+        fall = fmin(fall, fall_of_plane(q));
+    if (!psc_is_box(q->domain) && curvature > 0)
+        fall = fmin(fall, fall_of_parabola(q, curvature));
+    return psc_max(0, fall);
+}
+
+static double or_nothing(double bound) {
+    return isfinite(bound) ? bound : -INFINITY;
+}
+
+double psc_proved_bound(psc_minorant *self, const psc_run *run, const psc_domain *domain) {
+    double *error = self->room[0];
+    if (!isfinite(self->value))
+        return -INFINITY;
+    for (int64_t j = 0; j < run->space.length; j++)
+        error[j] = psc_slope_error(self, run, j);
+    double fall = least_fall(&(query){run, self, domain, error, INFINITY});
+    double rounding = worst_rounding(run, 2 * self->terms) * self->magnitude +
+                      worst_rounding(run, (double)run->space.length) * (self->of_objective + fall);
+    return or_nothing(self->value - fall - rounding);
+}
+
+double psc_estimated_bound(psc_minorant *self, const psc_run *run) {
+    if (!isfinite(self->value))
+        return -INFINITY;
+    double horizon = PSC_HORIZON * psc_scaled_norm(run->space, run->metric.scale, self->x);
+    double fall = least_fall(&(query){run, self, &run->domain, NULL, horizon});
+    return or_nothing(self->value - fall - psc_usual_rounding(self, run));
+}
+
+double psc_bound_in_sight(psc_minorant *self, const psc_run *run) {
+    psc_minorant at_point = {run->point.x, .slope = run->point.g,
+                             .curvature = curvatures_of(psc_fit_of(run)),
+                             .room = {self->room[0], self->room[1]}};
+    query q = {run, &at_point, &run->domain, NULL, INFINITY};
+    return or_nothing(psc_lagrangian(run) - least_fall(&q));
+}

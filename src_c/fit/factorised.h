@@ -1,0 +1,33 @@
+/* Offers a fit to the methods of interior/. They work on the side, with the hard rows unshifted:
+ * the point follows them only where it gains, and their multipliers bound the least sum. */
+#ifndef PSC_FIT_FACTORISED_H
+#define PSC_FIT_FACTORISED_H
+
+#include "fit/runaway.h"
+#include "fit/sequential.h"
+
+typedef struct psc_factorised {
+    psc_direct direct;
+    psc_sequential sequential; /* if the sum has a function */
+    psc_minorant *minorant;
+    psc_runaway *runaway;
+    psc_direct_stage stage;
+    double bound;    /* from the fit's y */
+    double budget;   /* with which it started */
+    int extra_steps; /* since the gap was closed */
+} psc_factorised;
+
+/* Local. Comes last, since it makes do with the memory that is left. */
+void psc_factorised_init(psc_factorised *self, psc_run *run, psc_minorant *minorant,
+                         psc_runaway *runaway, psc_secant *secant);
+
+/* Starts the interior-point method if it is due, after that many steps of the descent. */
+bool psc_factorised_is_running(psc_factorised *self, psc_run *run, int64_t descent_steps);
+
+/* After the last step the fit is settled, or else ready for the descent to go on. */
+void psc_factorised_step(psc_factorised *self, psc_run *run);
+
+/* One try of the active-set method, if it is due. False if that changed nothing. */
+bool psc_active_set_step(psc_factorised *self, psc_run *run);
+
+#endif
