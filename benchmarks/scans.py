@@ -15,6 +15,7 @@ import numpy as np
 import scipy.ndimage as ndi
 from numpy.typing import NDArray
 
+from benchmarks import ellipsoids, memory
 from psc_fast import imaging
 
 Array = NDArray[Any]
@@ -76,33 +77,16 @@ def flawed(clean: Array) -> dict[str, Array]:
 
 
 def large(kind: str) -> Scan:
-    """The data come from the image's own grid, since a finer one would set the peak of memory."""
     beam: imaging.ParallelBeam | imaging.ConeBeam
     if kind == "slice":
-        truth = imaging.shepp_logan(2048).astype(np.float32)
         beam = imaging.ParallelBeam(np.linspace(0, np.pi, 1500, endpoint=False), 2048)
     else:
-        head, heights = imaging.shepp_logan(256).astype(np.float32), np.linspace(-1.1, 1.1, 256)
-        truth = np.stack([_shrunk(head, np.sqrt(max(1 - z * z, 0))) for z in heights])
         angles = np.linspace(0, 2 * np.pi, 180, endpoint=False)
         distances = {"source_distance": 1000, "detector_distance": 500}
         beam = imaging.ConeBeam(
-            angles, (256, 256), cell_size=1.5, image_shape=truth.shape, **distances
+            angles, (256, 256), cell_size=1.5, image_shape=(256, 256, 256), **distances
         )
-    return _noisy(beam, beam._replace().forward(truth), truth)
-
-
-def _shrunk(image: Array, factor: float) -> Array:
-    if factor < 0.05:
-        return np.zeros_like(image)
-    offset = (len(image) - 1) / 2 * (1 - 1 / factor)
-    return np.asarray(ndi.affine_transform(image, np.eye(2) / factor, offset, order=1))
-
-
-def peak_bytes() -> int:
-    """Of this process. Unlike getrusage, it does not count what the parent held at the fork."""
-    with open("/proc/self/status") as status:
-        return 1024 * int(next(line for line in status if line.startswith("VmHWM")).split()[1])
+    return _noisy(beam, ellipsoids.sinogram(beam), ellipsoids.image(beam.image_shape))
 
 
 def main(kind: str, *words: str) -> None:
@@ -114,11 +98,12 @@ def main(kind: str, *words: str) -> None:
         figures["code"] = command(words)
     else:
         scan = large(kind)
+        memory.reset_peak()  # making the data is not the reconstruction's cost
         began = time.perf_counter()
         found = imaging.reconstruct(scan.beam, scan.sinogram)
         figures.update(seconds=time.perf_counter() - began, error=scan.error(found.image))
         figures.update(iterations=found.result.iterations, views=len(scan.sinogram))
-    print(json.dumps({**figures, "peak": peak_bytes()}))
+    print(json.dumps({**figures, "peak": memory.peak()}))
 
 
 if __name__ == "__main__":
