@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,11 @@ import pytest
 
 from benchmarks.harness import Bench
 from benchmarks.peers.projectors import Floats, Pair, astra_pair, rtk_pair
-from benchmarks.timing import Run, Stopwatch
+from benchmarks.timing import Run, Stopwatch, race
 from psc_fast.imaging import ConeBeam, FanBeam, ParallelBeam, shepp_logan
 
 # Pixels a side, and views. Few views favour the peer, which has no conversion to spread over them.
-PARALLEL = [(256, 180), (512, 180), (1024, 90), (2048, 60)]
+PARALLEL = [(256, 180), (512, 180), (1024, 60), (2048, 30)]
 STACK, CONE_SIDE, CONE_VIEWS = 16, 256, 16
 
 
@@ -27,53 +29,68 @@ def divergent(side: int) -> dict[str, Any]:
     return {"source_distance": 2 * side, "detector_distance": side, "cell_size": 1.5}
 
 
-def difference(ours: Floats, theirs: Floats) -> float:
-    return float(np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
+def differences(ours: tuple[Floats, Floats], theirs: tuple[Floats, Floats]) -> list[float]:
+    """Of the forward and of the adjoint product."""
+    inside = (slice(1, -1),) * ours[1].ndim  # RTK's rays end at the centres of the outer voxels
+    pairs = (ours[0], theirs[0]), (ours[1][inside], theirs[1][inside])
+    return [float(np.linalg.norm(one - other) / np.linalg.norm(other)) for one, other in pairs]
 
 
-def compare(bench: Bench, geometry: Any, peer: Pair, image: Floats, slices: int = 1) -> None:
-    """Both are set up beforehand. The peer does one slice of a stack, and times count a slice."""
-    given, found = peer.layout(image), {}
-    ours_given = np.stack([image] * slices) if slices > 1 else image
+def compare(
+    bench: Bench, geometry: Any, peer: Pair, image: Floats, depths: list[int], patience: float
+) -> None:
+    """One race, so that all rows of a geometry share one time of the peer. Times count a slice."""
+    given = peer.layout(image)
+    stacks = {depth: np.stack([image] * depth) if depth > 1 else image for depth in depths}
+    found: dict[int | str, tuple[Floats, Floats]] = {}
 
-    def ours() -> Run:
+    def ours(depth: int, threads: int) -> Run:
         watch = Stopwatch()
-        sinogram = geometry.forward(ours_given, threads=bench.threads)
-        found["ours"] = sinogram, geometry.adjoint(sinogram, threads=bench.threads)
-        return Run(watch.seconds / slices)
+        sinogram = geometry.forward(stacks[depth], threads=threads)
+        back = geometry.adjoint(sinogram, threads=threads)
+        run = Run(watch.seconds / depth)
+        found[depth] = (sinogram[:, -1], back[-1]) if depth > 1 else (sinogram, back)
+        return run
 
     def theirs() -> Run:
         watch = Stopwatch()
         sinogram = peer.forward(given)
-        found["peer"] = sinogram, peer.adjoint(sinogram)
-        return Run(watch.seconds)
+        back = peer.adjoint(sinogram)
+        run = Run(watch.seconds)
+        found["peer"] = sinogram, peer.layout(back)
+        return run
 
-    first = ours().seconds
-    figures: dict[str, Any] = bench.race(ours=ours, peer=theirs)
-    sinogram, back = found["ours"]
-    if slices > 1:
-        sinogram, back = sinogram[:, -1], back[-1]
-    figures["first"] = first
-    figures["forward"] = difference(sinogram, found["peer"][0])
-    inside = (slice(1, -1),) * back.ndim  # RTK's rays end at the centres of the outer voxels
-    figures["adjoint"] = difference(back[inside], peer.layout(found["peer"][1])[inside])
-    figures |= {"shape": ours_given.shape, "views": len(geometry.angles)}
-    bench.record(figures, "ours")
-    is_fan = isinstance(geometry, FanBeam)
-    assert max(figures["forward"], figures["adjoint"]) < (0.05 if is_fan else 5e-3)
+    first = {depth: ours(depth, bench.threads).seconds for depth in depths}
+    calls = {f"{d} on {t}": partial(ours, d, t) for d in depths for t in (bench.threads, 1)}
+    times = race({**calls, "peer": theirs}, bench.rounds, patience)
+    rows = [
+        {
+            "shape": stacks[depth].shape,
+            "first": first[depth],
+            "ours": times[f"{depth} on {bench.threads}"],
+            "one_thread": times[f"{depth} on 1"],
+            "differences": differences(found[depth], found["peer"]),
+        }
+        for depth in depths
+    ]
+    bench.record({"rows": rows, "peer": times["peer"], "views": len(geometry.angles)}, "peer")
+    worst = max(max(differences(found[depth], found["peer"])) for depth in depths)
+    assert worst < (0.05 if isinstance(geometry, FanBeam) else 5e-3)
 
 
-@pytest.mark.parametrize("slices", [1, STACK])
+def compare_with_astra(bench: Bench, geometry: ParallelBeam | FanBeam) -> None:
+    """Every round is run: on a shared host, one sample of ASTRA can be half as long again."""
+    image = shepp_logan(geometry.cells).astype(np.float32)
+    compare(bench, geometry, astra_pair(geometry), image, [1, STACK], patience=math.inf)
+
+
 @pytest.mark.parametrize(("side", "views"), PARALLEL)
-def test_parallel_pair(bench: Bench, side: int, views: int, slices: int) -> None:
-    geometry = ParallelBeam(angles(views, np.pi), side)
-    compare(bench, geometry, astra_pair(geometry), shepp_logan(side).astype(np.float32), slices)
+def test_parallel_pair(bench: Bench, side: int, views: int) -> None:
+    compare_with_astra(bench, ParallelBeam(angles(views, np.pi), side))
 
 
-@pytest.mark.parametrize("slices", [1, STACK])
-def test_fan_pair(bench: Bench, slices: int) -> None:
-    geometry = FanBeam(angles(120, 2 * np.pi), 512, **divergent(512))
-    compare(bench, geometry, astra_pair(geometry), shepp_logan(512).astype(np.float32), slices)
+def test_fan_pair(bench: Bench) -> None:
+    compare_with_astra(bench, FanBeam(angles(120, 2 * np.pi), 512, **divergent(512)))
 
 
 def test_cone_pair(bench: Bench) -> None:
@@ -82,4 +99,4 @@ def test_cone_pair(bench: Bench) -> None:
     warm_up.adjoint(warm_up.forward(np.ones((2, 2, 2), np.float32)))  # ITK loads on first use
     profile = np.sin(np.linspace(0, np.pi, CONE_SIDE))[:, None, None]
     volume = (profile * shepp_logan(CONE_SIDE)).astype(np.float32)
-    compare(bench, geometry, rtk_pair(geometry, bench.threads), volume)
+    compare(bench, geometry, rtk_pair(geometry, bench.threads), volume, [1], bench.patience)
