@@ -31,7 +31,7 @@ GOALS: list[Goal] = [
     MaxMeanDose("RightParotid", 26, priority=5),
 ]
 SPILL_DOSE = 53.2  # the lowest target's
-PEER_WEIGHTS = {1: 1000.0, 2: 1000.0, 3: 100.0, 4: 30.0, 5: 10.0}  # by priority
+NEAR = 0.01  # of a goal's dose; also the difference at which two shortfalls count as equal
 
 
 def setup_of(patient: Path | None, cache: Path) -> dict[str, Any]:
@@ -52,42 +52,43 @@ def goals_of(case: Any) -> list[Goal]:
     return [goal for goal in GOALS if len(case.structures.get(goal.structure, ()))]
 
 
-def _percent(goal: MinDose | MaxDose, case: Any) -> float:
+def percent(goal: MinDose | MaxDose, case: Any) -> float:
     volume = len(case.structures[goal.structure]) * case.voxel_cc
     return goal.percent if goal.cc is None else float(min(100.0, 100 * goal.cc / volume))
 
 
-def give_goals_to_peer(setup: dict[str, Any], case: Any) -> None:
-    """As objectives, on the whole structures: pyRadPlan would cut the targets out of the organs."""
-    from pyRadPlan.optimization.objectives import MaxDVH, MeanDose, MinDVH, SquaredOverdosing
-
-    def objective(goal: Goal) -> Any:
-        weight = PEER_WEIGHTS[goal.priority]
-        if isinstance(goal, MinDose):
-            return MinDVH(d=goal.dose, v_min=_percent(goal, case), priority=weight)
-        if not isinstance(goal, MaxDose):
-            return MeanDose(d_ref=goal.dose, priority=weight)
-        if percent := _percent(goal, case):
-            return MaxDVH(d=goal.dose, v_max=percent, priority=weight)
-        return SquaredOverdosing(d_max=goal.dose, priority=weight)
-
-    for region in setup["cst"].vois:
-        region.objectives = [objective(g) for g in goals_of(case) if g.structure == region.name]
-    setup["pln"].prop_opt = {"apply_overlap": False}
-
-
-def judge_dose(case: Any, dose: Vector) -> dict[str, Any]:
-    missed = []
+def misses(case: Any, dose: Vector) -> list[tuple[int, str, float]]:
+    """Each missed goal's priority and structure, and the miss as a share of its dose."""
+    found = []
     for goal in goals_of(case):
         doses = dose[case.structures[goal.structure]]
         reached = doses.mean()
         if isinstance(goal, MinDose | MaxDose):
-            reached = np.percentile(doses, 100 - _percent(goal, case))
-        if reached < goal.dose if isinstance(goal, MinDose) else reached > goal.dose:
-            missed.append([goal.priority, goal.structure, float(reached)])
+            reached = np.percentile(doses, 100 - percent(goal, case))
+        share = float(reached / goal.dose - 1) * (-1 if isinstance(goal, MinDose) else 1)
+        if not share <= 0:
+            found.append((goal.priority, goal.structure, share))
+    return found
+
+
+def shortfall(case: Any, dose: Vector) -> float:
+    return sum(share for _, _, share in misses(case, dose))
+
+
+def first_as_good(shortfalls: list[float], ours: float) -> int:
+    """The first of a peer's plans that is as good as ours, or else as good as its own best."""
+    enough = max(ours, min(shortfalls)) + NEAR
+    return next(place for place, each in enumerate(shortfalls) if each <= enough)
+
+
+def judge_dose(case: Any, dose: Vector) -> dict[str, Any]:
     targets = np.concatenate([rows for name, rows in case.structures.items() if "PTV" in name])
     spill = np.count_nonzero(np.delete(dose, targets) >= SPILL_DOSE) * case.voxel_cc
-    return {"missed": missed, "spill_cc": float(spill)}
+    return {
+        "missed": misses(case, dose),
+        "shortfall": shortfall(case, dose),
+        "spill_cc": float(spill),
+    }
 
 
 def judge(case: Any, x: Vector) -> dict[str, Any]:
