@@ -26,7 +26,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     patients = os.environ.get("PSC_BENCH_PATIENTS")
     add("--patients", type=Path, default=patients, help="folder of patients to plan, as .npz files")
     add("--results", type=Path, default=records.default_folder(), help="folder for the figures")
-    add("--threads", type=int, default=2, help="threads for psc_fast, MKL, PDLP and HiGHS")
+    add("--threads", type=int, default=2, help="threads for psc_fast and the threaded peers")
     add("--rounds", type=int, default=3, help="most turns of each contestant")
     add("--patience", type=float, default=2.5, help="seconds after which one gets no more turns")
     add("--cap", type=float, default=60.0, help="seconds for psc_fast and MKL")

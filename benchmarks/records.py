@@ -16,6 +16,7 @@ from typing import Any
 Record = dict[str, Any]
 
 ROOT = Path(__file__).parent.parent
+MEASURED_SOURCE = ("benchmarks", "examples", "psc_fast", "src_c", "setup.py")
 PACKAGES = (
     *("numpy", "scipy", "mkl", "suppy", "ortools", "highspy"),
     *("osqp", "clarabel", "piqp", "astra-toolbox", "itk-rtk", "svmbir", "pyradplan"),
@@ -51,14 +52,18 @@ def versions() -> str:
     return ", ".join(found)
 
 
-def revision() -> str:
+def _git(*words: str) -> str:
     try:
-        git = subprocess.run(
-            ["git", "rev-parse", "--short", "HEAD"], cwd=ROOT, capture_output=True, text=True
-        )
+        git = subprocess.run(["git", *words], cwd=ROOT, capture_output=True, text=True)
     except OSError:
-        return "unknown"
-    return git.stdout.strip() or "unknown"
+        return ""
+    return git.stdout.strip()
+
+
+def revision() -> str:
+    commit = _git("rev-parse", "--short", "HEAD") or "an unknown commit"
+    is_changed = _git("status", "--porcelain", "--", *MEASURED_SOURCE)
+    return f"{commit} with uncommitted changes" if is_changed else commit
 
 
 @cache

@@ -72,8 +72,8 @@ def race(
 
 
 def summarise(runs: list[Run]) -> dict[str, Any]:
-    """The median of the turns that count; a miss only if none did."""
-    counted = [run for run in runs if not run.miss] or runs
+    """The median of the turns, or the miss if there was one: good turns must not hide it."""
+    counted = [run for run in runs if run.miss] or runs
     samples = [run.seconds for run in counted]
     last = counted[-1]
     return {

@@ -1,4 +1,4 @@
-"""Write benchmark-results.md and its plot from the recorded figures."""
+"""Update benchmark-results.md and its plot. Sections without recorded figures stay as they are."""
 
 from __future__ import annotations
 
@@ -6,8 +6,22 @@ import argparse
 from pathlib import Path
 
 from benchmarks import records
-from benchmarks.report import page, plot
+from benchmarks.report import earlier, page, plot, solution
 from benchmarks.report.layout import measured
+
+
+def changes(before: str, after: str) -> list[str]:
+    """With the counts of rows, which show a section that was run only in part."""
+    old, new = earlier.sections(before), earlier.sections(after)
+    return [
+        f"  {title}: {rows(new.get(title, ''))} rows in place of {rows(old.get(title, ''))}"
+        for title in old | new
+        if old.get(title) != new.get(title)
+    ]
+
+
+def rows(section: str) -> int:
+    return max(section.count("\n|") - 2, 0)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -21,10 +35,12 @@ def main(arguments: list[str] | None = None) -> None:
 
     options.docs.mkdir(parents=True, exist_ok=True)
     path = options.docs / "benchmark-results.md"
-    path.write_text(page.render(found), encoding="utf-8")
+    before = path.read_text(encoding="utf-8") if path.exists() else ""
+    after = page.render(found, before)
+    path.write_text(after, encoding="utf-8")
     if measured(found, "solution"):
-        plot.draw(found, options.docs / page.IMAGE)
-    print(f"wrote {path}")
+        plot.draw(found, options.docs / solution.IMAGE)
+    print(f"wrote {path}", *changes(before, after), sep="\n")
 
 
 if __name__ == "__main__":

@@ -46,7 +46,8 @@ def grid(records: list[Record]) -> Section:
 def nearest(records: list[Record]) -> Section:
     section = Section(
         "Nearest points on Netlib",
-        "The point nearest to the vector of ones, under each set of feasible constraints.",
+        "The point nearest to the vector of ones, under each set of feasible constraints. The"
+        " median is over the problems, each solved once.",
         [
             "problems",
             "time limit",

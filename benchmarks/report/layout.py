@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 
 from benchmarks.records import Record
 
+NOT_MEASURED = "Not measured."
+
 
 @dataclass(frozen=True)
 class Ratio:
@@ -43,7 +45,7 @@ class Section:
     rows: list[list[str]] = field(default_factory=list)
 
     def markdown(self) -> str:
-        body = f"{self.text}\n\n{table(self.header, self.rows)}" if self.rows else "Not measured."
+        body = f"{self.text}\n\n{table(self.header, self.rows)}" if self.rows else NOT_MEASURED
         return f"## {self.title}\n\n{body}"
 
 
@@ -60,7 +62,8 @@ def duration(seconds: float) -> str:
 
 
 def time_of(figures: Record) -> str:
-    return str(figures["miss"]) or duration(figures["seconds"])
+    """With the count of the samples whose median it is."""
+    return str(figures["miss"]) or f"{duration(figures['seconds'])} [{len(figures['samples'])}]"
 
 
 def megabytes(count: float) -> str:

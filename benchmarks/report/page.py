@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable
+
 from benchmarks.records import Record
 from benchmarks.report import (
     best_point,
     checks,
     costs,
+    earlier,
     machine,
     projectors,
     reading,
@@ -15,56 +19,96 @@ from benchmarks.report import (
     solution,
     therapy,
 )
-from benchmarks.report.layout import measured, table
+from benchmarks.report.layout import Section
 
-IMAGE = "images/benchmark.png"
 INTRODUCTION = """# Benchmark results
 
 `python -m benchmarks.report` writes this page; [benchmarks.md](benchmarks.md) gives the method and
-the commands. Times are medians. A ratio with `>` is a lower bound: the other side was cut off."""
-# Each turns the records into a layout.Section. The page has them in this order.
-SECTIONS = (
-    solution.headline,
-    solution.peers,
-    solution.work,
-    machine.busy_cores,
-    costs.one_pass,
-    scale.wide_solve,
-    scale.growth,
-    scale.huge,
-    scale.ranks,
-    scale.allreduce,
-    costs.small,
-    costs.warm,
-    costs.domains,
-    scans.flaws,
-    scans.few_views,
-    scans.real_and_large,
-    costs.imaging,
-    therapy.plans,
-    reading.files,
-    projectors.pairs,
-    best_point.mean_dose,
-    best_point.decays,
-    best_point.grid,
-    checks.netlib,
-    best_point.nearest,
-    checks.least_squares,
-)
+the commands. Each section ends with the commit and the machine that it was measured on.
+
+The number in square brackets after a time counts its samples: `2 s [3]` is the median of three, and
+`2 s [1]` a single run. A ratio with `>` is a lower bound: the other side was cut off."""
+# The sections in the page's order, and the parts of the suite that each is made from.
+SECTIONS: dict[Callable[[list[Record]], Section], tuple[str, ...]] = {
+    solution.headline: ("solution",),
+    solution.peers: ("solution",),
+    solution.work: ("solution",),
+    machine.busy_cores: ("busy",),
+    costs.one_pass: ("kernel",),
+    scale.wide_solve: ("wide_solve",),
+    scale.growth: ("growth",),
+    scale.huge: ("huge",),
+    scale.ranks: ("mpi_solve",),
+    scale.allreduce: ("mpi_allreduce",),
+    costs.small: ("small",),
+    costs.warm: ("warm",),
+    costs.domains: ("domain",),
+    scans.flaws: ("flaws",),
+    scans.few_views: ("few_views", "svmbir_matrices"),
+    scans.real: ("scan_command", "limited_angle"),
+    scans.large: ("large_image",),
+    costs.imaging: ("sirt", "kaczmarz"),
+    therapy.plans: ("plan",),
+    reading.files: ("reading",),
+    projectors.pairs: ("parallel_pair", "fan_pair", "cone_pair"),
+    best_point.mean_dose: ("mean_dose",),
+    best_point.decays: ("decays",),
+    best_point.grid: ("grid",),
+    checks.netlib: ("netlib",),
+    best_point.nearest: ("nearest",),
+    checks.least_squares: ("lsq",),
+}
 
 
-def environment(records: list[Record]) -> str:
-    """List every value seen, as the parts may come from different runs."""
-    seen = {key: {r["environment"][key] for r in records} for key in records[0]["environment"]}
-    seen["Threads"] = {str(r["threads"]) for r in records if "threads" in r}
-    return "\n".join(f"- {key}: {'; '.join(sorted(found))}" for key, found in seen.items() if found)
+def render(records: list[Record], earlier_page: str = "") -> str:
+    """A section that was not run stays as the earlier page has it. A failure counts as a run."""
+    kept, machines = earlier.sections(earlier_page), earlier.machines(earlier_page)
+    for record in records:
+        machines.setdefault(machine_of(record), max(machines.values(), default=0) + 1)
+    blocks = []
+    for build, parts in SECTIONS.items():
+        own = [record for record in records if record["part"] in parts]
+        section = build(own)
+        if section.title in kept and all(map(was_skipped, own)):
+            blocks.append(with_known_origin(kept[section.title]))
+        else:
+            blocks += [section.markdown(), *absences(own), *origins(own, machines)]
+    body = "\n\n".join(blocks)
+    return f"{INTRODUCTION}\n\n{machine_list(machines, body)}\n\n{body}\n"
 
 
-def render(records: list[Record]) -> str:
-    blocks = [INTRODUCTION, environment(records)]
-    if measured(records, "solution"):
-        blocks.append(f"![Time to solution of each solver on each workload]({IMAGE})")
-    blocks += [build(records).markdown() for build in SECTIONS]
-    if absent := [[r["part"], r["case"], r["absent"]] for r in records if "absent" in r]:
-        blocks += ["## Skipped or failed", table(["part", "case", "reason"], absent)]
-    return "\n\n".join(blocks) + "\n"
+def was_skipped(record: Record) -> bool:
+    return str(record.get("absent", "")).startswith("skipped")
+
+
+def with_known_origin(section: str) -> str:
+    if not re.search(r"^Measured at ", section, re.M):
+        raise ValueError(f"{section.splitlines()[0]!r} does not say what it was measured at")
+    return section
+
+
+def absences(records: list[Record]) -> list[str]:
+    return [f"{r['case'] or r['part']} {r['absent']}" for r in records if "absent" in r]
+
+
+def origins(records: list[Record], machines: dict[str, int]) -> list[str]:
+    """A line for each run. It names the run's cases if the section has several runs."""
+    cases: dict[str, list[str]] = {}
+    for r in records:
+        if not was_skipped(r):
+            where, number = r["environment"], machines[machine_of(r)]
+            threads = f", with `--threads={r['threads']}`" if "threads" in r else ""
+            line = f"Measured at {where['Commit']} on {where['Date']}, on machine {number}{threads}"
+            cases.setdefault(line, []).append(r["case"] or r["part"])
+    if len(cases) == 1:
+        return [f"{line}." for line in cases]
+    return [f"{line}: {', '.join(names)}." for line, names in cases.items()]
+
+
+def machine_of(record: Record) -> str:
+    return "{Hardware}; {Software}".format(**record["environment"])
+
+
+def machine_list(machines: dict[str, int], body: str) -> str:
+    cited = set(map(int, re.findall(r"on machine (\d+)", body)))
+    return "\n".join(f"- Machine {n}: {text}" for text, n in machines.items() if n in cited)

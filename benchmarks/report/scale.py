@@ -77,6 +77,7 @@ def allreduce(records: list[Record]) -> Section:
         section.text = (
             "A sum of doubles over two ranks on one machine, through mpi4py, costs"
             f" {duration(cost['seconds'])} a call and {duration(cost['per_byte'])} a byte."
+            " Each time is the median of seven samples."
         )
         section.rows = [[f"{size:,}", duration(seconds)] for size, seconds in cost["points"]]
     return section

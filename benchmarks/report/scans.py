@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from benchmarks.peers.mbir import SAME_ERROR
 from benchmarks.records import Record
-from benchmarks.report.layout import Section, measured, speedup, time_of
+from benchmarks.report.layout import Section, measured, megabytes, speedup, time_of
 
 LARGE = {"slice": "2048², parallel beam", "cone": "256³, cone beam"}
 
@@ -25,32 +26,58 @@ def flaws(records: list[Record]) -> Section:
 def few_views(records: list[Record]) -> Section:
     section = Section(
         "Few views",
-        "256² from 30 views, against svmbir with `snr_db=40`. Our time includes the choice of the"
-        " weight; svmbir's leaves out making its matrix.",
-        ["object", "svmbir's error", "its time", "psc_fast's error", "its time", "speed-up"],
+        "256² from 30 views, with the same threads on both sides. psc_fast runs the default"
+        " `reconstruct` to its end, set-up and the choice of the weight included. svmbir's settings"
+        " are tuned for each object against the true image, and it gets the fewest iterations that"
+        f" come within a factor of {SAME_ERROR} of our error. Where it never gets there, its own"
+        " least error takes the place of ours. Its times leave out the tuning, and have its system"
+        " matrices in the cache.",
+        [
+            *("object", "psc_fast's error", "svmbir's least", "compared at", "psc_fast", "svmbir"),
+            *("speed-up", "svmbir's iterations", "its settings"),
+        ],
     )
+    for r in measured(records, "svmbir_matrices").values():
+        section.text += (
+            f" With an empty cache, a call of one iteration takes {time_of(r['first'])}."
+        )
     for name, r in measured(records, "few_views").items():
-        sides = [(f"{r['errors'][key]:.1%}", time_of(r[key])) for key in ("svmbir", "ours")]
-        section.rows.append([name, *sides[0], *sides[1], str(speedup(r["ours"], r["svmbir"]))])
+        ours, peer = r["ours"], r["svmbir"]
+        never = ", never ours" * (r["least"] > SAME_ERROR * ours["error"])
+        errors = [f"{ours['error']:.2%}", f"{r['least']:.2%}{never}", f"{r['goal']:.2%}"]
+        times = [time_of(ours), time_of(peer), str(speedup(ours, peer))]
+        settings = ", ".join(f"`{key}={value:g}`" for key, value in r["settings"].items())
+        section.rows.append([name, *errors, *times, str(peer["iterations"]), settings])
     return section
 
 
-def real_and_large(records: list[Record]) -> Section:
+def real(records: list[Record]) -> Section:
     section = Section(
-        "Real and large scans",
+        "Real scans",
         "One run each, with the defaults. A file is timed as a whole `psc-fast reconstruct`"
         " process. The memory is the process's peak.",
         ["scan", "image", "time", "memory", "quality"],
     )
-
-    def add(name: str, image: str, r: Record, quality: str = "") -> None:
-        memory = f"{r['peak'] / 1e6:,.0f} MB" if "peak" in r else ""
-        section.rows.append([name, image, f"{r['seconds']:,.1f} s", memory, quality])
-
     for name, r in measured(records, "scan_command").items():
-        add(name, " x ".join(map(str, r["shape"])), r)
+        section.rows.append([name, " x ".join(map(str, r["shape"])), *_cost(r), ""])
     for r in measured(records, "limited_angle").values():
-        add("Helsinki 04a, 60°", "512², fan beam", r, f"correlation {r['correlation']:.3f}")
-    for kind, r in measured(records, "large_image").items():
-        add(f"phantom, {r['views']:,} views", LARGE[kind], r, f"error {r['error']:.1%}")
+        quality = f"correlation {r['correlation']:.3f}"
+        section.rows.append(["Helsinki 04a, 60°", "512², fan beam", *_cost(r), quality])
     return section
+
+
+def large(records: list[Record]) -> Section:
+    section = Section(
+        "Large scans",
+        "One run each, with the defaults. The data are exact integrals through a head of"
+        " ellipsoids, with noise of 1% of the mean ray, so they owe nothing to the image's grid."
+        " The memory is the process's peak.",
+        ["image", "views", "time", "memory", "error"],
+    )
+    for kind, r in measured(records, "large_image").items():
+        section.rows.append([LARGE[kind], f"{r['views']:,}", *_cost(r), f"{r['error']:.1%}"])
+    return section
+
+
+def _cost(r: Record) -> list[str]:
+    return [f"{r['seconds']:,.1f} s", megabytes(r["peak"]) if "peak" in r else ""]

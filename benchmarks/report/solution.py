@@ -6,6 +6,7 @@ from benchmarks.records import Record
 from benchmarks.report.layout import Section, geometric_mean, measured, speedup, time_of
 from benchmarks.workloads import NAMES
 
+IMAGE = "images/benchmark.png"
 PEERS = {
     "mkl": "L-BFGS-B on MKL",
     "scipy": "SciPy L-BFGS-B",
@@ -31,7 +32,9 @@ def headline(records: list[Record]) -> Section:
         "Time to the verdict",
         "psc_fast has default options and stops by its own rule. The peer is stopped from outside,"
         " at its first point that is accurate enough, and proves nothing. The last two columns use"
-        " `fit`, which proves nothing either, on the workloads that are infeasible.",
+        " `fit`, which proves nothing either, on the workloads that are infeasible. One check"
+        " judges every answer. psc_fast and MKL's products have the same threads; the rest of"
+        " L-BFGS-B, which is SciPy's, has one.",
         [
             "workload",
             "nonzeros",
@@ -60,7 +63,8 @@ def peers(records: list[Record]) -> Section:
     section = Section(
         "All peers",
         "Each peer's time, and the speed-up of `solve`. The others are cut off once they have lost"
-        " to the first.",
+        " to the first. SciPy and SupPy have one thread, and PDLP and HiGHS are given as many as"
+        f" psc_fast.\n\n![Time to solution of each solver on each workload]({IMAGE})",
         ["workload", *PEERS.values()],
     )
     for name, r in by_workload(records).items():
