@@ -5,10 +5,13 @@ The real ones need `--scan`, and are looked for beside it. The large ones need P
 
 from __future__ import annotations
 
+import dataclasses
 import json
+import math
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +21,12 @@ import scipy.io
 
 from benchmarks import records, scans
 from benchmarks.harness import Bench
-from benchmarks.requirements import UnavailableError, require
-from benchmarks.timing import Run, Stopwatch
+from benchmarks.peers import mbir
+from benchmarks.requirements import UnavailableError
+from benchmarks.timing import Run, Stopwatch, race, summarise
 from psc_fast import imaging
+
+FEW_VIEWS = 256, 30  # pixels a side, and views
 
 
 def keep(bench: Bench, **figures: Any) -> None:
@@ -37,42 +43,38 @@ def test_flaws(bench: Bench, name: str) -> None:
     keep(bench, errors=errors, fbp=scan.error(imaging.fbp(scan.beam, scan.sinogram).clip(0)))
 
 
-@pytest.mark.parametrize("name", scans.PICTURES[:3])
+def reconstructed(scan: scans.Scan, threads: int) -> Run:
+    watch = Stopwatch()
+    beam = dataclasses.replace(scan.beam)  # a new one, which has yet to trace its rays
+    image = imaging.reconstruct(beam, scan.sinogram, threads=threads).image
+    return Run(watch.seconds, facts={"error": scan.error(image)})
+
+
+@pytest.mark.parametrize("name", scans.PICTURES)
 def test_few_views(bench: Bench, name: str) -> None:
-    """svmbir's matrix is in its cache beforehand, and is not charged to it."""
-    require("svmbir")
-    import svmbir
+    """Neither the search for svmbir's settings nor the making of its matrices is charged to it."""
+    scan, cache = scans.scan_of(name, *FEW_VIEWS), bench.workloads / "svmbir"
+    attempt = partial(mbir.run, scan, threads=bench.threads, matrices=cache)
 
-    scan, errors = scans.scan_of(name, 256, 30), {}
-    cache = bench.workloads / "svmbir"
+    def error_of(settings: mbir.Settings, iterations: int) -> float:
+        return float(attempt(settings, iterations).facts["error"])
 
-    def with_svmbir(**options: Any) -> Run:
-        watch = Stopwatch()
-        image = svmbir.recon(
-            scan.sinogram[:, None],
-            scan.beam.angles,
-            num_rows=256,
-            num_cols=256,
-            snr_db=40,
-            num_threads=bench.threads,
-            verbose=0,
-            svmbir_lib_path=str(cache),
-            **options,
-        )
-        run = Run(watch.seconds)
-        errors["svmbir"] = scan.error(image[0].T)
-        return run
+    trials = mbir.cached_search(error_of, cache, name)
+    ours = partial(reconstructed, scan, bench.threads)
+    goal = mbir.common_error(ours().facts["error"], trials)
+    settings, iterations = mbir.quickest(error_of, trials, goal)
+    peer = partial(mbir.to_error, partial(attempt, settings), iterations, goal)
+    figures = {"goal": goal, "least": min(trial.error for trial in trials), "settings": settings}
+    times = race({"ours": ours, "svmbir": peer}, bench.rounds, patience=math.inf)
+    bench.record(figures | times, "ours")
+    assert times["ours"]["error"] <= goal
 
-    def with_ours() -> Run:
-        watch = Stopwatch()
-        beam = imaging.ParallelBeam(scan.beam.angles, scan.beam.cells, image_shape=(256, 256))
-        image = imaging.reconstruct(beam, scan.sinogram, threads=bench.threads).image
-        run = Run(watch.seconds)
-        errors["ours"] = scan.error(image)
-        return run
 
-    with_svmbir(max_iterations=1)
-    bench.record({**bench.race(ours=with_ours, svmbir=with_svmbir), "errors": errors}, "ours")
+def test_svmbir_matrices(bench: Bench, tmp_path: Path) -> None:
+    """What svmbir pays once for a geometry: a first call of one iteration, with an empty cache."""
+    scan = scans.scan_of("phantom", *FEW_VIEWS)
+    first = mbir.run(scan, mbir.DEFAULTS, 1, bench.threads, tmp_path)
+    bench.record({"first": summarise([first])}, "first")
 
 
 def public_file(bench: Bench, name: str) -> Path:
