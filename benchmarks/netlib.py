@@ -57,7 +57,8 @@ def judge(problem: Any, result: psc.Result, expected: str) -> str:
     return "infeasible" if verified and expected != "feasible" else "false"
 
 
-def check(path: Path, seconds: float) -> str:
+def check(path: Path, seconds: float, threads: int) -> tuple[str, str]:
+    """Our outcome, and what HiGHS finds."""
     problem = psc_fast.io.read_problem(path)
     expected = truth(problem)
     result = psc.solve(
@@ -68,6 +69,7 @@ def check(path: Path, seconds: float) -> str:
         atol=TOLERANCE,
         rtol=TOLERANCE,
         time_limit=seconds,
+        threads=threads,
     )
     outcome = judge(problem, result, expected)
     print(
@@ -76,20 +78,22 @@ def check(path: Path, seconds: float) -> str:
         f" worst row {result.max_violation:.1e}",
         flush=True,
     )
-    return outcome
+    return outcome, expected
 
 
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.netlib", description=__doc__)
     parser.add_argument("folder", type=Path, help="searched, with its subfolders, for *.mps*")
     parser.add_argument("--seconds", type=float, default=2.0, help="time limit of each solve")
+    parser.add_argument("--threads", type=int, default=2, help="threads of each solve")
     parser.add_argument("--results", type=Path, default=records.default_folder())
     options = parser.parse_args(arguments)
     paths = sorted(options.folder.rglob("*.mps*"))
     if not paths:
         parser.error(f"no MPS files in {options.folder}")
 
-    outcomes = {path: check(path, options.seconds) for path in paths}
+    checked = {path: check(path, options.seconds, options.threads) for path in paths}
+    outcomes = {path: outcome for path, (outcome, _) in checked.items()}
     counts = Counter(outcomes.values())
     decided = counts["feasible"] + counts["infeasible"]
     print(f"{decided} of {len(paths)} decided, {counts['false']} false")
@@ -98,8 +102,10 @@ def main(arguments: list[str] | None = None) -> int:
         "netlib",
         "",
         seconds=options.seconds,
+        threads=options.threads,
         total=len(paths),
         decided=decided,
+        confirmed=sum(outcome == expected for outcome, expected in checked.values()),
         false=[path.name for path in paths if outcomes[path] == "false"],
         undecided=[path.name for path in paths if outcomes[path] == "undecided"],
     )

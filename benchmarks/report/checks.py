@@ -9,15 +9,17 @@ from benchmarks.report.layout import Section, measured
 def netlib(records: list[Record]) -> Section:
     section = Section(
         "Netlib",
-        "The constraints of Netlib's linear programs, with `atol = rtol = 1e-6`.",
-        ["problems", "time limit", "decided", "undecided", "false verdicts"],
+        "The constraints of some of Netlib's linear programs, each solved once with"
+        " `atol = rtol = 1e-6`. NumPy checks each point, and `check_certificate` each proof.",
+        ["problems", "time limit", "decided", "HiGHS agrees", "undecided", "false verdicts"],
     )
     for r in measured(records, "netlib").values():
         names = [
             ", ".join(file.partition(".")[0] for file in r[key]) or "none"
             for key in ("undecided", "false")
         ]
-        section.rows.append([str(r["total"]), f"{r['seconds']:g} s", str(r["decided"]), *names])
+        counts = [str(r["decided"]), str(r["confirmed"])]
+        section.rows.append([str(r["total"]), f"{r['seconds']:g} s", *counts, *names])
     return section
 
 
