@@ -10,13 +10,24 @@ import pytest
 import scipy.sparse as sp
 
 import psc_fast as psc
-from benchmarks import generators, netlib, ours, passes, records, timing, workloads
+from benchmarks import (
+    ellipsoids,
+    generators,
+    netlib,
+    ours,
+    passes,
+    plans,
+    records,
+    timing,
+    workloads,
+)
 from benchmarks.isolation import isolated
-from benchmarks.peers import lbfgsb
+from benchmarks.peers import lbfgsb, mbir, radplan
 from benchmarks.problem import Problem
 from benchmarks.report import page
 from benchmarks.requirements import UnavailableError, require
 from benchmarks.timing import Run
+from psc_fast import imaging
 
 
 @pytest.fixture(params=["feasible", "infeasible"])
@@ -99,6 +110,10 @@ def test_contestants_take_turns_and_retire():
     assert timing.race({"a": lambda: Run(1)}, rounds=3, patience=0)["a"]["samples"] == [1]
 
 
+def test_a_good_turn_does_not_hide_a_wrong_answer():
+    assert timing.summarise([Run(1), Run(2, "not accurate")])["miss"] == "not accurate"
+
+
 def test_stopwatch_leaves_out_pauses(monkeypatch):
     ticks = iter([0.0, 1.0, 11.0, 13.0])
     monkeypatch.setattr(timing, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
@@ -139,24 +154,95 @@ def test_false_verdicts_are_caught():
     assert netlib.judge(narrow, replace(proof, certificate=None), "infeasible") == "false"
 
 
-def test_report_merges_runs_and_shows_losses(tmp_path):
-    def side(seconds, miss=""):
-        return timing.summarise([Run(seconds, miss, {"evaluations": 9, "passes": 9, "status": ""})])
+@pytest.mark.parametrize("is_cone", [False, True])
+def test_exact_integrals_are_those_of_the_image(is_cone):
+    angles = np.linspace(0.1, 6, 5)
+    distances = {"source_distance": 100, "detector_distance": 50, "cell_size": 1.5}
+    beam = imaging.ParallelBeam(angles, 128)
+    if is_cone:
+        beam = imaging.ConeBeam(angles, (48, 48), image_shape=(48, 48, 48), **distances)
+    exact, image = ellipsoids.sinogram(beam), ellipsoids.image(beam.image_shape)
+    gap = np.linalg.norm(beam.forward(image) - exact) / np.linalg.norm(exact)
+    assert 1e-3 < gap < (0.06 if is_cone else 0.02)
 
+
+def test_svmbir_gets_its_best_settings_and_the_fewest_iterations():
+    def error_of(settings, iterations):
+        distance = abs(settings["snr_db"] - 39) + abs(settings["p"] - 1)
+        return 0.1 + 0.01 * distance + 0.01 * max(10 - iterations, 0)
+
+    trials = mbir.search(error_of)
+    assert [trial.iterations for trial in trials] == [3, 6, 12, 24]
+    best = mbir.DEFAULTS | {"snr_db": 39, "p": 1}
+    assert mbir.quickest(error_of, trials, mbir.common_error(0.125, trials)) == (best, 8)
+    assert mbir.quickest(error_of, trials, mbir.common_error(0.05, trials)) == (best, 10)
+
+    def attempt(iterations):
+        return Run(iterations, facts={"error": error_of(best, iterations)})
+
+    assert mbir.to_error(attempt, 7, goal=0.125).seconds == 8
+    assert mbir.to_error(attempt, 7, goal=0.05).miss
+
+
+def test_plans_are_judged_by_their_misses_and_the_peer_aims_inside():
+    case = SimpleNamespace(structures={"PTV70": [0, 1], "LeftParotid": [2]}, voxel_cc=1.0)
+    floor, ceiling = map(radplan.aim, plans.goals_of(case))
+    assert floor > 66.5 and ceiling < 26
+    assert plans.misses(case, np.array([floor, floor, ceiling])) == []
+    assert plans.shortfall(case, np.array([66.5 * 0.9] * 2 + [26 * 1.05])) == pytest.approx(0.15)
+    shortfalls = [3.0, 0.3, 0.205, 0.2, 0.25]
+    assert [plans.first_as_good(shortfalls, ours) for ours in (0.0, 0.4)] == [2, 1]
+
+
+def side(*samples, miss=""):
+    facts = {"evaluations": 9, "passes": 9, "status": "", "iterations": 9}
+    return timing.summarise([Run(seconds, miss, facts) for seconds in samples])
+
+
+def test_a_partial_run_keeps_the_other_sections_with_their_origin(tmp_path, monkeypatch):
+    def run(commit, hardware):
+        where = {"Hardware": hardware, "Software": "S", "Commit": commit, "Date": "D"}
+        monkeypatch.setattr(records, "environment", lambda: where)
+        return tmp_path / commit
+
+    old = run("aaa", "slow")
+    records.write(old, "grid", "feasible", ours=side(7, 8, 9))
+    records.write(old, "decays", "", solve=side(5), fit=side(5), nnls=side(5))
+    before = page.render(records.read_all(old))
+    new = run("bbb", "fast")
+    records.write(new, "decays", "", solve=side(4), fit=side(4), nnls=side(4))
+    records.write_skip(new, "grid", "feasible", "a skip is no run")
+    after = page.render(records.read_all(new), before)
+    assert "| 8 s [3] | 9 |\n\nMeasured at aaa on D, on machine 1.\n" in after
+    assert "| 4 s [1] |\n\nMeasured at bbb on D, on machine 2.\n" in after
+    assert "- Machine 1: slow; S\n- Machine 2: fast; S\n" in after
+    assert "5 s" not in after and "a skip" not in after
+    assert page.render(records.read_all(new), after) == after
+    with pytest.raises(ValueError, match="does not say"):
+        page.render(records.read_all(new), before.replace("Measured at", ""))
+
+    records.write(new, "grid", "feasible", absent="failed: wrong")
+    failed = page.render(records.read_all(new), after)
+    assert "failed: wrong" in failed and "8 s" not in failed and "Machine 1" not in failed
+
+
+def test_report_merges_runs_and_shows_losses(tmp_path):
     def solution(name, ours, **peers):
         records.write(tmp_path, "solution", name, nonzeros=1, solve=ours, **peers)
 
     solution("ct_phantom", side(1), mkl=side(100))
-    solution("ct_phantom", side(1), mkl=side(0.5), highs=side(5, "over 5 s"))
+    solution("ct_phantom", side(1), mkl=side(0.5), highs=side(5, miss="over 5 s"))
     solution("imrt_feasible", side(1), mkl=side(32), fit=side(0.25))
     records.write_skip(tmp_path, "solution", "imrt_feasible", "must not replace a figure")
     records.write_skip(tmp_path, "solution", "ct_measured", "needs a scan")
 
     text = page.render(records.read_all(tmp_path))
     assert "| **geometric mean of 2** |  |  |  | **4.00x** |  | **8.00x** |" in text
-    assert "| 500 ms (0.50x, **loss**) | not run | not run | not run | over 5 s (> 5.00x) |" in text
+    assert (
+        "| 500 ms [1] (0.50x, **loss**) | not run | not run | not run | over 5 s (> 5.00x)" in text
+    )
     assert "skipped: needs a scan" in text
     assert "must not replace" not in text
 
-    solution("imrt_feasible", side(0.1, "ended stalled"), mkl=side(32))
+    solution("imrt_feasible", side(0.1, miss="ended stalled"), mkl=side(32))
     assert "| ended stalled | 0.00x |" in page.render(records.read_all(tmp_path))
