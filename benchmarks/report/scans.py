@@ -43,12 +43,16 @@ def few_views(records: list[Record]) -> Section:
         )
     for name, r in measured(records, "few_views").items():
         ours, peer = r["ours"], r["svmbir"]
-        never = ", never ours" * (r["least"] > SAME_ERROR * ours["error"])
-        errors = [f"{ours['error']:.2%}", f"{r['least']:.2%}{never}", f"{r['goal']:.2%}"]
+        errors = [_error(ours["error"], r["least"]), _error(r["least"], ours["error"])]
+        errors.append(f"{r['goal']:.2%}")
         times = [time_of(ours), time_of(peer), str(speedup(ours, peer))]
         settings = ", ".join(f"`{key}={value:g}`" for key, value in r["settings"].items())
         section.rows.append([name, *errors, *times, str(peer["iterations"]), settings])
     return section
+
+
+def _error(own: float, other: float) -> str:
+    return f"{own:.2%}" + ", **never gets as low**" * (own > SAME_ERROR * other)
 
 
 def real(records: list[Record]) -> Section:
