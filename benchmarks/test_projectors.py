@@ -42,12 +42,13 @@ def compare(
     """One race, so that all rows of a geometry share one time of the peer. Times count a slice."""
     given = peer.layout(image)
     stacks = {depth: np.stack([image] * depth) if depth > 1 else image for depth in depths}
+    beams = {depth: dataclasses.replace(geometry) for depth in depths}  # each has its own scratch
     found: dict[int | str, tuple[Floats, Floats]] = {}
 
     def ours(depth: int, threads: int) -> Run:
         watch = Stopwatch()
-        sinogram = geometry.forward(stacks[depth], threads=threads)
-        back = geometry.adjoint(sinogram, threads=threads)
+        sinogram = beams[depth].forward(stacks[depth], threads=threads)
+        back = beams[depth].adjoint(sinogram, threads=threads)
         run = Run(watch.seconds / depth)
         found[depth] = (sinogram[:, -1], back[-1]) if depth > 1 else (sinogram, back)
         return run
