@@ -25,6 +25,8 @@ CHOICES: dict[str, Sequence[float]] = {
     "relax_factor": (0.7, 1.0, 1.3, 1.6, 1.9),
 }
 DEFAULTS: Settings = {"max_resolutions": 2, "snr_db": 30, "p": 1.2, "T": 1.0, "relax_factor": 1.0}
+# A second start, since what is best for few iterations can be a dead end for more.
+FRESH_START = DEFAULTS | {"max_resolutions": 3, "snr_db": 39}
 BUDGETS = (3, 6, 12, 24, 48, 96)  # iterations
 SAME_ERROR = 1.01  # errors within this factor count as equal
 
@@ -78,7 +80,9 @@ def search(error_of: ErrorOf) -> list[Trial]:
     """The best settings for each budget, until twice the iterations gain nothing."""
     trials = [tuned(error_of, DEFAULTS, BUDGETS[0])]
     for iterations in BUDGETS[1:]:
-        trials.append(tuned(error_of, trials[-1].settings, iterations))
+        starts = trials[-1].settings, FRESH_START
+        errors = [error_of(start, iterations) for start in starts]
+        trials.append(tuned(error_of, starts[errors.index(min(errors))], iterations))
         if SAME_ERROR * trials[-1].error >= trials[-2].error:
             break
     return trials
