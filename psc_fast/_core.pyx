@@ -201,6 +201,8 @@ cdef int set_matrix(c.psc_problem *problem, dict fields, list held) except -1:
     if "values" in fields:
         problem.nonzeros = len(fields["values"])
         problem.values = address(fields["values"], held)
+        problem.is_dense = "indices" not in fields
+    if "indices" in fields:
         problem.indices = address(fields["indices"], held)
         problem.row_starts = address(fields["row_starts"], held)
         problem.index_type = index_type(fields["indices"])

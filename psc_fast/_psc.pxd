@@ -68,6 +68,9 @@ cdef extern from "psc.h" nogil:
         PSC_TERM_LINEAR
         PSC_TERM_TOTAL_VARIATION
         PSC_TERM_CUSTOM
+        PSC_TERM_L1
+        PSC_TERM_QUADRATIC
+        PSC_TERM_ENTROPY
 
     ctypedef struct psc_values:
         const double *each
@@ -115,6 +118,7 @@ cdef extern from "psc.h" nogil:
         int64_t row_group
         int is_nonnegative, is_matched
         double frobenius_norm
+        int64_t is_dense
 
     ctypedef struct psc_term:
         size_t size
@@ -125,6 +129,8 @@ cdef extern from "psc.h" nogil:
         double smoothing
         psc_objective_fn evaluate
         void *context
+        const psc_problem *matrix
+        psc_values prior
 
     ctypedef struct psc_options:
         size_t size
@@ -164,6 +170,9 @@ cdef extern from "psc.h" nogil:
         const unsigned char *hard
         const double *multipliers
         double objective_rtol
+        const int64_t *simplex_groups
+        const double *simplex_totals
+        psc_values simplex_upper
 
     ctypedef struct psc_result:
         size_t size
@@ -179,6 +188,16 @@ cdef extern from "psc.h" nogil:
         double *multipliers
         double objective
         double lower_bound
+
+    ctypedef struct psc_many:
+        size_t size
+        int64_t count
+        const double *lower
+        const double *upper
+        double *x
+        psc_status *status
+        double *objective
+        char message[320]
 
     ctypedef struct psc_solver:
         pass

@@ -109,7 +109,10 @@ typedef enum psc_term_kind {
     PSC_TERM_DISTANCE = 0,        /* 1/2 sum weight (x - point)^2 */
     PSC_TERM_LINEAR = 1,          /* weight . x */
     PSC_TERM_TOTAL_VARIATION = 2, /* weight.all times the isotropic total variation */
-    PSC_TERM_CUSTOM = 3           /* evaluate(x): smooth and convex */
+    PSC_TERM_CUSTOM = 3,          /* evaluate(x): smooth and convex */
+    PSC_TERM_L1 = 4,              /* sum weight |x - point| */
+    PSC_TERM_QUADRATIC = 5,       /* 1/2 x . matrix x */
+    PSC_TERM_ENTROPY = 6          /* sum weight (x ln(x / prior) - x + prior), on x >= 0 */
 } psc_term_kind;
 
 /* One value for each row (or column), or, when `each` is NULL, the same for all. */
@@ -188,6 +191,10 @@ typedef struct psc_problem {
     int is_nonnegative;    /* the operator has no negative entry, which sirt and sart need */
     int is_matched;        /* its adjoint is known to be right, so set-up makes no products */
     double frobenius_norm; /* roughly, of this rank's rows; needed with is_matched */
+
+    /* `values` holds all rows * columns entries, row after row, and is used in place. Then
+     * nonzeros, row_starts and indices are not read. */
+    int64_t is_dense;
 } psc_problem;
 
 typedef struct psc_term {
@@ -199,6 +206,8 @@ typedef struct psc_term {
     double smoothing; /* differences below this count quadratically; 0: exact total variation */
     psc_objective_fn evaluate;
     void *context;
+    const psc_problem *matrix; /* stored, symmetric and positive semidefinite; whole on each rank */
+    psc_values prior;          /* for each column; positive, and 1 by default */
 } psc_term;
 
 typedef struct psc_options {
@@ -257,6 +266,11 @@ typedef struct psc_options {
     const unsigned char *hard; /* for each row, nonzero if it must hold; NULL: none */
     const double *multipliers; /* NULL, or a warm start for each row. May be the result's. */
     double objective_rtol;     /* how near its least value the sum of PSC_OPTIMAL is */
+
+    /* A simplex for each group of variables, and caps on them. */
+    const int64_t *simplex_groups; /* for each column, its group from 0 on; NULL: one group */
+    const double *simplex_totals;  /* for each group; NULL: simplex_total for all */
+    psc_values simplex_upper;      /* for each column; INFINITY by default */
 } psc_options;
 
 /* The caller owns the four buffers. All figures describe the returned x. */
@@ -282,6 +296,18 @@ typedef struct psc_result {
     double lower_bound;  /* on the least sum, proved by x and the multipliers; or -INFINITY */
 } psc_result;
 
+/* Many fits with one matrix, which differ in their bounds. The caller owns the buffers, each of
+ * which has a row or an entry for each problem. */
+typedef struct psc_many {
+    size_t size;
+    int64_t count;
+    const double *lower, *upper;    /* count x rows; NULL: those of the options, for all */
+    double *x;                      /* count x columns; required */
+    psc_status *status;             /* required */
+    double *objective;              /* or NULL */
+    char message[PSC_MESSAGE_SIZE]; /* the error, which names the first bad problem */
+} psc_many;
+
 typedef struct psc_solver psc_solver;
 
 /* Pass sizeof the struct, so that the library knows which fields the program was built with. */
@@ -289,6 +315,7 @@ PSC_API void psc_problem_defaults(psc_problem *problem, size_t size);
 PSC_API void psc_options_defaults(psc_options *options, size_t size);
 PSC_API void psc_result_defaults(psc_result *result, size_t size);
 PSC_API void psc_term_defaults(psc_term *term, size_t size);
+PSC_API void psc_many_defaults(psc_many *many, size_t size);
 
 /* Checks and prepares A. On error *solver is NULL and `message`, which is NULL or has room for
  * PSC_MESSAGE_SIZE characters, names the first offending place. */
@@ -299,6 +326,9 @@ PSC_API psc_error psc_solve(psc_solver *solver, const psc_options *options, psc_
 
 /* Minimises the penalty of the soft rows plus the terms, over the domain and the hard rows. */
 PSC_API psc_error psc_fit(psc_solver *solver, const psc_options *options, psc_result *result);
+
+/* psc_fit for each problem, with one preparation, and threads over the problems. */
+PSC_API psc_error psc_fit_many(psc_solver *solver, const psc_options *options, psc_many *many);
 
 PSC_API void psc_free(psc_solver *solver); /* NULL is allowed */
 

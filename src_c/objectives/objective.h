@@ -3,6 +3,7 @@
 #ifndef PSC_OBJECTIVE_H
 #define PSC_OBJECTIVE_H
 
+#include "matrix/shards.h"
 #include "objectives/total_variation.h"
 
 /* A term with kinks is descended on through a smooth function below it, which the method of
@@ -33,7 +34,8 @@ struct psc_addend {
     psc_space space;
     psc_control *control;
     psc_variation variation; /* of total variation */
-    double *gradient;        /* of a custom term */
+    double *gradient;        /* the last, of a custom term or a quadratic form */
+    psc_matrix *matrix;      /* of a quadratic form: checked, sorted and square */
 };
 
 typedef struct psc_objective {

@@ -6,7 +6,8 @@
 #define FIRST_RESULT_SIZE PSC_END_OF(psc_result, message)
 #define FIRST_TERM_SIZE PSC_END_OF(psc_term, context)
 
-static const psc_term default_term = {sizeof(psc_term), .weight = {NULL, 1}, .grid = {1, 1, 1}};
+static const psc_term default_term = {sizeof(psc_term), .weight = {NULL, 1}, .grid = {1, 1, 1},
+                                      .prior = {NULL, 1}};
 static const psc_problem default_problem = {.size = sizeof(psc_problem), .ranks = 1};
 static const psc_result default_result = {.size = sizeof(psc_result), .lower_bound = -INFINITY};
 static const psc_options default_options = {
@@ -32,6 +33,7 @@ static const psc_options default_options = {
     .exact_progress = 1,
     .screen = 1,
     .objective_rtol = 1e-4,
+    .simplex_upper = {NULL, INFINITY},
 };
 
 static size_t smaller(size_t a, size_t b) {
