@@ -14,7 +14,7 @@ void psc_factorised_init(psc_factorised *self, psc_run *run, psc_minorant *minor
     if (psc_has_term(&fit->objective, PSC_TERM_TOTAL_VARIATION) || run->options->noise_level > 0 ||
         model_rows > MOST_MODEL_ORDER)
         return;
-    psc_direct_reserve(&self->direct, run, model_rows);
+    psc_direct_reserve(&self->direct, run, &fit->objective, model_rows);
     if (self->direct.interior && model_rows > 0)
         psc_sequential_init(&self->sequential, run, secant);
 }

@@ -42,7 +42,7 @@ static void hold_verdict(psc_run *run) {
 
 static void start(psc_run *run) {
     state *self = run->state;
-    psc_direct_reserve(&self->direct, run, 0);
+    psc_direct_reserve(&self->direct, run, NULL, 0);
     psc_agree_on_memory(run->control, run->arena.failed);
     hold_verdict(run);
 }

@@ -87,9 +87,11 @@ static bool try_to_reserve(psc_direct *direct, psc_run *run, psc_interior_size s
     return has_room;
 }
 
-void psc_direct_reserve(psc_direct *direct, psc_run *run, int64_t model_rows) {
-    psc_interior_size size =
-        is_eligible(run, model_rows) ? size_of(run, model_rows) : (psc_interior_size){0};
+void psc_direct_reserve(psc_direct *direct, psc_run *run, const psc_objective *objective,
+                        int64_t model_rows) {
+    bool takes_terms = !objective || !psc_has_term(objective, PSC_TERM_TOTAL_VARIATION);
+    psc_interior_size size = takes_terms && is_eligible(run, model_rows) ? size_of(run, model_rows)
+                                                                         : (psc_interior_size){0};
     for (; !run->arena.failed && size.factor_entries > size.nonzeros; size.factor_entries /= 2)
         if (try_to_reserve(direct, run, size))
             return;

@@ -5,12 +5,15 @@
 
 #include "methods/direct_problem.h"
 #include "methods/tuning.h"
+#include "objectives/objective.h"
 
 typedef enum psc_direct_stage { PSC_NOT_STARTED, PSC_RUNNING, PSC_FINISHED } psc_direct_stage;
 
-/* With room for that many dense rows of a model. Where memory is short it makes do with less, or
- * with none. Only the little that a small problem takes can fail the arena. */
-void psc_direct_reserve(psc_direct *direct, psc_run *run, int64_t model_rows);
+/* With room for the objective, which may be NULL, and for that many dense rows of a model. Where
+ * memory is short it makes do with less, or with none. Only the little that a small problem takes
+ * can fail the arena. `interior` stays NULL if there is a term that the method cannot take. */
+void psc_direct_reserve(psc_direct *direct, psc_run *run, const psc_objective *objective,
+                        int64_t model_rows);
 
 /* What the run has cost so far. */
 double psc_run_cost(const psc_run *run);
