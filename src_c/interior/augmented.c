@@ -7,26 +7,28 @@ enum { MAX_SOLVES = 6 };
 
 void psc_augmented_init(psc_augmented *self, int32_t nodes, int64_t nonzeros, int32_t capacity,
                         psc_dense dense, psc_arena *arena) {
-    double **vectors[] = {&self->diagonal, &self->allowed, &self->residual, &self->magnitude};
+    double **vectors[] = {&self->diagonal, &self->floors, &self->allowed, &self->residual, &self->magnitude};
     psc_take_vectors(arena, vectors, PSC_COUNT(vectors), nodes);
     psc_graph_init(&self->graph, arena, nodes, nonzeros);
     psc_ldl_init(&self->ldl, nodes, capacity, dense, arena);
 }
 
-/* Elimination in any order is stable while P is not lost in the rounding of A^T D^-1 A, so the
+/* Elimination in any order is stable while C is not lost in the rounding of A^T D^-1 A, so the
  * factor gets that much more of it. Refinement takes the excess out again. */
 void psc_augmented_factorise(psc_augmented *self) {
     const psc_graph *graph = &self->graph;
     double rounding = self->ldl.twofold ? 1e-30 : 1e-15, *regularised = self->residual;
+    double *floors = self->magnitude;
     for (int32_t k = 0; k < graph->nodes; k++) {
         double curvature = 0;
-        if (k < graph->columns)
-            for (int32_t p = graph->starts[k]; p < graph->starts[k + 1]; p++)
+        for (int32_t p = graph->starts[k]; k < graph->columns && p < graph->starts[k + 1]; p++)
+            if (graph->neighbours[p] >= graph->columns)
                 curvature -=
                     graph->values[p] * graph->values[p] / self->diagonal[graph->neighbours[p]];
         regularised[k] = self->diagonal[k] + rounding * curvature;
+        floors[k] = self->floors[k] + rounding * curvature;
     }
-    psc_ldl_factorise(&self->ldl, graph, regularised);
+    psc_ldl_factorise(&self->ldl, graph, regularised, floors);
 }
 
 /* Leaves the residual in self, and returns whether it is acceptable. */

@@ -9,23 +9,30 @@ void psc_graph_init(psc_graph *self, psc_arena *arena, int64_t nodes, int64_t no
     PSC_TAKE(arena, self->values, 2 * nonzeros);
 }
 
-/* Advances the cursors of both ends of each edge, and stores the edge there if asked. */
+/* Advances the cursors of both ends of an edge, and stores the edge there if asked. */
+static inline void visit_edge(psc_graph *self, int32_t from, int32_t to, double value,
+                              int32_t *cursors, bool store) {
+    int32_t at_from = cursors[from]++, at_to = cursors[to]++;
+    if (store) {
+        self->neighbours[at_from] = to;
+        self->neighbours[at_to] = from;
+        self->values[at_from] = self->values[at_to] = value;
+    }
+}
+
 static void visit_edges(psc_graph *self, const psc_interior_problem *problem, const double *weights,
                         int32_t *cursors, bool store) {
+    const psc_interior_form *form = &problem->form;
+    for (int32_t j = 0; form->diagonal && j < problem->columns; j++)
+        for (int32_t p = form->starts[j]; p < form->starts[j + 1]; p++)
+            if (!psc_is_fixed_column(problem, j) && !psc_is_fixed_column(problem, form->indices[p]))
+                visit_edge(self, j, form->indices[p], form->values[p], cursors, store);
     for (int32_t i = 0, row = self->columns; i < problem->rows; i++, row++) {
         if ((isinf(problem->lower[i]) && isinf(problem->upper[i])) || (weights && weights[i] == 0))
             continue;
-        for (int32_t p = problem->starts[i]; p < problem->starts[i + 1]; p++) {
-            int32_t column = problem->indices[p];
-            if (problem->values[p] == 0 || problem->x_lower[column] == problem->x_upper[column])
-                continue;
-            int32_t in_row = cursors[row]++, in_column = cursors[column]++;
-            if (store) {
-                self->neighbours[in_row] = column;
-                self->neighbours[in_column] = row;
-                self->values[in_row] = self->values[in_column] = problem->values[p];
-            }
-        }
+        for (int32_t p = problem->starts[i]; p < problem->starts[i + 1]; p++)
+            if (problem->values[p] != 0 && !psc_is_fixed_column(problem, problem->indices[p]))
+                visit_edge(self, row, problem->indices[p], problem->values[p], cursors, store);
     }
 }
 

@@ -23,7 +23,7 @@ psc_interior *psc_interior_create(psc_interior_size size, psc_dense dense, psc_a
 
 double psc_interior_bytes(psc_interior_size size) {
     const double by_node = sizeof(psc_variable) + 4 * sizeof(psc_barrier) + sizeof(psc_supernode) +
-                           16 * sizeof(double) +
+                           17 * sizeof(double) +
                            (3 + PSC_ORDER_SCRATCH + PSC_LDL_MOST_THREADS) * sizeof(int32_t);
     return by_node * (size.rows + size.columns) +
            2.0 * (sizeof(int32_t) + sizeof(double)) * size.nonzeros +
@@ -136,7 +136,21 @@ double psc_interior_complementarity(const psc_interior *self) {
     return self->mu;
 }
 
+/* The duals of a row's two caps add up to its violation, so it holds if both tend to zero. */
+static void round_to_kinks(const psc_interior *self, double *x) {
+    const psc_interior_problem *problem = &self->problem;
+    const psc_barrier *end = self->barriers + self->barrier_count;
+    for (const psc_barrier *b = self->barriers; b < end && b->is_on_y; b += 2) {
+        int32_t i = b->node - self->columns, p = problem->starts[i], j = problem->indices[p];
+        if (b[0].is_active && b[1].is_active && psc_is_term_row(problem, i) &&
+            problem->starts[i + 1] == p + 1 && self->variables[b->node].softness == 0)
+            x[j] = psc_interior_clip(problem->lower[i] / problem->values[p], problem->x_lower[j],
+                                     problem->x_upper[j]);
+    }
+}
+
 void psc_interior_round(const psc_interior *self, double *x) {
+    round_to_kinks(self, x);
     for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++)
         if (b->node < self->columns && b->is_active)
             x[b->node] = (b->sign > 0 ? self->problem.x_lower : self->problem.x_upper)[b->node];

@@ -37,7 +37,7 @@ static const int32_t *rows_of(const psc_ldl *self, const psc_supernode *s) {
 typedef struct {
     const psc_ldl *ldl;
     const psc_graph *graph;
-    const double *diagonal;
+    const double *diagonal, *floors;
     double small_cost; /* of a subtree that one thread computes */
     int tasks;
     int32_t cuts[PSC_LDL_MOST_THREADS + 1]; /* between the tasks' supernodes */
@@ -92,9 +92,9 @@ static void apply(const psc_ldl *self, const psc_supernode *target, psc_source s
 
 static void factorise_head(const job *work, const psc_supernode *s) {
     const psc_ldl *self = work->ldl;
-    double floors[PSC_PANEL_WIDTH]; /* only rounding can shrink a pivot below its diagonal entry */
+    double floors[PSC_PANEL_WIDTH];
     for (int32_t j = 0; j < s->width; j++)
-        floors[j] = work->diagonal[self->pattern.order[s->first + j]];
+        floors[j] = work->floors[self->pattern.order[s->first + j]];
     if (self->twofold)
         psc_split_factorise_head(self->dense.kernels, split_panel_of(self, s), floors);
     else
@@ -223,10 +223,10 @@ static bool factorise_together(job *work, const psc_supernode *s) {
     return true;
 }
 
-bool psc_ldl_factorise(psc_ldl *self, const psc_graph *graph, const double *diagonal) {
+bool psc_ldl_factorise(psc_ldl *self, const psc_graph *graph, const double *diagonal, const double *floors) {
     const psc_pattern *pattern = &self->pattern;
     int tasks = psc_dense_tasks(&self->dense, pattern->cost);
-    job work = {self, graph, diagonal,
+    job work = {self, graph, diagonal, floors,
                 psc_min(round_cost(self), tasks > 1 ? pattern->cost / (16 * tasks) : INFINITY)};
     bool is_going = factorise_subtrees(&work);
     for (int32_t k = 0; is_going && k < pattern->count; k++)

@@ -1,7 +1,8 @@
 /* What the methods of this folder minimise, over x_lower <= x <= x_upper:
  *
- *   sum_i penalty_i(r_i) + 1/2 sum_j q_j (x_j - p_j)^2 + c . x    with  lower <= A x - r <= upper
+ *   sum_i penalty_i(r_i) + 1/2 sum_j q_j (x_j - p_j)^2 + c . x + 1/2 x . P x
  *
+ * with lower <= A x - r <= upper.
  * The row multipliers are y_i = penalty_i'(r_i). A hard row has r_i = 0, and any multiplier.
  * Nothing here allocates once it is created, and nothing gives a verdict: the caller judges (x, y).
  * A cost is a time, in the operations of a sparse product. */
@@ -10,13 +11,32 @@
 
 #include "support/arena.h"
 
-/* The arrays are borrowed. */
+/* The positive semidefinite P: its diagonal, and the nonzeros above that as CSR, without repeats. */
+typedef struct {
+    const double *diagonal; /* NULL if there is no P */
+    const int32_t *starts, *indices;
+    const double *values;
+} psc_interior_form;
+
+/* The arrays are borrowed. Term rows are equalities that stand for terms of the objective. Their
+ * multipliers are always capped by their knees, so one of infinite weight is not hard: its penalty
+ * is knee |r|. Only the interior-point method takes them, or a form. */
 typedef struct {
     int32_t rows, columns;
     const int32_t *starts, *indices; /* CSR, sorted, no repeats */
     const double *values;
     const double *lower, *upper, *x_lower, *x_upper; /* full arrays, +-INFINITY where unbounded */
+    int32_t first_term_row, term_rows;
+    psc_interior_form form;
 } psc_interior_problem;
+
+static inline bool psc_is_term_row(const psc_interior_problem *problem, int32_t row) {
+    return row >= problem->first_term_row && row < problem->first_term_row + problem->term_rows;
+}
+
+static inline bool psc_is_fixed_column(const psc_interior_problem *problem, int32_t column) {
+    return problem->x_lower[column] == problem->x_upper[column];
+}
 
 /* How |y| grows with |r|, given a row's weight v and its knee k. */
 typedef enum {

@@ -11,7 +11,8 @@ typedef struct {
     double lower, upper, value, step;
     double softness;                 /* of a row: 1 / v_i */
     bool is_hard;                    /* a row whose softness is zero */
-    double stiffness, centre, slope; /* of a column's objective, whose gradient they give */
+    double stiffness, centre, slope; /* of a column's objective, whose gradient they give with P's edges */
+    double form_stiffness; /* the part of the stiffness that is P's diagonal entry */
     double knee, anchor; /* of a row that bends as a logarithm, and the y of its tangent */
     double cap_curvature, cap_force; /* of the barriers on a row's y */
     double curvature, force;         /* of the barrier function, in the Newton step */
@@ -21,11 +22,11 @@ typedef struct {
 
 /* A finite bound of a variable that can move. It adds mu (slack / home - log slack) to the
  * objective, which is least at slack = home, so nothing is pushed along an unbounded ray.
- * A cap on a row's y is two barriers on y, whose duals take up the rest of the row's violation. */
+ * A cap on a row's y is two adjacent barriers on y, whose duals take up the rest of the row's violation. */
 typedef struct {
     int32_t node;
     bool is_on_y;
-    bool is_active; /* the last predictor took its slack towards zero */
+    bool is_active; /* the last predictor took its slack towards zero; for a cap, its dual */
     double sign;    /* +1 for a lower bound, -1 for an upper one */
     double bound, home;
     double slack; /* kept apart from the value, so that it can fall below the value's rounding */
@@ -37,12 +38,12 @@ struct psc_interior {
     psc_interior_problem problem;
     psc_augmented system;
     psc_variable *variables;
-    psc_barrier *barriers;
+    psc_barrier *barriers; /* the caps come first */
     int64_t barrier_count;
     int32_t columns, nodes;
     double *scale, y_unit; /* the caller's x is scale x, and the caller's y is y_unit scale y */
     double *point;         /* x, then y */
-    double *product, *magnitude; /* A^T y, then A x; and the same with every term made positive */
+    double *product, *magnitude; /* the graph times the point; the same with all terms positive */
     double *right_side, *direction;
     double mu, least_mu;
     int steps, idleness;

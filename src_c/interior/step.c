@@ -71,14 +71,19 @@ static double row_residual(const psc_interior *self, int32_t k) {
     return (fabs(residual) > rounding ? residual : 0) + give_of(self, k) * self->point[k];
 }
 
+static double rounding_of_form(const psc_interior *self, int32_t k) {
+    double entries = 1 + psc_graph_degree(&self->system.graph, k);
+    return 4 * DBL_EPSILON * entries * self->variables[k].form_stiffness;
+}
+
 /* A proximal term keeps free variables from moving further than mu, or the rounding of A^T y,
- * can justify. */
+ * can justify. It also outweighs the rounding of P's entries, which leaves a singular P indefinite. */
 static void find_curvatures(psc_interior *self) {
     for (int32_t k = 0; k < self->nodes; k++) {
         double size = 1 + fabs(self->variables[k].value);
         double rounding = k < self->columns ? 4 * DBL_EPSILON * self->magnitude[k] : 0;
         self->variables[k].curvature = (PROXIMITY * self->mu / size + rounding) / size;
-        self->variables[k].curvature += self->variables[k].stiffness;
+        self->variables[k].curvature += self->variables[k].stiffness + rounding_of_form(self, k);
         self->variables[k].cap_curvature = self->variables[k].cap_force = 0;
     }
     for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++) {
@@ -88,7 +93,7 @@ static void find_curvatures(psc_interior *self) {
     }
 }
 
-/* Eliminates s and the duals. An error below sqrt(mu * diagonal) moves no product slack * dual
+/* Eliminates s and the duals. An error below sqrt(mu * floor) moves no product slack * dual
  * by much, and one below the present residual does not hold up its fall. */
 static void factorise(psc_interior *self) {
     psc_augmented *system = &self->system;
@@ -104,7 +109,8 @@ static void factorise(psc_interior *self) {
             system->diagonal[k] -= variable->is_hard ? give_of(self, k) : 0;
             harmless = fabs(row_residual(self, k));
         }
-        harmless += sqrt(self->mu * fabs(system->diagonal[k]));
+        system->floors[k] = system->diagonal[k] - variable->form_stiffness;
+        harmless += sqrt(self->mu * fabs(system->floors[k]));
         system->allowed[k] = 0.3 * harmless + 16 * DBL_EPSILON * self->magnitude[k];
     }
     psc_augmented_factorise(system);
@@ -150,7 +156,7 @@ static double predict_and_correct(psc_interior *self) {
     /* The shares by which a slack and its dual fall add up to one. Where both tend to zero each is
      * a half, and the bound counts as active. */
     for (psc_barrier *b = self->barriers; b < end; b++)
-        b->is_active = slack_step(self, b) < -0.35 * b->slack;
+        b->is_active = b->is_on_y ? b->dual_step < -0.35 * b->dual : slack_step(self, b) < -0.35 * b->slack;
     double length = fmin(1, longest_step(self));
     double centring = psc_interior_clip(pow(mu_after(self, length) / self->mu, 3), 1e-6, 1);
     /* Where slack and dual both tend to zero, as when the feasible set has no interior, Newton's
