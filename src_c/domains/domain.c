@@ -21,10 +21,14 @@ bool psc_domain_init(psc_domain *domain, const psc_options *options, psc_space s
                            options->box_upper,
                            options->ball_center,
                            options->ball_radius,
-                           options->simplex_total,
-                           options->project,
-                           options->project_context,
-                           .scratch = NULL};
+                           .project = options->project,
+                           .context = options->project_context};
+    if (psc_is_simplex(domain)) {
+        domain->total = options->simplex_total;
+        domain->groups = 1;
+        domain->totals = (psc_values){NULL, options->simplex_total};
+        domain->caps = (psc_values){NULL, INFINITY};
+    }
     if (!psc_is_box(domain))
         domain->scratch = psc_take_doubles(arena, space.length);
     return domain->type->check(domain);
@@ -38,6 +42,22 @@ void psc_domain_mend(const psc_domain *domain, double *x) {
         psc_domain_project(domain, x);
     else if (fabs(sum - domain->total) > 2 * DBL_EPSILON * domain->total)
         psc_combine(domain->space, x, domain->total / sum, x, 0, x);
+}
+
+void psc_restrict_to_face(const psc_domain *domain, const psc_tangent *face, double *v) {
+    psc_space space = domain->space;
+    double *normal = domain->scratch;
+    psc_multiply(space, v, 1, v, face->free);
+    if (psc_is_box(domain))
+        return;
+    psc_combine(space, normal, 1, face->g, -1, face->reduced);
+    if (psc_is_simplex(domain))
+        psc_fill(space, normal, 1);
+    psc_multiply(space, normal, 1, normal, face->free);
+    psc_multiply(space, normal, 1, normal, face->metric.inverse);
+    psc_combine(space, normal, psc_inverse_or_zero(psc_norm(space, normal)), normal, 0, normal);
+    for (int sweep = 0; sweep < 2; sweep++) /* the second removes the rounding of the first */
+        psc_combine(space, v, 1, v, -psc_dot(space, normal, v), normal);
 }
 
 psc_values psc_shift_values(psc_space space, psc_values values, const double *origin, double *out) {

@@ -75,7 +75,11 @@ struct psc_domain {
     psc_space space;
     psc_control *control;
     psc_values lower, upper, center;
-    double radius, total;
+    double radius;
+    double total;            /* of a simplex: the sum of its groups' totals */
+    int64_t groups;          /* how many sums it fixes; 0 for any other domain */
+    const int64_t *labels;   /* each variable's group, or NULL for one group */
+    psc_values totals, caps; /* for each group; for each variable */
     psc_project_fn project;
     void *context;
     double *scratch;
@@ -98,7 +102,19 @@ static inline bool psc_is_custom(const psc_domain *domain) {
     return domain->type == &psc_custom_domain;
 }
 
-/* The sides of the box that the domain has built in: those of the orthant for a simplex. */
+static inline bool psc_is_simplex(const psc_domain *domain) {
+    return domain->type == &psc_simplex;
+}
+
+static inline int64_t psc_group_of(const psc_domain *simplex, int64_t j) {
+    return simplex->labels ? simplex->labels[j] : 0;
+}
+
+static inline double psc_total_of(const psc_domain *simplex, int64_t group) {
+    return psc_at(simplex->totals, group);
+}
+
+/* The sides of the box that the domain has built in: 0 and the caps for a simplex. */
 static inline double psc_lower_side(const psc_domain *domain, int64_t j) {
     return psc_is_box(domain)             ? psc_at(domain->lower, j)
            : domain->type == &psc_simplex ? 0
@@ -106,8 +122,21 @@ static inline double psc_lower_side(const psc_domain *domain, int64_t j) {
 }
 
 static inline double psc_upper_side(const psc_domain *domain, int64_t j) {
-    return psc_is_box(domain) ? psc_at(domain->upper, j) : INFINITY;
+    return psc_is_box(domain)       ? psc_at(domain->upper, j)
+           : psc_is_simplex(domain) ? psc_at(domain->caps, j)
+                                    : INFINITY;
 }
+
+/* The tangent space of the face that find_face described by `reduced` and `free`. */
+typedef struct psc_tangent {
+    psc_metric metric;
+    const double *g, *reduced, *free;
+} psc_tangent;
+
+/* Projects v, a direction in the metric's units (scale times a move), orthogonally onto it. Pinned
+ * entries become 0. A simplex keeps each group's sum, even where the multiplier is zero. A ball
+ * or a custom set has the one normal g - reduced. Overwrites the domain's scratch. */
+void psc_restrict_to_face(const psc_domain *domain, const psc_tangent *face, double *v);
 
 /* Brings a point that is all but in the domain into it. A projection onto the simplex would lift
  * its zeros or swallow its tiny entries, so there the point is scaled. */
