@@ -4,7 +4,7 @@ from psc_fast import _core
 from psc_fast._certificate import check_certificate
 from psc_fast._config import get_include, show_config
 from psc_fast._domains import Ball, Box, Simplex
-from psc_fast._objectives import Distance, Linear, TotalVariation
+from psc_fast._objectives import L1, Distance, Entropy, Linear, Quadratic, TotalVariation
 from psc_fast._progress import Progress
 from psc_fast._result import Certificate, History, Result, Status
 from psc_fast._solver import Solver, fit, solve
@@ -14,16 +14,19 @@ from psc_fast._weights import CustomWeights, HuberWeights, LogWeights, UniformWe
 __version__: str = _core.config()["version"]
 
 __all__ = [
+    "L1",
     "Ball",
     "Box",
     "Certificate",
     "CustomWeights",
     "Distance",
+    "Entropy",
     "History",
     "HuberWeights",
     "Linear",
     "LogWeights",
     "Progress",
+    "Quadratic",
     "Result",
     "Simplex",
     "Solver",

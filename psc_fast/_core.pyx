@@ -69,6 +69,9 @@ cdef dict TERMS = {
     "linear": c.PSC_TERM_LINEAR,
     "total_variation": c.PSC_TERM_TOTAL_VARIATION,
     "custom": c.PSC_TERM_CUSTOM,
+    "l1": c.PSC_TERM_L1,
+    "quadratic": c.PSC_TERM_QUADRATIC,
+    "entropy": c.PSC_TERM_ENTROPY,
 }
 
 
@@ -94,6 +97,11 @@ cdef void *address(array, list held) except? NULL:
     return PyMemoryView_GET_BUFFER(view).buf
 
 
+cdef void *room(size_t size, list held) except? NULL:
+    """Memory for structs, which lasts as long as `held`."""
+    return address(np.empty(size // 8 + 1), held)
+
+
 cdef int set_values(c.psc_values *values, given, list held) except -1:
     if isinstance(given, float):
         values.all = given
@@ -113,6 +121,11 @@ cdef int set_domain(c.psc_options *options, dict fields, list held) except -1:
     set_values(&options.ball_center, fields.get("ball_center"), held)
     options.ball_radius = fields.get("ball_radius", options.ball_radius)
     options.simplex_total = fields.get("simplex_total", options.simplex_total)
+    if fields.get("simplex_groups") is not None:
+        options.simplex_groups = <const int64_t *>address(fields["simplex_groups"], held)
+    if "simplex_totals" in fields:
+        options.simplex_totals = <const double *>address(fields["simplex_totals"], held)
+    set_values(&options.simplex_upper, fields.get("simplex_upper"), held)
     return 0
 
 
@@ -156,6 +169,9 @@ cdef int set_term(c.psc_term *term, dict fields, Callbacks callbacks, list held)
     term.kind = TERMS[fields["kind"]]
     set_values(&term.weight, fields.get("weight"), held)
     set_values(&term.point, fields.get("point"), held)
+    set_values(&term.prior, fields.get("prior"), held)
+    if "matrix" in fields:
+        term.matrix = new_matrix(fields["matrix"], held)
     if "grid" in fields:
         term.grid[0], term.grid[1], term.grid[2] = fields["grid"]
         term.skip_axis[0], term.skip_axis[1], term.skip_axis[2] = fields["skip_axis"]
@@ -166,8 +182,7 @@ cdef int set_term(c.psc_term *term, dict fields, Callbacks callbacks, list held)
 
 cdef int set_fit(c.psc_options *options, dict fields, Callbacks callbacks, list held) except -1:
     cdef list given = fields.get("terms", [])
-    room = np.empty(len(given) * sizeof(c.psc_term) // 8 + 1)
-    cdef c.psc_term *terms = <c.psc_term *>address(room, held)
+    cdef c.psc_term *terms = <c.psc_term *>room(len(given) * sizeof(c.psc_term), held)
     for k in range(len(given)):
         set_term(terms + <size_t>k, given[k], callbacks, held)
     options.terms, options.term_count = terms, len(given)
@@ -208,6 +223,13 @@ cdef int set_matrix(c.psc_problem *problem, dict fields, list held) except -1:
         problem.index_type = index_type(fields["indices"])
         problem.row_start_type = index_type(fields["row_starts"])
     return 0
+
+
+cdef c.psc_problem *new_matrix(dict fields, list held) except NULL:
+    cdef c.psc_problem *matrix = <c.psc_problem *>room(sizeof(c.psc_problem), held)
+    psc_problem_defaults(matrix, sizeof(c.psc_problem))
+    set_matrix(matrix, fields, held)
+    return matrix
 
 
 cdef class Handle:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from psc_fast import _core, _inputs
 from psc_fast._inputs import Fields, Values, Vector
@@ -41,13 +41,19 @@ class _BuiltIn(ByValue):
     def _fields(self) -> Fields:
         raise NotImplementedError
 
+    def _by_variable(self: Any) -> dict[str, Any]:
+        """The fields that may have an entry for each variable."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
     def _lengths(self) -> set[int]:
-        return {len(value) for value in self._values() if isinstance(value, np.ndarray)}
+        values = self._by_variable().values()
+        return {len(value) for value in values if isinstance(value, np.ndarray)}
 
     def _check(self) -> None:
         lengths = self._lengths()
         if len(lengths) > 1:
-            raise ValueError(f"domain: lower and upper differ in length: {sorted(lengths)}")
+            names = " and ".join(self._by_variable())
+            raise ValueError(f"domain: {names} differ in length: {sorted(lengths)}")
         _core.project(self._fields(), np.zeros(max(lengths, default=1)))
 
     def project(self, x: ArrayLike) -> Vector:
@@ -96,29 +102,101 @@ class Ball(_BuiltIn):
         return {"domain": "ball", "ball_radius": self.radius, "ball_center": self.center}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Simplex(_BuiltIn):
-    """x >= 0 and sum(x) = total."""
+    """0 <= x <= upper and sum(x) = total; with `groups`, a label for each variable, in each group.
 
-    total: float = 1.0
+    The labels are kept as the numbers 0, 1, ... in their sorted order. `total` is a number, or has
+    a value for each group in that order. `upper` is a number or has a value for each variable.
+    """
 
-    def __post_init__(self) -> None:
-        self._set(total=_inputs.number("domain: the simplex's total", self.total))
+    total: Values = 1.0
+    groups: NDArray[np.int64] | None = None  # older pickles lack these two, and find the defaults
+    upper: Values | None = None
+
+    def __init__(
+        self, total: ArrayLike = 1.0, groups: Any = None, upper: ArrayLike | None = None
+    ) -> None:
+        numbers = None if groups is None else _group_numbers(groups)
+        self._set(
+            total=_totals(total, numbers),
+            groups=numbers,
+            upper=None if upper is None else _caps(upper),
+        )
         self._check()
 
+    def __repr__(self) -> str:
+        given = zip(self.__dataclass_fields__, self._values(), strict=True)
+        shown = ", ".join(f"{name}={value!r}" for name, value in given if value is not None)
+        return f"{type(self).__qualname__}({shown})"
+
+    def _by_variable(self) -> dict[str, Any]:
+        return {"groups": self.groups, "upper": self.upper}
+
+    def _check(self) -> None:
+        if self._lengths() or self.upper is None:
+            super()._check()
+        else:  # whether one cap for all reaches the total depends on the number of variables
+            Simplex(self.total)
+
     def _fields(self) -> Fields:
-        return {"domain": "simplex", "simplex_total": self.total}
+        return {
+            "domain": "simplex",
+            "simplex_totals" if np.ndim(self.total) else "simplex_total": self.total,
+            "simplex_groups": self.groups,
+            "simplex_upper": self.upper,
+        }
+
+
+def _group_numbers(groups: Any) -> NDArray[np.int64]:
+    name = "domain: the simplex's groups"
+    try:
+        labels = np.asarray(groups)
+        is_missing = (labels != labels) | np.ma.getmask(groups)
+        numbers = np.unique(labels.reshape(-1), return_inverse=True)[1]
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be labels of one kind, such as numbers or strings") from None
+    if labels.ndim == 0 or labels.size == 0:
+        raise ValueError(f"{name} must have a label for each variable, not be {groups!r:.60}")
+    for first in np.flatnonzero(is_missing)[:1]:
+        raise ValueError(f"{name}[{first}] is missing; each variable needs a label")
+    return numbers.astype(np.int64)
+
+
+def _totals(total: Any, groups: NDArray[np.int64] | None) -> Values:
+    name = "domain: the simplex's total"
+    if groups is None:
+        return _inputs.number(name, total)
+    totals, count = _inputs.parameter(name, total, "positive"), groups.max() + 1
+    if not isinstance(totals, float) and len(totals) != count:
+        raise ValueError(f"{name} has length {len(totals)}, but there are {count} groups")
+    return totals
+
+
+def _caps(upper: Any) -> Values:
+    name = "domain: the simplex's upper"
+    caps = _inputs.own_values(name, _inputs.flat(name, upper, missing=math.inf))
+    each = np.atleast_1d(caps)
+    for first in np.flatnonzero(~(each >= 0))[:1]:
+        place = f"[{first}]" if np.ndim(caps) else ""
+        raise ValueError(f"{name}{place} is {each[first]:g}; it must be 0 or more")
+    return caps
+
+
+def _fitted(key: str, value: Any, shape: tuple[int, int]) -> Any:
+    if not isinstance(value, np.ndarray) or key == "simplex_totals":
+        return value
+    name = f"domain: {key.replace('_', ' ')}"
+    if key == "simplex_groups":
+        _inputs.check_length(name, value, shape, 1)
+        return value
+    return _inputs.fitted(name, value, shape, 1)
 
 
 def domain_fields(domain: Any, shape: tuple[int, int]) -> Fields:
     """A subclass that projects in its own way is a custom domain."""
     if isinstance(domain, _BuiltIn) and type(domain).project is _BuiltIn.project:
-        return {
-            key: _inputs.fitted(f"domain: {key.replace('_', ' ')}", value, shape, 1)
-            if isinstance(value, np.ndarray)
-            else value
-            for key, value in domain._fields().items()
-        }
+        return {key: _fitted(key, value, shape) for key, value in domain._fields().items()}
     if isinstance(domain, type) or not callable(getattr(domain, "project", None)):
         raise TypeError(
             f"domain must be a Box, Ball, Simplex or an object with project(x), not {domain!r:.60}"

@@ -6,7 +6,7 @@ import math
 import numbers
 from decimal import Decimal
 from types import NoneType
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 Vector: TypeAlias = NDArray[np.float64]
 Values: TypeAlias = "float | Vector"  # one for all, or one each
 Fields: TypeAlias = dict[str, Any]  # by the names of the fields of psc.h
+Sign: TypeAlias = Literal["positive", "not negative"]
 
 _LARGEST_COUNT = 2**63 - 1
 
@@ -102,6 +103,24 @@ def own_values(name: str, value: Any, *, missing: float | None = None) -> Values
     """As `values`, but safe from later changes to `value`."""
     result = values(name, value, missing=missing)
     return result if isinstance(result, float) else result.copy()
+
+
+def flat(name: str, value: Any, *, missing: float | None = None) -> NDArray[Any]:
+    """A number, or the entries of an image or a volume in C order."""
+    array = real_array(name, value, missing=missing)
+    return array.reshape(-1) if array.ndim else array
+
+
+def parameter(name: str, value: Any, sign: Sign | None = None) -> Values:
+    """As `own_values`, and finite, with the given sign."""
+    result = own_values(name, value)
+    each = np.atleast_1d(result)
+    has_sign = sign is None or (each > 0 if sign == "positive" else each >= 0)
+    for first in np.flatnonzero(~(np.isfinite(each) & has_sign))[:1]:
+        place = f"[{first}]" if np.ndim(result) else ""
+        rule = f"finite and {sign}" if sign else "finite"
+        raise ValueError(f"{name}{place} is {each[first]:g}; it must be {rule}")
+    return result
 
 
 def check_length(name: str, vector: Vector, shape: tuple[int, int], axis: int) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeAlias
@@ -10,22 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psc_fast import _inputs
+from psc_fast._checking import stored
 from psc_fast._domains import ByValue
 from psc_fast._inputs import Fields, Values, Vector
+from psc_fast._matrix import is_operator, matrix_fields
 
 Function: TypeAlias = Callable[[Vector], tuple[float, ArrayLike]]
 
 
-def _by_column(name: str, value: Any, *, may_be_negative: bool = True) -> Values:
-    """An image or a volume counts in C order, as for TotalVariation."""
-    array = _inputs.real_array(name, value)
-    result = _inputs.own_values(name, array.reshape(-1) if array.ndim else array)
-    each = np.atleast_1d(result)
-    for first in np.flatnonzero(~np.isfinite(each) | (each < 0) & (not may_be_negative))[:1]:
-        place = f"[{first}]" if array.ndim else ""
-        rule = "finite" if may_be_negative else "finite and not negative"
-        raise ValueError(f"{name}{place} is {each[first]:g}; it must be {rule}")
-    return result
+def _by_column(name: str, value: Any, sign: _inputs.Sign | None = None) -> Values:
+    return _inputs.parameter(name, _inputs.flat(name, value), sign)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -38,7 +33,7 @@ class Distance(ByValue):
     def __init__(self, point: ArrayLike = 0, weight: ArrayLike = 1) -> None:
         self._set(
             point=_by_column("Distance: point", point),
-            weight=_by_column("Distance: weight", weight, may_be_negative=False),
+            weight=_by_column("Distance: weight", weight, "not negative"),
         )
 
 
@@ -50,6 +45,93 @@ class Linear(ByValue):
 
     def __init__(self, c: ArrayLike) -> None:
         self._set(c=_by_column("Linear: c", c))
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class L1(ByValue):
+    """sum weight |x - point|. Each is a number, or has a value for each variable."""
+
+    weight: Values
+    point: Values
+
+    def __init__(self, weight: ArrayLike = 1, point: ArrayLike = 0) -> None:
+        self._set(
+            weight=_by_column("L1: weight", weight, "not negative"),
+            point=_by_column("L1: point", point),
+        )
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Entropy(ByValue):
+    """sum weight (x ln(x / prior) - x + prior), which keeps x >= 0 and is least at the prior.
+
+    Each is a number, or has a value for each variable.
+    """
+
+    prior: Values
+    weight: Values
+
+    def __init__(self, prior: ArrayLike = 1, weight: ArrayLike = 1) -> None:
+        self._set(
+            prior=_by_column("Entropy: prior", prior, "positive"),
+            weight=_by_column("Entropy: weight", weight, "not negative"),
+        )
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Quadratic(ByValue):
+    """1/2 x . P x, for a symmetric positive semidefinite P, sparse or dense.
+
+    P is kept as a float64 CSR array. A fit refuses one that is indefinite.
+    """
+
+    P: Any
+
+    def __init__(self, P: Any) -> None:
+        self._set(P=_symmetric(_square_fields(P)))
+
+    def _values(self) -> list[Any]:
+        return [self.P.indptr, self.P.indices, self.P.data]
+
+
+def _square_fields(P: Any) -> Fields:
+    if is_operator(P):
+        raise TypeError(
+            "Quadratic: P must be a stored matrix, not an operator; pass a function that returns "
+            "(x @ P @ x / 2, P @ x) as the objective instead"
+        )
+    try:
+        fields = matrix_fields(P)
+    except (TypeError, ValueError) as error:
+        raise type(error)(re.sub(r"^A\b", "Quadratic: P", str(error))) from None
+    if fields["shape"][0] != fields["shape"][1]:
+        raise ValueError(f"Quadratic: P must be square, not of shape {fields['shape']}")
+    return fields
+
+
+def _symmetric(fields: Fields) -> Any:
+    """The symmetric part, which has the same x . P x.
+
+    Products and inverses are symmetric only up to rounding, so half of the digits may differ, on
+    the scale sqrt(P[i, i] P[j, j]) that bounds the entries of a semidefinite matrix.
+    """
+    try:
+        P = stored(fields)
+    except ValueError as error:
+        raise ValueError(f"Quadratic: P is not a valid sparse matrix: {error}") from None
+    entries = P.tocoo()
+    for k in np.flatnonzero(~np.isfinite(entries.data))[:1]:
+        i, j = entries.row[k], entries.col[k]
+        raise ValueError(f"Quadratic: P[{i}, {j}] is {P[i, j]:g}; it must be finite")
+    skew, roots = (P - P.T).tocoo(), np.sqrt(np.abs(P.diagonal()))
+    allowed = np.sqrt(np.finfo(fields["values"].dtype).eps) * roots[skew.row] * roots[skew.col]
+    for k in np.flatnonzero(np.abs(skew.data) > allowed)[:1]:
+        i, j = skew.row[k], skew.col[k]
+        raise ValueError(
+            f"Quadratic: P must be symmetric, with both triangles, but P[{i}, {j}] is "
+            f"{P[i, j]:.9g} and P[{j}, {i}] is {P[j, i]:.9g}"
+        )
+    return (P / 2 + P.T / 2).sorted_indices() if skew.nnz else P
 
 
 @dataclass(frozen=True)
@@ -84,7 +166,8 @@ def _integers(name: str, given: Any, noun: str, *limits: int) -> tuple[int, ...]
     return tuple(_inputs.count(f"TotalVariation: {name}", entry, *limits) for entry in given)
 
 
-Term: TypeAlias = "Distance | Linear | TotalVariation | Function"
+_BuiltIn: TypeAlias = Distance | Linear | L1 | Entropy | Quadratic | TotalVariation
+Term: TypeAlias = "_BuiltIn | Function"
 
 
 def grid_of(variation: TotalVariation) -> tuple[int, ...]:
@@ -92,7 +175,7 @@ def grid_of(variation: TotalVariation) -> tuple[int, ...]:
 
 
 def checked_function(name: str, function: Any) -> Callable[[Vector], tuple[float, Any]]:
-    if isinstance(function, type) and issubclass(function, Distance | Linear | TotalVariation):
+    if isinstance(function, type) and issubclass(function, _BuiltIn):
         raise TypeError(f"{name}: pass {function.__name__}(...), not the class itself")
     _inputs.function(name, function)
 
@@ -118,13 +201,22 @@ def _sum_of(functions: list[Callable[[Vector], tuple[float, Any]]]) -> Function:
     return functions[0] if len(functions) == 1 else evaluate
 
 
-def _term_fields(term: Distance | Linear | TotalVariation, shape: tuple[int, int]) -> Fields:
+def _term_fields(
+    term: Distance | Linear | L1 | Entropy | TotalVariation, shape: tuple[int, int]
+) -> Fields:
     def by_column(name: str, values: Values) -> Values:
         return _inputs.fitted(f"{type(term).__name__}: {name}", values, shape, 1)
 
-    if isinstance(term, Distance):
+    if isinstance(term, Distance | L1):
         point, weight = by_column("point", term.point), by_column("weight", term.weight)
-        return {"kind": "distance", "point": point, "weight": weight}
+        return {
+            "kind": "l1" if isinstance(term, L1) else "distance",
+            "point": point,
+            "weight": weight,
+        }
+    if isinstance(term, Entropy):
+        prior, weight = by_column("prior", term.prior), by_column("weight", term.weight)
+        return {"kind": "entropy", "prior": prior, "weight": weight}
     if isinstance(term, Linear):
         return {"kind": "linear", "weight": by_column("c", term.c)}
     skipped = (term.axes is not None and axis not in term.axes for axis in range(len(term.shape)))
@@ -137,19 +229,31 @@ def _term_fields(term: Distance | Linear | TotalVariation, shape: tuple[int, int
     }
 
 
+def _quadratic_fields(matrices: list[Any], columns: int) -> Fields:
+    for P in matrices:
+        if P.shape[0] != columns:
+            raise ValueError(f"Quadratic: P has the shape {P.shape}, but A has {columns} columns")
+    return {"kind": "quadratic", "matrix": matrix_fields(sum(matrices[1:], matrices[0]))}
+
+
 def objective_fields(given: Any, shape: tuple[int, int]) -> Fields:
-    """The caller's functions become one term."""
-    terms, functions = [], []
+    """The caller's functions become one term, and so do the Quadratics."""
+    terms, matrices, functions = [], [], []
     for term in given if isinstance(given, list | tuple) else [given]:
-        if isinstance(term, Distance | Linear | TotalVariation):
+        if isinstance(term, Quadratic):
+            matrices.append(term.P)
+        elif isinstance(term, _BuiltIn):
             terms.append(_term_fields(term, shape))
         elif callable(term):
             functions.append(checked_function("objective", term))
         else:
             raise TypeError(
-                "objective must be a Distance, Linear, TotalVariation, a function or a list of "
-                f"these, not {type(term).__name__}; for costs c, pass Linear(c)"
+                "objective must be a Distance, Linear, L1, Entropy, Quadratic, TotalVariation, a "
+                f"function or a list of these, not {type(term).__name__}; for costs c, pass "
+                "Linear(c)"
             )
+    if matrices:
+        terms.append(_quadratic_fields(matrices, shape[1]))
     if functions:
         return {"terms": [*terms, {"kind": "custom"}], "custom_term": _sum_of(functions)}
     return {"terms": terms}

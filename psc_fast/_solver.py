@@ -201,8 +201,8 @@ def fit(
     Parameters
     ----------
     objective
-        A Distance, Linear or TotalVariation, a smooth convex function from x to its value and
-        gradient, or a list of these, which is summed.
+        A Distance, Linear, L1, Entropy, Quadratic or TotalVariation, a smooth convex function from
+        x to its value and gradient, or a list of these, which is summed.
     hard
         A boolean mask of the rows that must hold. By default none must.
     objective_rtol

@@ -6,22 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from psc_fast import _inputs
 from psc_fast._domains import ByValue
 from psc_fast._inputs import Fields, Values, Vector
-
-
-def _parameter(name: str, value: Any, *, or_zero: bool = False) -> Values:
-    result = _inputs.own_values(f"weights: {name}", value)
-    if isinstance(result, float):
-        return _inputs.positive(f"weights: {name}", result, or_zero=or_zero)
-    is_valid = np.isfinite(result) & (result >= 0 if or_zero else result > 0)
-    for first in np.flatnonzero(~is_valid)[:1]:
-        _inputs.positive(f"weights: {name}[{first}]", result[first], or_zero=or_zero)
-    return result
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -33,8 +22,8 @@ class LogWeights(ByValue):
 
     def __init__(self, alpha: ArrayLike = 1.0, beta: ArrayLike = 1.0) -> None:
         self._set(
-            alpha=_parameter("alpha", alpha, or_zero=True),
-            beta=_parameter("beta", beta, or_zero=True),
+            alpha=_inputs.parameter("weights: alpha", alpha, "not negative"),
+            beta=_inputs.parameter("weights: beta", beta, "not negative"),
         )
 
 
@@ -46,7 +35,10 @@ class HuberWeights(ByValue):
     scale: Values = 1.0
 
     def __init__(self, delta: ArrayLike, scale: ArrayLike = 1.0) -> None:
-        self._set(delta=_parameter("delta", delta), scale=_parameter("scale", scale, or_zero=True))
+        self._set(
+            delta=_inputs.parameter("weights: delta", delta, "positive"),
+            scale=_inputs.parameter("weights: scale", scale, "not negative"),
+        )
 
 
 @dataclass(frozen=True)
@@ -67,7 +59,7 @@ class CustomWeights(ByValue):
     def __init__(self, function: Callable[[Vector], ArrayLike], modulus: ArrayLike) -> None:
         self._set(
             function=_inputs.function("weights: function", function),
-            modulus=_parameter("modulus", modulus),
+            modulus=_inputs.parameter("weights: modulus", modulus, "positive"),
         )
 
 
