@@ -7,7 +7,8 @@ enum { MAX_SOLVES = 6 };
 
 void psc_augmented_init(psc_augmented *self, int32_t nodes, int64_t nonzeros, int32_t capacity,
                         psc_dense dense, psc_arena *arena) {
-    double **vectors[] = {&self->diagonal, &self->floors, &self->allowed, &self->residual, &self->magnitude};
+    double **vectors[] = {&self->diagonal, &self->floors, &self->allowed, &self->residual,
+                          &self->magnitude};
     psc_take_vectors(arena, vectors, PSC_COUNT(vectors), nodes);
     psc_graph_init(&self->graph, arena, nodes, nonzeros);
     psc_ldl_init(&self->ldl, nodes, capacity, dense, arena);

@@ -1,4 +1,5 @@
-/* The Newton system [P + C, A^T; A, -D], with positive diagonal C and D, solved to a given accuracy. */
+/* The Newton system [P + C, A^T; A, -D], with positive diagonal C and D, solved to a given
+ * accuracy. */
 #ifndef PSC_INTERIOR_AUGMENTED_H
 #define PSC_INTERIOR_AUGMENTED_H
 
@@ -8,7 +9,7 @@ typedef struct {
     psc_graph graph;
     psc_ldl ldl;
     double *diagonal; /* of P + C, then -D, set by the caller */
-    double *floors; /* C, then -D, set by the caller */
+    double *floors;   /* C, then -D, set by the caller */
     double *allowed;  /* the residual that is acceptable in each equation, set by the caller */
     double *residual, *magnitude;
 } psc_augmented;

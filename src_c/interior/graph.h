@@ -1,5 +1,5 @@
-/* The symmetric matrix K = [P A^T; A 0], less its diagonal, as a graph: a node for each column of A,
- * then one for each row. */
+/* The symmetric matrix K = [P A^T; A 0], less its diagonal, as a graph: a node for each column of
+ * A, then one for each row. */
 #ifndef PSC_INTERIOR_GRAPH_H
 #define PSC_INTERIOR_GRAPH_H
 

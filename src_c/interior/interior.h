@@ -9,7 +9,7 @@ typedef struct psc_interior psc_interior;
 
 typedef struct psc_interior_size {
     int32_t rows, columns;
-    int32_t nonzeros; /* of A, and of P above its diagonal */
+    int32_t nonzeros;       /* of A, and of P above its diagonal */
     int32_t factor_entries; /* that there is room for */
 } psc_interior_size;
 
@@ -28,7 +28,8 @@ bool psc_interior_analyse(psc_interior *self, const psc_interior_problem *proble
 double psc_interior_cost(const psc_interior *self);
 double psc_interior_least_cost(psc_interior_size size);
 
-/* Starts or restarts the method on a goal. With NULL, which needs a problem without term rows or a form, the method chooses weights itself, to reach a feasible point or a Farkas vector soonest.
+/* Starts or restarts the method on a goal. With NULL, which needs a problem without term rows or a
+ * form, the method chooses weights itself, to reach a feasible point or a Farkas vector soonest.
  * Must come before the first step. The row bounds are
  * read here, and may change between starts if free rows stay free. */
 void psc_interior_start(psc_interior *self, const psc_interior_goal *goal);
@@ -42,7 +43,8 @@ bool psc_interior_step(psc_interior *self, double *x, double *y);
 /* The mean product of a slack and its dual, in units in which it starts at about one. */
 double psc_interior_complementarity(const psc_interior *self);
 
-/* Moves the last step's x onto the bounds and kinks that look active, and writes no other entry. A kink is a term row with one entry and no softness. The guess may be wrong at first. */
+/* Moves the last step's x onto the bounds and kinks that look active, and writes no other entry. A
+ * kink is a term row with one entry and no softness. The guess may be wrong at first. */
 void psc_interior_round(const psc_interior *self, double *x);
 
 #endif

@@ -223,7 +223,8 @@ static bool factorise_together(job *work, const psc_supernode *s) {
     return true;
 }
 
-bool psc_ldl_factorise(psc_ldl *self, const psc_graph *graph, const double *diagonal, const double *floors) {
+bool psc_ldl_factorise(psc_ldl *self, const psc_graph *graph, const double *diagonal,
+                       const double *floors) {
     const psc_pattern *pattern = &self->pattern;
     int tasks = psc_dense_tasks(&self->dense, pattern->cost);
     job work = {self, graph, diagonal, floors,

@@ -1,5 +1,6 @@
 /* Sparse L D L^T, without pivoting, of a graph's matrix plus a diagonal that makes it positive
- * definite on the columns of A and negative on its rows. Such a quasi-definite matrix has one in every order. */
+ * definite on the columns of A and negative on its rows. Such a quasi-definite matrix has one in
+ * every order. */
 #ifndef PSC_INTERIOR_LDL_H
 #define PSC_INTERIOR_LDL_H
 
@@ -21,7 +22,8 @@ void psc_ldl_init(psc_ldl *self, int32_t nodes, int32_t capacity, psc_dense dens
 
 /* The graph may have lost edges since the analysis. The floors are the part of the diagonal
  * beside P's own: only rounding can shrink a pivot below that. False if a halt cut it short. */
-bool psc_ldl_factorise(psc_ldl *self, const psc_graph *graph, const double *diagonal, const double *floors);
+bool psc_ldl_factorise(psc_ldl *self, const psc_graph *graph, const double *diagonal,
+                       const double *floors);
 
 /* Replaces the right-hand side by the solution. */
 void psc_ldl_solve(psc_ldl *self, double *vector);

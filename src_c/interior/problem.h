@@ -11,7 +11,8 @@
 
 #include "support/arena.h"
 
-/* The positive semidefinite P: its diagonal, and the nonzeros above that as CSR, without repeats. */
+/* The positive semidefinite P: its diagonal, and the nonzeros above that as CSR, without repeats.
+ */
 typedef struct {
     const double *diagonal; /* NULL if there is no P */
     const int32_t *starts, *indices;

@@ -35,12 +35,15 @@ static void find_fixed_slopes(const psc_interior_problem *problem, double *slope
     for (int32_t j = 0; form->diagonal && j < problem->columns; j++)
         for (int32_t p = form->starts[j]; p < form->starts[j + 1]; p++) {
             int32_t k = form->indices[p];
-            slopes[j] += psc_is_fixed_column(problem, k) ? form->values[p] * problem->x_lower[k] : 0;
-            slopes[k] += psc_is_fixed_column(problem, j) ? form->values[p] * problem->x_lower[j] : 0;
+            slopes[j] +=
+                psc_is_fixed_column(problem, k) ? form->values[p] * problem->x_lower[k] : 0;
+            slopes[k] +=
+                psc_is_fixed_column(problem, j) ? form->values[p] * problem->x_lower[j] : 0;
         }
 }
 
-static psc_interior_bend bend_of(const psc_interior *self, const psc_interior_goal *goal, int32_t row) {
+static psc_interior_bend bend_of(const psc_interior *self, const psc_interior_goal *goal,
+                                 int32_t row) {
     return !goal ? PSC_BEND_NONE : psc_is_term_row(&self->problem, row) ? PSC_BEND_CAP : goal->bend;
 }
 
@@ -48,23 +51,25 @@ static bool is_hard(const psc_interior *self, const psc_interior_goal *goal, int
     return goal && isinf(goal->weights[row]) && !psc_is_term_row(&self->problem, row);
 }
 
-static double multiplier_for(const psc_interior *self, const psc_interior_goal *goal, int32_t row, double violation) {
+static double multiplier_for(const psc_interior *self, const psc_interior_goal *goal, int32_t row,
+                             double violation) {
     psc_interior_bend bend = bend_of(self, goal, row);
     double weight = goal ? goal->weights[row] : 1;
     double y = violation == 0 || is_hard(self, goal, row) ? 0 : violation * weight;
     if (y == 0 || bend == PSC_BEND_NONE)
         return y;
     double knee = goal->knees[row];
-    return copysign(bend == PSC_BEND_CAP ? fmin(fabs(y), knee) : knee * log1p(fabs(y) / knee),
-                    y);
+    return copysign(bend == PSC_BEND_CAP ? fmin(fabs(y), knee) : knee * log1p(fabs(y) / knee), y);
 }
 
 static double entry_or_zero(const double *values, int32_t j) {
     return values ? values[j] : 0;
 }
 
-/* P's diagonal entry counts as one more distance, from zero. A column without edges has its own answer. */
-static void load_column(psc_interior *self, const psc_interior_goal *goal, int32_t j, double fixed_slope) {
+/* P's diagonal entry counts as one more distance, from zero. A column without edges has its own
+ * answer. */
+static void load_column(psc_interior *self, const psc_interior_goal *goal, int32_t j,
+                        double fixed_slope) {
     psc_variable *x = &self->variables[j];
     double lower = self->problem.x_lower[j], upper = self->problem.x_upper[j];
     double of_form = fmax(entry_or_zero(self->problem.form.diagonal, j), 0);
@@ -76,8 +81,12 @@ static void load_column(psc_interior *self, const psc_interior_goal *goal, int32
         *x = (psc_variable){.ray = isinf(best) ? copysign(1, best) : 0};
         x->constant = isinf(best) ? psc_interior_clip(centre, lower, upper) : best;
     } else {
-        *x = (psc_variable){lower / scale, upper / scale, .stiffness = q * scale * scale,
-                            .centre = centre / scale, .slope = c * scale, .form_stiffness = of_form * scale * scale};
+        *x = (psc_variable){lower / scale,
+                            upper / scale,
+                            .stiffness = q * scale * scale,
+                            .centre = centre / scale,
+                            .slope = c * scale,
+                            .form_stiffness = of_form * scale * scale};
     }
     self->has_slopes |= x->slope != 0 || x->ray != 0;
     self->has_objective |= self->has_slopes || x->stiffness > 0;
@@ -103,7 +112,7 @@ static void load_bounds(psc_interior *self, const psc_interior_goal *goal) {
             s->lower = lower * self->scale[k];
             s->upper = upper * self->scale[k];
             s->is_hard = is_hard(self, goal, i);
- self->has_objective |= psc_is_term_row(problem, i);
+            self->has_objective |= psc_is_term_row(problem, i);
         }
         self->point[k] = 0;
     }
@@ -133,7 +142,8 @@ static double scout_length(psc_interior *self) {
         const psc_variable *v = &self->variables[k];
         double at = self->product[k];
         move[k] = k < self->columns ? 0 : psc_interior_clip(at, v->lower, v->upper) - at;
-        bool is_slack = move[k] == 0 && (psc_variable_moves(v) || psc_is_term_row(&self->problem, k - self->columns));
+        bool is_slack = move[k] == 0 && (psc_variable_moves(v) ||
+                                         psc_is_term_row(&self->problem, k - self->columns));
         system->diagonal[k] = k < self->columns ? damping : is_slack ? -1 / damping : -1;
     }
     if (!psc_ldl_factorise(&system->ldl, &system->graph, system->diagonal, system->diagonal))

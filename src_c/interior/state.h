@@ -9,11 +9,12 @@
 
 typedef struct {
     double lower, upper, value, step;
-    double softness;                 /* of a row: 1 / v_i */
-    bool is_hard;                    /* a row whose softness is zero */
-    double stiffness, centre, slope; /* of a column's objective, whose gradient they give with P's edges */
+    double softness; /* of a row: 1 / v_i */
+    bool is_hard;    /* a row whose softness is zero */
+    double stiffness, centre,
+        slope;             /* of a column's objective, whose gradient they give with P's edges */
     double form_stiffness; /* the part of the stiffness that is P's diagonal entry */
-    double knee, anchor; /* of a row that bends as a logarithm, and the y of its tangent */
+    double knee, anchor;   /* of a row that bends as a logarithm, and the y of its tangent */
     double cap_curvature, cap_force; /* of the barriers on a row's y */
     double curvature, force;         /* of the barrier function, in the Newton step */
     double constant;                 /* the x or y of a node without edges, in the caller's units */
@@ -22,7 +23,8 @@ typedef struct {
 
 /* A finite bound of a variable that can move. It adds mu (slack / home - log slack) to the
  * objective, which is least at slack = home, so nothing is pushed along an unbounded ray.
- * A cap on a row's y is two adjacent barriers on y, whose duals take up the rest of the row's violation. */
+ * A cap on a row's y is two adjacent barriers on y, whose duals take up the rest of the row's
+ * violation. */
 typedef struct {
     int32_t node;
     bool is_on_y;

@@ -77,7 +77,8 @@ static double rounding_of_form(const psc_interior *self, int32_t k) {
 }
 
 /* A proximal term keeps free variables from moving further than mu, or the rounding of A^T y,
- * can justify. It also outweighs the rounding of P's entries, which leaves a singular P indefinite. */
+ * can justify. It also outweighs the rounding of P's entries, which leaves a singular P indefinite.
+ */
 static void find_curvatures(psc_interior *self) {
     for (int32_t k = 0; k < self->nodes; k++) {
         double size = 1 + fabs(self->variables[k].value);
@@ -156,7 +157,8 @@ static double predict_and_correct(psc_interior *self) {
     /* The shares by which a slack and its dual fall add up to one. Where both tend to zero each is
      * a half, and the bound counts as active. */
     for (psc_barrier *b = self->barriers; b < end; b++)
-        b->is_active = b->is_on_y ? b->dual_step < -0.35 * b->dual : slack_step(self, b) < -0.35 * b->slack;
+        b->is_active =
+            b->is_on_y ? b->dual_step < -0.35 * b->dual : slack_step(self, b) < -0.35 * b->slack;
     double length = fmin(1, longest_step(self));
     double centring = psc_interior_clip(pow(mu_after(self, length) / self->mu, 3), 1e-6, 1);
     /* Where slack and dual both tend to zero, as when the feasible set has no interior, Newton's

@@ -1,41 +1,48 @@
 #include "methods/direct.h"
 
 #include "methods/direct_ball.h"
+#include "methods/direct_round.h"
 
 static bool is_ball(const psc_run *run) {
     return run->domain.type == &psc_ball;
 }
 
 static double bytes_for(psc_interior_size size) {
-    return psc_interior_bytes(size) + 12.0 * size.nonzeros + 72.0 * (size.rows + size.columns);
+    return psc_interior_bytes(size) + 12.0 * size.nonzeros + 84.0 * (size.rows + size.columns);
 }
 
 /* An operator needs room for every entry. */
-static double nonzeros_of(const psc_run *run, int64_t model_rows) {
+static double nonzeros_of(const psc_run *run, psc_term_counts terms, int64_t model_rows) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     int64_t dense_rows =
-        model_rows + psc_has_sum_row(run) + (psc_is_operator(matrix) ? matrix->rows : 0);
+        model_rows + psc_is_simplex(&run->domain) + (psc_is_operator(matrix) ? matrix->rows : 0);
     return (double)dense_rows * (double)matrix->columns +
-           (psc_is_operator(matrix) ? 0 : (double)matrix->nonzeros);
+           (psc_is_operator(matrix) ? 0 : (double)matrix->nonzeros) +
+           (double)(terms.row_entries + terms.form_entries);
 }
 
-static bool is_eligible(const psc_run *run, int64_t model_rows) {
+static int64_t rows_before_model(const psc_run *run, psc_term_counts terms) {
+    return run->workspace.shards.rows.length + run->domain.groups + terms.rows;
+}
+
+static bool is_eligible(const psc_run *run, psc_term_counts terms, int64_t model_rows) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
-    double nonzeros = nonzeros_of(run, model_rows);
-    double nodes = (double)(matrix->rows + model_rows + matrix->columns);
+    double nonzeros = nonzeros_of(run, terms, model_rows);
+    double nodes = (double)(rows_before_model(run, terms) + model_rows + matrix->columns);
     return !psc_is_custom(&run->domain) && !matrix->adjoint_is_wrong &&
            !run->control->ranks.reduce && nonzeros > 0 && nodes + nonzeros < MOST_BYTES / 32 &&
            (!matrix->low_memory ||
             (nonzeros <= LOW_MEMORY_NONZEROS && nodes <= 2 * LOW_MEMORY_NONZEROS));
 }
 
-/* Eliminating the longer side first fills no more than a square on the shorter one. The rest is
- * room for stored zeros and for the pattern. */
-static psc_interior_size size_of(const psc_run *run, int64_t model_rows) {
+/* Eliminating the longer side first fills no more than a square on the shorter one, but a form can
+ * fill one on the columns. The rest is room for stored zeros and for the pattern. */
+static psc_interior_size size_of(const psc_run *run, psc_term_counts terms, int64_t model_rows) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
-    psc_interior_size size = {(int32_t)(matrix->rows + psc_has_sum_row(run) + model_rows),
-                              (int32_t)matrix->columns, (int32_t)nonzeros_of(run, model_rows)};
-    double side = psc_min(size.rows, size.columns);
+    psc_interior_size size = {(int32_t)(rows_before_model(run, terms) + model_rows),
+                              (int32_t)matrix->columns,
+                              (int32_t)nonzeros_of(run, terms, model_rows)};
+    double side = psc_min(size.rows, size.columns) + (terms.form_entries > 0 ? size.columns : 0);
     double enough = 2 * side * side + 8.0 * (size.nonzeros + size.rows + size.columns);
     double most = matrix->low_memory ? LOW_MEMORY_ENTRIES
                                      : (MOST_BYTES - bytes_for(size)) / PSC_FACTOR_ENTRY_BYTES;
@@ -50,6 +57,13 @@ static int threads_for(const psc_run *run, psc_interior_size size) {
     return run->options->threads ? run->options->threads : psc_default_threads();
 }
 
+static void take_form(psc_direct *direct, psc_arena *arena) {
+    PSC_TAKE(arena, direct->form.starts, direct->size.columns + 1);
+    PSC_TAKE(arena, direct->form.diagonal, direct->size.columns);
+    PSC_TAKE(arena, direct->form.indices, direct->counts.form_entries);
+    PSC_TAKE(arena, direct->form.values, direct->counts.form_entries);
+}
+
 static void take_arrays(psc_direct *direct, psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     psc_interior_size size = direct->size;
@@ -57,27 +71,29 @@ static void take_arrays(psc_direct *direct, psc_run *run) {
     psc_dense dense = {psc_dense_kernels_for(matrix->kernel_set), threads_for(run, size),
                        run->control};
     PSC_TAKE(arena, direct->starts, size.rows + 1);
-    PSC_TAKE(arena, direct->indices, size.nonzeros);
-    PSC_TAKE(arena, direct->values, size.nonzeros);
+    PSC_TAKE(arena, direct->indices, size.nonzeros - direct->counts.form_entries);
+    PSC_TAKE(arena, direct->values, size.nonzeros - direct->counts.form_entries);
+    if (direct->counts.has_form)
+        take_form(direct, arena);
     PSC_TAKE(arena, direct->bounds, 2 * ((int64_t)size.rows + size.columns));
     double **by_row[] = {&direct->weights, &direct->knees, &direct->y};
-    double **by_column[] = {&direct->x, &direct->rounded_x};
+    double **by_column[] = {&direct->x, &direct->rounded_x, &direct->pins};
     psc_take_vectors(arena, by_row, PSC_COUNT(by_row), size.rows);
     psc_take_vectors(arena, by_column, PSC_COUNT(by_column), size.columns);
     psc_direct_ball_init(&direct->ball, is_ball(run) ? size.columns : 0, arena);
     int64_t entries = matrix->low_memory ? LOW_MEMORY_NONZEROS : MOST_DENSE_ENTRIES;
     if ((int64_t)size.rows * size.columns <= entries && !psc_bend_of(&run->evaluator.weights) &&
-        !is_ball(run) && !psc_is_operator(matrix))
+        !is_ball(run) && !psc_is_operator(matrix) && direct->counts.rows == 0 &&
+        !direct->counts.has_form)
         direct->active_set = psc_active_set_create(size.rows, size.columns, entries, dense, arena);
     direct->interior = psc_interior_create(size, dense, arena);
 }
 
 /* As much again must stay free, for the rest of the solve, the threads' stacks and the host. */
-static bool try_to_reserve(psc_direct *direct, psc_run *run, psc_interior_size size) {
+static bool try_to_reserve(psc_direct *direct, psc_run *run) {
+    psc_interior_size size = direct->size;
     const double spare_bytes = 0x1p26 + 0x1p13 * size.columns;
     psc_arena before = run->arena;
-    *direct = (psc_direct){.size = size};
-    direct->first_model_row = (int32_t)run->workspace.shards.rows.length + psc_has_sum_row(run);
     take_arrays(direct, run);
     if (bytes_for(size) <= SMALL_BYTES)
         return !run->arena.failed;
@@ -89,12 +105,17 @@ static bool try_to_reserve(psc_direct *direct, psc_run *run, psc_interior_size s
 
 void psc_direct_reserve(psc_direct *direct, psc_run *run, const psc_objective *objective,
                         int64_t model_rows) {
-    bool takes_terms = !objective || !psc_has_term(objective, PSC_TERM_TOTAL_VARIATION);
-    psc_interior_size size = takes_terms && is_eligible(run, model_rows) ? size_of(run, model_rows)
-                                                                         : (psc_interior_size){0};
-    for (; !run->arena.failed && size.factor_entries > size.nonzeros; size.factor_entries /= 2)
-        if (try_to_reserve(direct, run, size))
+    psc_direct plan = {.objective = objective};
+    if (psc_count_terms(objective, &plan.counts) && is_eligible(run, plan.counts, model_rows)) {
+        plan.size = size_of(run, plan.counts, model_rows);
+        plan.first_model_row = (int32_t)rows_before_model(run, plan.counts);
+    }
+    for (; !run->arena.failed && plan.size.factor_entries > plan.size.nonzeros;
+         plan.size.factor_entries /= 2) {
+        *direct = plan;
+        if (try_to_reserve(direct, run))
             return;
+    }
     *direct = (psc_direct){0};
 }
 
@@ -121,6 +142,7 @@ static double least_cost(const psc_direct *direct, const psc_run *run) {
     if (!direct->problem.starts && psc_is_operator(matrix))
         return (double)psc_products_to_copy(matrix) * cost_of_pass(run) / 2 + 8.0 * size.nonzeros;
     size.nonzeros = direct->problem.starts ? direct->starts[size.rows] : (int32_t)matrix->nonzeros;
+    size.nonzeros += (int32_t)direct->counts.form_entries;
     return TYPICAL_STEPS * psc_interior_least_cost(size);
 }
 
@@ -166,9 +188,7 @@ bool psc_direct_step(psc_direct *direct, psc_run *run) {
     psc_domain_mend(&run->domain, direct->x);
     for (int64_t i = 0; i < matrix->rows; i++)
         direct->y[i] = psc_row_norm(matrix, i) > 0 ? direct->y[i] : 0;
-    psc_copy(run->space, direct->rounded_x, direct->x);
-    psc_interior_round(direct->interior, direct->rounded_x);
-    psc_domain_mend(&run->domain, direct->rounded_x);
+    psc_direct_round(direct, run);
     count_cost(run, steps * psc_interior_cost(direct->interior));
     return has_more && !run->control->pending;
 }

@@ -4,8 +4,8 @@
 #define PSC_DIRECT_H
 
 #include "methods/direct_problem.h"
+#include "methods/direct_terms.h"
 #include "methods/tuning.h"
-#include "objectives/objective.h"
 
 typedef enum psc_direct_stage { PSC_NOT_STARTED, PSC_RUNNING, PSC_FINISHED } psc_direct_stage;
 

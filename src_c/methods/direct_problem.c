@@ -1,5 +1,6 @@
 #include "methods/direct_problem.h"
 
+#include "methods/direct_terms.h"
 #include "methods/tuning.h"
 
 psc_interior_bend psc_bend_of(const psc_weights *weights) {
@@ -20,11 +21,32 @@ static void set_row(psc_direct *direct, int32_t row, psc_values entries) {
 }
 
 static void copy_stored(psc_direct *direct, const psc_matrix *matrix) {
-    for (int64_t i = 0; i <= matrix->rows; i++)
-        direct->starts[i] = (int32_t)psc_row_start(matrix, i);
-    for (int64_t k = 0; k < matrix->nonzeros; k++) {
-        direct->indices[k] = (int32_t)psc_entry_column(&matrix->given, k);
-        direct->values[k] = psc_entry_value(&matrix->given, k);
+    int32_t count = direct->starts[0] = 0;
+    for (int64_t i = 0; i < matrix->rows; i++) {
+        for (int64_t p = psc_row_start(matrix, i), end = psc_row_start(matrix, i + 1); p < end; p++)
+            if (psc_entry_value(&matrix->given, p) != 0) {
+                direct->indices[count] = (int32_t)psc_entry_column(&matrix->given, p);
+                direct->values[count++] = psc_entry_value(&matrix->given, p);
+            }
+        direct->starts[i + 1] = count;
+    }
+}
+
+/* A simplex is a box and a row for each group. Each row's end serves as its cursor. */
+static void copy_sums(psc_direct *direct, const psc_domain *simplex, int64_t first_row) {
+    int32_t *ends = direct->starts + first_row + 1, start = direct->starts[first_row];
+    memset(ends, 0, (size_t)simplex->groups * sizeof *ends);
+    for (int32_t j = 0; j < direct->size.columns; j++)
+        ends[psc_group_of(simplex, j)]++;
+    for (int64_t group = 0; group < simplex->groups; group++) {
+        int32_t count = ends[group];
+        ends[group] = start;
+        start += count;
+    }
+    for (int32_t j = 0; j < direct->size.columns; j++) {
+        int32_t p = ends[psc_group_of(simplex, j)]++;
+        direct->indices[p] = j;
+        direct->values[p] = 1;
     }
 }
 
@@ -55,11 +77,13 @@ static void copy_bounds(psc_direct *direct, const psc_run *run) {
     int32_t rows = direct->size.rows, columns = direct->size.columns;
     double *lower = direct->bounds, *upper = lower + rows;
     double *x_lower = upper + rows, *x_upper = x_lower + columns;
-    for (int32_t i = 0; i < direct->first_model_row; i++) {
-        bool is_sum = i == run->workspace.shards.rows.length;
-        lower[i] = is_sum ? run->domain.total : psc_at(run->options->lower, i);
-        upper[i] = is_sum ? run->domain.total : psc_at(run->options->upper, i);
+    int64_t first_sum_row = run->workspace.shards.rows.length;
+    for (int64_t i = 0; i < first_sum_row; i++) {
+        lower[i] = psc_at(run->options->lower, i);
+        upper[i] = psc_at(run->options->upper, i);
     }
+    for (int64_t group = 0, i = first_sum_row; group < run->domain.groups; group++, i++)
+        lower[i] = upper[i] = psc_total_of(&run->domain, group);
     for (int32_t j = 0; j < columns; j++) {
         x_lower[j] = psc_lower_side(&run->domain, j);
         x_upper[j] = psc_upper_side(&run->domain, j);
@@ -79,9 +103,10 @@ bool psc_copy_problem(psc_direct *direct, psc_run *run) {
         copy_stored(direct, matrix);
     if (!psc_agree(run->control))
         return false;
-    if (psc_has_sum_row(run))
-        set_row(direct, (int32_t)matrix->rows, (psc_values){NULL, 1});
+    if (psc_is_simplex(&run->domain))
+        copy_sums(direct, &run->domain, matrix->rows);
     copy_bounds(direct, run);
+    psc_copy_terms(direct);
     psc_copy_model(direct, NULL, 0, NULL);
     return true;
 }
@@ -111,11 +136,13 @@ void psc_weigh_direct_rows(psc_direct *direct, const psc_run *run, const unsigne
             psc_knee(&run->evaluator.weights, i) * psc_row_scale(&run->evaluator, norm);
         stiffest = psc_max(direct->weights[i] * norm * norm, stiffest);
     }
-    for (int64_t i = matrix->rows; i < direct->size.rows; i++) {
+    for (int64_t i = matrix->rows; i < matrix->rows + run->domain.groups; i++) {
+        double members = psc_max(direct->starts[i + 1] - direct->starts[i], 1);
+        direct->weights[i] = is_sum_hard ? INFINITY : SUM_STIFFNESS * stiffest / members;
+        direct->knees[i] = INFINITY;
+    }
+    for (int64_t i = direct->first_model_row; i < direct->size.rows; i++) {
         direct->weights[i] = 1;
         direct->knees[i] = INFINITY;
     }
-    if (psc_has_sum_row(run))
-        direct->weights[matrix->rows] =
-            is_sum_hard ? INFINITY : SUM_STIFFNESS * stiffest / (double)matrix->columns;
 }

@@ -4,11 +4,6 @@
 
 #include "methods/direct_state.h"
 
-/* A simplex is the orthant and one more row. */
-static inline bool psc_has_sum_row(const psc_run *run) {
-    return run->domain.type == &psc_simplex;
-}
-
 psc_interior_bend psc_bend_of(const psc_weights *weights);
 
 /* An operator is read by one product for each row or each column, whichever are fewer. */
@@ -22,7 +17,8 @@ bool psc_copy_problem(psc_direct *direct, psc_run *run);
 /* The model adds 1/2 |B (x - origin)|^2, for the `rank` rows of the dense, row-major B. */
 void psc_copy_model(psc_direct *direct, const double *B, int32_t rank, const double *origin);
 
-/* Fills the weights and knees. The sum row is hard, or else merely very stiff. */
+/* Fills the weights and knees of all but the term rows. The sum rows are hard, or else merely very
+ * stiff. */
 void psc_weigh_direct_rows(psc_direct *direct, const psc_run *run, const unsigned char *hard,
                            bool is_sum_hard);
 
