@@ -11,7 +11,7 @@ static bool find_gradient(const psc_secant *self, psc_run *run, const double *z,
     bool is_finite = psc_find_nonfinite(run->space, z) < 0;
     psc_fill(run->space, g, 0);
     for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++)
-        if (self->is_for_functions ? a->term.kind == PSC_TERM_CUSTOM : !a->type->is_quadratic)
+        if (self->is_for_functions ? a->term.kind == PSC_TERM_CUSTOM : psc_needs_secants(a))
             is_finite = is_finite && isfinite(a->type->add(a, z, g).exact);
     return is_finite && !run->control->halt;
 }

@@ -9,11 +9,15 @@
 #include "fit/gap.h"
 
 typedef struct psc_secant {
-    bool is_for_functions; /* and not for total variation too */
+    bool is_for_functions; /* and not for all terms that need secants */
     double energy;         /* the s . y to aim at */
     double *gradient;      /* at the run's point */
     double *s, *y;
 } psc_secant;
+
+static inline bool psc_needs_secants(const psc_addend *a) {
+    return a->type->is_modelled || a->stiffness || a->term.kind == PSC_TERM_TOTAL_VARIATION;
+}
 
 void psc_secant_init(psc_secant *self, int64_t columns, psc_arena *arena);
 

@@ -2,7 +2,7 @@
  *
  *     sum(x) = penalty(soft rows) + objective(x)
  *
- * over the domain and the hard rows, which are known to be feasible. For multipliers y and
+ * over the domain and the hard rows, which must be feasible. For multipliers y and
  * stiffnesses k of the hard rows, the descent lowers the augmented Lagrangian
  *
  *     L(x) = sum(x) + sum_i (k_i v_i^2 - y_i^2 / k_i) / 2,
@@ -39,14 +39,20 @@ typedef struct psc_minimiser {
     bool is_settled; /* the sum is near enough to that; the hard rows may be yet to be met */
     double *y;       /* if has_y, better multipliers than the point's own weights */
     bool has_y;
+    bool may_conflict; /* the hard rows have not been solved alone yet */
     double best_sum, *best_x; /* of the points so far that met the hard rows; see incumbent.h */
+
+    /* See orthant.h. */
+    psc_domain orthant;
+    double *orthant_sides[2];
+    double *kink_stiffness; /* NULL unless L1's kinks are smoothed */
 
     /* Scales. */
     bool has_hard_rows, has_multipliers; /* on any rank */
     double *soft_norms, *hard_norms;     /* of the columns: weighted, and over unit rows */
     double *curved_norms;                /* room for psc_curved_norms */
     double *row_factors;                 /* of a hard row's stiffness: 1 / |row|^2 at first */
-    double *function_curvatures;         /* about the diagonal of the functions' Hessian */
+    double *function_curvatures;         /* about the diagonal of the modelled terms' Hessian */
     double length;                       /* a guess at |x| */
     double unit_stiffness;               /* of a hard row of norm 1, at a firmness of 1 */
     double least_size; /* in the metric: a point near zero may still have far to go */
@@ -89,6 +95,10 @@ static inline bool psc_hard_rows_are_met(const psc_run *run, const psc_point *po
 
 static inline bool psc_has_function(const psc_minimiser *fit) {
     return psc_has_term(&fit->objective, PSC_TERM_CUSTOM);
+}
+
+static inline bool psc_has_modelled_term(const psc_minimiser *fit) {
+    return psc_has_function(fit) || psc_has_term(&fit->objective, PSC_TERM_ENTROPY);
 }
 
 static inline bool psc_may_be_negative(const psc_minimiser *fit) {

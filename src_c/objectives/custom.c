@@ -30,4 +30,4 @@ static double slope_size(const psc_addend *addend, const double *x, int64_t j) {
     return fabs(addend->gradient[j]);
 }
 
-const psc_term_type psc_custom_term = {init, add, slope_size, false};
+const psc_term_type psc_custom_term = {init, add, slope_size, .is_modelled = true};

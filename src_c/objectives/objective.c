@@ -1,24 +1,40 @@
 #include "objectives/objective.h"
 
+#include <inttypes.h>
+
 static const psc_term_type *const types[] = {
     [PSC_TERM_DISTANCE] = &psc_distance_term,
     [PSC_TERM_LINEAR] = &psc_linear_term,
     [PSC_TERM_TOTAL_VARIATION] = &psc_variation_term,
     [PSC_TERM_CUSTOM] = &psc_custom_term,
+    [PSC_TERM_L1] = &psc_l1_term,
+    [PSC_TERM_QUADRATIC] = &psc_form_term,
+    [PSC_TERM_ENTROPY] = &psc_entropy_term,
 };
+
+bool psc_check_term_values(const psc_addend *addend, psc_values values, const char *name, psc_sign_rule rule) {
+    static const char *const rules[] = {"", " and not negative", " and positive"};
+    for (int64_t j = 0; j < (values.each ? addend->space.length : 1); j++) {
+        double value = psc_at(values, j);
+        if (!isfinite(value) || (rule != PSC_ANY_SIGN && value < 0) || (rule == PSC_POSITIVE && value == 0))
+            return psc_fail(addend->control, PSC_ERROR_ARGUMENT,
+                            "objective: %s[%" PRId64 "] is %g; it must be finite%s", name, j, value, rules[rule]);
+    }
+    return true;
+}
 
 bool psc_objective_init(psc_objective *objective, const psc_options *options, psc_space space,
                         psc_control *control, psc_arena *arena) {
     psc_addend *addends = psc_take(arena, options->term_count, sizeof *addends);
     if (!addends)
         return psc_fail(control, PSC_ERROR_MEMORY, "out of memory");
-    *objective = (psc_objective){space, addends, options->term_count};
+    *objective = (psc_objective){space, addends, .count = options->term_count};
     for (int64_t k = 0; k < objective->count; k++) {
         psc_term term = options->terms[k];
         if ((unsigned)term.kind >= (unsigned)PSC_COUNT(types))
             return psc_fail(control, PSC_ERROR_ARGUMENT, "objective: unknown kind %d",
                             (int)term.kind);
-        addends[k] = (psc_addend){types[term.kind], term, space, .control = control};
+        addends[k] = (psc_addend){types[term.kind], term, space, .control = control, .threads = options->threads};
         if (!addends[k].type->init(&addends[k], arena))
             return false;
     }
@@ -28,6 +44,8 @@ bool psc_objective_init(psc_objective *objective, const psc_options *options, ps
 psc_objective_value psc_add_objective(psc_objective *objective, const double *x, double *g) {
     psc_objective_value sum = {0};
     for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++) {
+        if (psc_is_skipped(objective, a))
+            continue;
         psc_objective_value value = a->type->add(a, x, g);
         sum.exact += value.exact;
         sum.smooth += value.smooth;
@@ -41,7 +59,7 @@ psc_objective_value psc_add_objective(psc_objective *objective, const double *x,
 
 void psc_add_slope_sizes(const psc_objective *objective, const double *x, double *sizes) {
     for (const psc_addend *a = objective->addends; a < objective->addends + objective->count; a++)
-        for (int64_t j = 0; j < objective->space.length; j++)
+        for (int64_t j = 0; !psc_is_skipped(objective, a) && j < objective->space.length; j++)
             sizes[j] += a->type->slope_size(a, x, j);
 }
 
@@ -68,6 +86,8 @@ uint64_t psc_hash_objective(const psc_objective *objective) {
         hash = psc_hash_values(hash, (psc_values){shape, 0}, PSC_COUNT(shape));
         hash = psc_hash_values(hash, term->weight, objective->space.length);
         hash = psc_hash_values(hash, term->point, objective->space.length);
+        hash = psc_hash_values(hash, term->prior, objective->space.length);
+        hash ^= objective->addends[k].matrix ? objective->addends[k].matrix->fingerprint : 0;
     }
     return hash;
 }

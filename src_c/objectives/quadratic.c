@@ -1,27 +1,15 @@
 /* The terms that are sums over the variables: 1/2 sum weight (x - point)^2, and weight . x. */
-#include <inttypes.h>
-
 #include "objectives/objective.h"
-
-static bool check_values(const psc_addend *addend, psc_values values, const char *name,
-                         bool may_be_negative) {
-    for (int64_t j = 0; j < (values.each ? addend->space.length : 1); j++)
-        if (!isfinite(psc_at(values, j)) || (psc_at(values, j) < 0 && !may_be_negative))
-            return psc_fail(addend->control, PSC_ERROR_ARGUMENT,
-                            "objective: %s[%" PRId64 "] is %g; it must be finite%s", name, j,
-                            psc_at(values, j), may_be_negative ? "" : " and not negative");
-    return true;
-}
 
 static bool init_distance(psc_addend *addend, psc_arena *arena) {
     (void)arena;
-    return check_values(addend, addend->term.point, "the distance's point", true) &&
-           check_values(addend, addend->term.weight, "the distance's weight", false);
+    return psc_check_term_values(addend, addend->term.point, "the distance's point", PSC_ANY_SIGN) &&
+           psc_check_term_values(addend, addend->term.weight, "the distance's weight", PSC_NOT_NEGATIVE);
 }
 
 static bool init_linear(psc_addend *addend, psc_arena *arena) {
     (void)arena;
-    return check_values(addend, addend->term.weight, "c", true);
+    return psc_check_term_values(addend, addend->term.weight, "c", PSC_ANY_SIGN);
 }
 
 typedef struct operands {
@@ -69,8 +57,13 @@ static double slope_size(const psc_addend *addend, const double *x, int64_t j) {
     return fabs(psc_at(term->weight, j) * offset);
 }
 
-const psc_term_type psc_distance_term = {init_distance, add, slope_size, true};
-const psc_term_type psc_linear_term = {init_linear, add, slope_size, true};
+static void multiply(psc_addend *addend, const double *in, double *out) {
+    for (int64_t j = 0; j < addend->space.length; j++)
+        out[j] += psc_at(addend->term.weight, j) * in[j];
+}
+
+const psc_term_type psc_distance_term = {init_distance, add, slope_size, .multiply = multiply};
+const psc_term_type psc_linear_term = {init_linear, add, .slope_size = slope_size};
 
 static void merge_distance(const psc_term *term, int64_t length, psc_quadratic sum) {
     for (int64_t j = 0; j < length; j++) {

@@ -33,4 +33,8 @@ static double slope_size(const psc_addend *addend, const double *x, int64_t j) {
     return psc_variation_stiffness(&addend->variation);
 }
 
-const psc_term_type psc_variation_term = {init, add, slope_size, false};
+static void start(psc_addend *addend) {
+    psc_variation_start(&addend->variation);
+}
+
+const psc_term_type psc_variation_term = {init, add, slope_size, .start = start};

@@ -1,0 +1,33 @@
+#include "fit/priced.h"
+
+/* y (a . z - total) for each of the sum rows, at z = x. */
+static void price_sums(psc_minorant *self, const psc_run *run, const psc_direct *direct) {
+    int32_t first = (int32_t)run->workspace.shards.rows.length;
+    for (int32_t i = first; i < first + run->domain.groups; i++) {
+        self->value -= direct->y[i] * direct->problem.lower[i];
+        for (int32_t p = direct->starts[i]; p < direct->starts[i + 1]; p++) {
+            self->value += direct->y[i] * self->x[direct->indices[p]];
+            self->slope[direct->indices[p]] += direct->y[i];
+            self->sizes[direct->indices[p]] += fabs(direct->y[i]);
+        }
+    }
+}
+
+/* mu (|z - centre|^2 - radius^2) / 2 */
+static void price_ball(psc_minorant *self, const psc_domain *ball, double mu) {
+    double length = psc_distance_from_center(ball, self->x);
+    self->value += mu * (length - ball->radius) * (length + ball->radius) / 2;
+    self->shared_curvature = mu;
+    for (int64_t j = 0; j < ball->space.length; j++)
+        self->slope[j] += mu * (self->x[j] - psc_at(ball->center, j));
+}
+
+void psc_find_direct_minorant(psc_minorant *self, psc_run *run, const psc_direct *direct) {
+    psc_find_minorant(self, run, direct->x, direct->y);
+    if (!psc_has_term(&psc_fit_of(run)->objective, PSC_TERM_L1))
+        return;
+    if (run->domain.type == &psc_simplex)
+        price_sums(self, run, direct);
+    if (direct->ball.phase == PSC_BALL_PRICED)
+        price_ball(self, &run->domain, direct->ball.search.last);
+}
