@@ -156,12 +156,8 @@ static void align_with_face(const search *s) {
     psc_descent *d = s->d;
     const double *inverse = d->scaling.steps.inverse;
     double *normal = d->trial->g;
-    psc_combine(s->space, normal, 1, d->point->g, -1, d->reduced);
-    psc_multiply(s->space, normal, 1, normal, d->free);
-    psc_multiply(s->space, normal, 1, normal, inverse);
-    double along = psc_dot(s->space, normal, d->direction) *
-                   psc_inverse_or_zero(psc_dot(s->space, normal, normal));
-    psc_combine(s->space, d->direction, 1, d->direction, -along, normal);
+    psc_tangent face = {d->scaling.steps, d->point->g, d->reduced, d->free};
+    psc_restrict_to_face(d->domain, &face, d->direction);
     if (d->domain->type->curvature)
         return;
     psc_add_scaled(s->space, normal, d->point->g, -1, d->free, d->reduced);

@@ -171,8 +171,13 @@ static psc_face find_face(const psc_domain *ball, const psc_face_query *query) {
     return (psc_face){0, false, multiplier};
 }
 
+typedef struct drift_work {
+    psc_values center;
+    const double *x, *to;
+} drift_work;
+
 static void drift_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
-    const psc_drift_work w = *(const psc_drift_work *)context;
+    const drift_work w = *(const drift_work *)context;
     double change = 0, magnitude = 0;
     PSC_SIMD_SUM(change, magnitude)
     for (int64_t j = begin; j < end; j++) {
@@ -185,7 +190,7 @@ static void drift_chunk(const void *context, int64_t begin, int64_t end, psc_tot
 
 static double drift(const psc_domain *ball, const double *x, const double *to) {
     psc_totals t = psc_sweep(ball->space.threads, ball->space.length, drift_chunk,
-                             &(psc_drift_work){ball->center, x, to});
+                             &(drift_work){ball->center, x, to});
     return fabs(t.sum[0]) <= 16 * DBL_EPSILON * t.sum[1] ? t.sum[0] : 0;
 }
 

@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "domains/simplex.h"
+
 static const psc_domain_type *const types[] = {
     [PSC_DOMAIN_BOX] = &psc_box,
     [PSC_DOMAIN_BALL] = &psc_ball,
@@ -23,41 +25,39 @@ bool psc_domain_init(psc_domain *domain, const psc_options *options, psc_space s
                            options->ball_radius,
                            .project = options->project,
                            .context = options->project_context};
-    if (psc_is_simplex(domain)) {
-        domain->total = options->simplex_total;
-        domain->groups = 1;
-        domain->totals = (psc_values){NULL, options->simplex_total};
-        domain->caps = (psc_values){NULL, INFINITY};
-    }
+    if (psc_is_simplex(domain) && !psc_groups_init(domain, options, arena))
+        return false;
     if (!psc_is_box(domain))
         domain->scratch = psc_take_doubles(arena, space.length);
     return domain->type->check(domain);
 }
 
 void psc_domain_mend(const psc_domain *domain, double *x) {
-    double sum = 0;
-    for (int64_t j = 0; domain->type == &psc_simplex && j < domain->space.length; j++)
-        sum += x[j] = psc_max(0, x[j]);
-    if (!(sum > 0 && isnormal(domain->total / sum)))
+    if (psc_is_simplex(domain))
+        psc_mend_simplex(domain, x);
+    else
         psc_domain_project(domain, x);
-    else if (fabs(sum - domain->total) > 2 * DBL_EPSILON * domain->total)
-        psc_combine(domain->space, x, domain->total / sum, x, 0, x);
+}
+
+/* The reaction of the domain is normal to it. */
+static void remove_reaction(const psc_domain *domain, const psc_tangent *face, double *v) {
+    psc_space space = domain->space;
+    double *normal = domain->scratch;
+    psc_combine(space, normal, 1, face->g, -1, face->reduced);
+    psc_multiply(space, normal, 1, normal, face->free);
+    psc_multiply(space, normal, 1, normal, face->metric.inverse);
+    double unit = psc_inverse_or_zero(psc_norm(space, normal));
+    for (int sweep = 0; unit > 0 && sweep < 2;
+         sweep++) /* the second removes the first's rounding */
+        psc_combine(space, v, 1, v, -(psc_dot(space, normal, v) * unit) * unit, normal);
 }
 
 void psc_restrict_to_face(const psc_domain *domain, const psc_tangent *face, double *v) {
-    psc_space space = domain->space;
-    double *normal = domain->scratch;
-    psc_multiply(space, v, 1, v, face->free);
-    if (psc_is_box(domain))
-        return;
-    psc_combine(space, normal, 1, face->g, -1, face->reduced);
+    psc_multiply(domain->space, v, 1, v, face->free);
     if (psc_is_simplex(domain))
-        psc_fill(space, normal, 1);
-    psc_multiply(space, normal, 1, normal, face->free);
-    psc_multiply(space, normal, 1, normal, face->metric.inverse);
-    psc_combine(space, normal, psc_inverse_or_zero(psc_norm(space, normal)), normal, 0, normal);
-    for (int sweep = 0; sweep < 2; sweep++) /* the second removes the rounding of the first */
-        psc_combine(space, v, 1, v, -psc_dot(space, normal, v), normal);
+        psc_keep_sums(domain, face, v);
+    else if (!psc_is_box(domain))
+        remove_reaction(domain, face, v);
 }
 
 psc_values psc_shift_values(psc_space space, psc_values values, const double *origin, double *out) {

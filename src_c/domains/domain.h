@@ -2,6 +2,7 @@
 #ifndef PSC_DOMAIN_H
 #define PSC_DOMAIN_H
 
+#include "domains/level.h"
 #include "domains/metric.h"
 #include "support/control.h"
 
@@ -59,27 +60,26 @@ typedef struct psc_domain_type {
     double (*curvature)(const psc_domain *domain, psc_metric metric, const double *x,
                         const double *g);
 
-    /* c(to) - c(x), where c is the sum of a simplex or |x - center|^2 / 2 of a ball, if that is
-     * only the rounding of a projection; else 0. NULL for a set without such a constraint. */
+    /* c(to) - c(x), if that is only the rounding of a projection; else 0. For a ball c is
+     * |x - center|^2 / 2. For a simplex it is the groups' sums, weighted by the multipliers of the
+     * last face, whose own multiplier is therefore 1. NULL for a set without such a constraint. */
     double (*drift)(const psc_domain *domain, const double *x, const double *to);
 } psc_domain_type;
-
-/* What the chunks of `drift` work on. */
-typedef struct psc_drift_work {
-    psc_values center;
-    const double *x, *to;
-} psc_drift_work;
 
 struct psc_domain {
     const psc_domain_type *type;
     psc_space space;
     psc_control *control;
     psc_values lower, upper, center;
-    double radius;
+    double radius;           /* of a ball; for a simplex, a bound on |x| */
     double total;            /* of a simplex: the sum of its groups' totals */
     int64_t groups;          /* how many sums it fixes; 0 for any other domain */
     const int64_t *labels;   /* each variable's group, or NULL for one group */
     psc_values totals, caps; /* for each group; for each variable */
+    const int64_t *members;  /* the variables, sorted by group; NULL if they are in that order */
+    const int64_t *starts;   /* of each group among them, and then their number */
+    double *multipliers;     /* of each group's sum, from the last find_face */
+    psc_ramp *ramps;         /* scratch for each variable; NULL if no cap can bind */
     psc_project_fn project;
     void *context;
     double *scratch;
@@ -104,6 +104,10 @@ static inline bool psc_is_custom(const psc_domain *domain) {
 
 static inline bool psc_is_simplex(const psc_domain *domain) {
     return domain->type == &psc_simplex;
+}
+
+static inline bool psc_is_capped(const psc_domain *simplex) {
+    return simplex->ramps != NULL;
 }
 
 static inline int64_t psc_group_of(const psc_domain *simplex, int64_t j) {

@@ -11,36 +11,23 @@ void psc_face_init(psc_face_search *self, psc_run *run, psc_krylov *krylov, psc_
                           .has_secants = psc_has_function(fit) ||
                                          psc_has_term(&fit->objective, PSC_TERM_TOTAL_VARIATION)};
     self->move = psc_take_doubles(&run->arena, run->space.length);
-    self->normal = psc_take_doubles(&run->arena, psc_is_box(&run->domain) ? 0 : run->space.length);
 }
 
 /* v <- Z D^-1 v */
 static void restrict_to_face(const psc_face_search *self, double *v) {
     const psc_run *run = self->run;
-    psc_multiply(run->space, v, 1, v, psc_fit_of(run)->descent.scaling.steps.inverse);
-    psc_multiply(run->space, v, 1, v, psc_fit_of(run)->descent.free);
-    for (int sweep = 0; self->has_normal && sweep < 2; sweep++)
-        psc_combine(run->space, v, 1, v, -psc_dot(run->space, self->normal, v), self->normal);
+    const psc_descent *descent = &psc_fit_of(run)->descent;
+    psc_tangent face = {descent->scaling.steps, run->point.g, descent->reduced, descent->free};
+    psc_multiply(run->space, v, 1, v, face.metric.inverse);
+    psc_restrict_to_face(&run->domain, &face, v);
 }
 
-/* The reaction of the domain is normal to it. A simplex keeps its sum even where that is zero. */
-static void find_normal(psc_face_search *self) {
-    const psc_run *run = self->run;
-    const psc_descent *descent = &psc_fit_of(run)->descent;
-    psc_space space = run->space;
-    self->has_normal = false;
-    self->boundary_curvature = 0;
-    if (psc_is_box(&run->domain))
-        return;
-    psc_combine(space, self->normal, 1, run->point.g, -1, descent->reduced);
-    if (run->domain.type == &psc_simplex)
-        psc_fill(space, self->normal, 1);
-    if (run->domain.type == &psc_ball && run->domain.radius > 0)
-        self->boundary_curvature = psc_norm(space, self->normal) / run->domain.radius;
-    restrict_to_face(self, self->normal);
-    double length = psc_norm(space, self->normal);
-    psc_combine(space, self->normal, psc_inverse_or_zero(length), self->normal, 0, self->normal);
-    self->has_normal = length > 0;
+/* A ball's reaction is its multiplier times x - center. */
+static double boundary_curvature(const psc_run *run) {
+    if (run->domain.type != &psc_ball || !(run->domain.radius > 0))
+        return 0;
+    return psc_distance(run->space, run->point.g, psc_fit_of(run)->descent.reduced) /
+           run->domain.radius;
 }
 
 /* `size` is that of the move in the metric. */
@@ -104,7 +91,7 @@ psc_face_step psc_step_on_face(psc_face_search *self, double tolerance) {
     psc_descent *descent = &psc_fit_of(run)->descent;
     psc_krylov *krylov = self->krylov;
     psc_descent_find_face(descent);
-    find_normal(self);
+    self->boundary_curvature = boundary_curvature(run);
     psc_weights_to_curvatures(&run->evaluator);
     if (self->has_secants)
         psc_secant_start(self->secant, run, false);

@@ -12,10 +12,8 @@ typedef struct psc_face_search {
     psc_krylov *krylov;
     psc_secant *secant;
     bool has_secants;
-    bool is_in_set; /* the products use the descent's working set */
-    double *move;   /* a direction, in the caller's units */
-    double *normal; /* of a ball, a simplex or a custom set: a unit vector in the metric */
-    bool has_normal;
+    bool is_in_set;            /* the products use the descent's working set */
+    double *move;              /* a direction, in the caller's units */
     double boundary_curvature; /* a ball's multiplier, which curves the Lagrangian along it */
     double last_curvature;     /* along the last direction, in the metric */
 } psc_face_search;

@@ -1,5 +1,7 @@
 #include "fit/model.h"
 
+#include "domains/groups.h"
+
 /* What is known of the secant in a row. */
 typedef struct psc_model_pair {
     double energy,
@@ -69,14 +71,25 @@ static double measure(psc_model *self, psc_run *run, int64_t k, double guess, do
     return length;
 }
 
-static int64_t largest_entry(psc_space space, const double *x) {
-    int64_t largest = 0;
-    for (int64_t j = 1; j < space.length; j++)
-        largest = x[j] > x[largest] ? j : largest;
-    return largest;
+/* The member with the most room both ways. If all are at a side, the largest can still give. */
+static int64_t find_donor(const psc_group *group, const double *x) {
+    int64_t donor = psc_member(group, 0);
+    double most = 0;
+    for (int64_t k = 0; k < group->space.length; k++) {
+        int64_t j = psc_member(group, k);
+        double room = fmin(x[j], psc_upper_side(group->simplex, j) - x[j]) + 1e-3 * x[j];
+        if (room > most)
+            most = room, donor = j;
+    }
+    return donor;
 }
 
-/* In a simplex the largest entry makes up for each move, and has no secant of its own. */
+/* How far a secant may move an amount from one variable of a group to another. */
+static double room_to_pass(const psc_run *run, int64_t from, int64_t to) {
+    return fmin(run->point.x[from], psc_upper_side(&run->domain, to) - run->point.x[to]) / 4;
+}
+
+/* In a simplex the group's donor makes up for each move, and has no secant of its own. */
 static void measure_variable(psc_model *self, psc_run *run, int64_t j, int64_t donor) {
     double x = run->point.x[j], guess = self->lengths[j];
     double below = x - psc_lower_side(&run->domain, j), above = psc_upper_side(&run->domain, j) - x;
@@ -84,8 +97,10 @@ static void measure_variable(psc_model *self, psc_run *run, int64_t j, int64_t d
     psc_fill(run->space, self->direction, 0);
     self->direction[j] = 1;
     if (donor >= 0) {
-        self->direction[donor] = -1;
-        reach = j == donor ? 0 : fmin(reach, run->point.x[donor] / 4);
+        double up = room_to_pass(run, donor, j), down = room_to_pass(run, j, donor);
+        self->direction[j] = up >= down ? 1 : -1;
+        self->direction[donor] = -self->direction[j];
+        reach = j == donor ? 0 : fmin(reach, fmax(up, down));
     }
     guess = guess > 0 ? guess : sqrt(self->secant->energy) * run->metric.inverse[j];
     double length = self->lengths[j] = measure(self, run, j, guess > 0 ? guess : reach, reach);
@@ -94,17 +109,26 @@ static void measure_variable(psc_model *self, psc_run *run, int64_t j, int64_t d
         fmax(self->pairs[j].energy, 0) * psc_inverse_or_zero(length * length);
 }
 
-bool psc_measure_variables(psc_model *self, psc_run *run) {
-    double *curvatures = psc_fit_of(run)->function_curvatures;
-    int64_t donor = run->domain.type == &psc_simplex ? largest_entry(run->space, run->point.x) : -1;
-    psc_secant_start(self->secant, run, true);
-    for (int64_t j = 0; j < run->space.length && !run->control->halt; j++)
+static void measure_group(psc_model *self, psc_run *run, psc_group group) {
+    double *curvatures = psc_fit_of(run)->function_curvatures, least = INFINITY;
+    int64_t donor = find_donor(&group, run->point.x);
+    for (int64_t k = 0; k < group.space.length && !run->control->halt; k++) {
+        int64_t j = psc_member(&group, k);
         measure_variable(self, run, j, donor);
-    double least = INFINITY;
-    for (int64_t j = 0; donor >= 0 && j < run->space.length; j++)
-        least = j == donor ? least : fmin(least, curvatures[j]);
-    if (donor >= 0 && isfinite(least)) /* each of the others includes its curvature */
+        least = j == donor || self->lengths[j] == 0 ? least : fmin(least, curvatures[j]);
+    }
+    if (isfinite(least)) /* each of the others includes its curvature */
         curvatures[donor] = least;
+}
+
+bool psc_measure_variables(psc_model *self, psc_run *run) {
+    const psc_domain *domain = &run->domain;
+    psc_secant_start(self->secant, run, true);
+    for (int64_t group = 0; group < domain->groups; group++)
+        measure_group(self, run, psc_group_at(domain, group));
+    for (int64_t j = 0; !psc_is_simplex(domain) && j < run->space.length && !run->control->halt;
+         j++)
+        measure_variable(self, run, j, -1);
     return !run->control->halt;
 }
 

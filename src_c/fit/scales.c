@@ -41,7 +41,7 @@ static void find_column_norms(psc_run *run) {
 
 static double width_of_domain(const psc_domain *domain) {
     if (domain->type == &psc_ball || domain->type == &psc_simplex)
-        return domain->type == &psc_ball ? domain->radius : domain->total;
+        return domain->radius;
     double squares = 0;
     for (int64_t j = 0; psc_is_box(domain) && j < domain->space.length; j++) {
         double width = psc_at(domain->upper, j) - psc_at(domain->lower, j);

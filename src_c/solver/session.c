@@ -91,6 +91,13 @@ bool psc_session_init(psc_session *session, psc_matrix *matrix, double *violatio
     return psc_superiorizer_init(&session->superiorizer, options, &run->domain, arena);
 }
 
+static uint64_t hash_groups(uint64_t hash, const psc_domain *simplex) {
+    for (int64_t j = 0; j < simplex->space.length; j++)
+        hash = psc_hash(hash, (double)psc_group_of(simplex, j));
+    hash = psc_hash_values(hash, simplex->totals, simplex->groups);
+    return psc_hash_values(hash, simplex->caps, simplex->space.length);
+}
+
 /* Ranks that differ in any of this would take different steps, and then wait for each other. */
 static bool ranks_match(const psc_run *run) {
     const psc_options *o = run->options;
@@ -98,7 +105,6 @@ static bool ranks_match(const psc_run *run) {
         return true;
     const double shared[] = {o->domain,
                              o->ball_radius,
-                             o->simplex_total,
                              o->weights,
                              o->normalize != 0,
                              o->method,
@@ -120,6 +126,8 @@ static bool ranks_match(const psc_run *run) {
     uint64_t hash = psc_hash_values(0, (psc_values){shared, 0}, PSC_COUNT(shared));
     for (int k = 0; k < PSC_COUNT(by_column); k++)
         hash = psc_hash_values(hash, by_column[k], run->space.length);
+    if (psc_is_simplex(&run->domain))
+        hash = hash_groups(hash, &run->domain);
     return psc_same_on_all_ranks(run->control, hash) ||
            psc_fail(run->control, PSC_ERROR_ARGUMENT,
                     "comm: x0, the domain and the options must be the same on every rank");
