@@ -67,8 +67,7 @@ PSC_INLINE psc_totals lower_entries(levelling l, int64_t begin, int64_t end, boo
         double lowered = l.x[j] - l.level * w[j];
         bool is_up = (is_first | (l.x[j] > floor)) & (lowered > floor);
         lowered = psc_min(lowered, floor + l.group.total);
-        bool is_full =
-            !(is_plain | is_first) & ((l.x[j] >= ceiling) | (is_up & (lowered >= ceiling)));
+        bool is_full = !is_plain && (l.x[j] >= ceiling || (is_up && lowered >= ceiling));
         sum += l.x[j] = is_full ? ceiling : is_up ? lowered : floor;
         weight += (is_up & !is_full) ? w[j] : 0;
         count += (is_up & !is_full) ? 1 : 0;
