@@ -1,6 +1,7 @@
 #include "fit/bound.h"
 
 #include "dense/twofold.h"
+#include "fit/line.h"
 
 void psc_minorant_init(psc_minorant *self, int64_t columns, psc_arena *arena) {
     double **vectors[] = {&self->slope, &self->sizes, &self->room[0], &self->room[1]};
@@ -70,7 +71,10 @@ void psc_find_minorant(psc_minorant *self, psc_run *run, const double *x, const 
     psc_adjoint(shards, psc_all_rows(shards), PSC_PLAIN, y, self->slope);
     self->x = x;
     self->curvature = curvatures_of(fit);
+    self->shared_curvature = 0;
     self->terms = rows.sum[2];
+    PSC_FOR_EACH_TERM (a, &fit->objective, PSC_TERM_QUADRATIC)
+        self->terms += (double)a->longest_sum;
     self->value = -INFINITY;
     if (!psc_agree(run->control))
         return;
@@ -100,31 +104,51 @@ typedef struct query {
     const psc_domain *domain;
     const double *error; /* of the slopes, or NULL */
     double horizon;      /* in the metric */
+    bool has_l1, has_entropy;
 } query;
 
-/* The largest of s d - q d^2 / 2 for 0 <= d <= room; and that d. */
-static double fall_along(double s, double q, double room, double *move) {
-    *move = s > 0 ? psc_clip(s / q, 0, room) : 0;
-    return isinf(*move) ? INFINITY : *move * (s - q * *move / 2);
+static psc_kink kink_of(const query *q, int64_t j) {
+    return q->has_l1 ? psc_nearest_kink(&psc_fit_of(q->run)->objective, q->minorant->x, j)
+                     : (psc_kink){0};
 }
 
-/* Sums the falls that end within the horizon, and the others; the peak is the steepest of those,
- * less its rounding. */
+static double fall_of_line(const query *q, psc_line line, int64_t j, double *move) {
+    psc_kink kink = kink_of(q, j);
+    double fall =
+        kink.weight > 0 ? psc_fall_past_kink(line, kink, move) : psc_fall_along(line, move);
+    double weight = q->has_entropy
+                        ? psc_weight_of_kind(&psc_fit_of(q->run)->objective, PSC_TERM_ENTROPY, j)
+                        : 0;
+    *move = weight > 0 ? 0 : *move;
+    return weight > 0 ? fmin(fall, psc_fall_with_entropy(line, weight)) : fall;
+}
+
+/* What is left of the slope far out that way, less its rounding. */
+static double open_slope(const query *q, int64_t j, double way) {
+    const psc_minorant *m = q->minorant;
+    psc_kink kink = kink_of(q, j);
+    return psc_max(0,
+                   -way * (m->slope[j] - kink.slope) - kink.weight - 4 * DBL_EPSILON * m->sizes[j]);
+}
+
+/* Sums the falls that end within the horizon, and the others; the peak is the steepest of those. */
 static void box_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const query *q = context;
     const psc_minorant *m = q->minorant;
     const psc_metric metric = q->run->metric;
     for (int64_t j = begin; j < end; j++) {
-        double error = q->error ? q->error[j] : 0, curvature = m->curvature ? m->curvature[j] : 0;
-        double down, up;
-        double fall = psc_max(fall_along(error + m->slope[j], curvature,
-                                         m->x[j] - psc_lower_side(q->domain, j), &down),
-                              fall_along(error - m->slope[j], curvature,
-                                         psc_upper_side(q->domain, j) - m->x[j], &up));
+        double error = q->error ? q->error[j] : 0, x = m->x[j], down, up;
+        double curvature = m->shared_curvature + (m->curvature ? m->curvature[j] : 0);
+        psc_line downwards = {error + m->slope[j], curvature, x - psc_lower_side(q->domain, j), x,
+                              -1};
+        psc_line upwards = {error - m->slope[j], curvature, psc_upper_side(q->domain, j) - x, x, 1};
+        double fall =
+            psc_max(fall_of_line(q, downwards, j, &down), fall_of_line(q, upwards, j, &up));
         bool is_far = psc_max(down, up) * metric.scale[j] > q->horizon;
         totals->sum[is_far] += fall;
-        double slope = is_far ? fabs(m->slope[j]) - 4 * DBL_EPSILON * m->sizes[j] : 0;
-        totals->peak = psc_max(psc_max(0, slope) * metric.inverse[j], totals->peak);
+        if (is_far)
+            totals->peak =
+                psc_max(open_slope(q, j, up > down ? 1 : -1) * metric.inverse[j], totals->peak);
     }
 }
 
@@ -137,7 +161,11 @@ static double largest_size(const query *q) {
 
 /* Variable by variable, between the domain's sides. */
 static double fall_in_box(const query *q) {
-    psc_totals t = psc_sweep(q->run->space.threads, q->run->space.length, box_chunk, q);
+    const psc_objective *objective = &psc_fit_of(q->run)->objective;
+    query whole = *q;
+    whole.has_l1 = psc_has_term(objective, PSC_TERM_L1);
+    whole.has_entropy = psc_has_term(objective, PSC_TERM_ENTROPY) && !objective->skips_modelled;
+    psc_totals t = psc_sweep(q->run->space.threads, q->run->space.length, box_chunk, &whole);
     bool is_flat = t.sum[1] > 0 && t.peak <= FLAT * largest_size(q);
     return t.sum[0] + (is_flat ? fmin(t.sum[1], q->horizon * t.peak) : t.sum[1]);
 }
@@ -148,9 +176,9 @@ static double fall_of_plane(const query *q) {
     const psc_minorant *m = q->minorant;
     psc_descent_query plane = {m->x, m->slope, q->error, run->metric, 0, 0, m->room[1]};
     psc_descent_bound gap = q->domain->type->bound_descent(q->domain, &plane);
-    double extent = q->domain->type == &psc_ball ? q->domain->radius : q->domain->total;
+
     double rounding = q->error ? worst_rounding(run, (double)run->space.length) : 0;
-    return gap.near + gap.far + 4 * rounding * extent * psc_norm(run->space, m->slope);
+    return gap.near + gap.far + 4 * rounding * q->domain->radius * psc_norm(run->space, m->slope);
 }
 
 /* With a curvature c for all variables, the least value is at the projection of x - slope / c. An
@@ -176,7 +204,7 @@ static double least_fall(const query *q) {
         fall = fmin(fall, fall_of_plane(q));
     if (!psc_is_box(q->domain) && curvature > 0)
         fall = fmin(fall, fall_of_parabola(q, curvature));
-    return psc_max(0, fall);
+    return fall;
 }
 
 static double or_nothing(double bound) {
@@ -190,8 +218,9 @@ double psc_proved_bound(psc_minorant *self, const psc_run *run, const psc_domain
     for (int64_t j = 0; j < run->space.length; j++)
         error[j] = psc_slope_error(self, run, j);
     double fall = least_fall(&(query){run, self, domain, error, INFINITY});
-    double rounding = worst_rounding(run, 2 * self->terms) * self->magnitude +
-                      worst_rounding(run, (double)run->space.length) * (self->of_objective + fall);
+    double rounding =
+        worst_rounding(run, 2 * self->terms) * self->magnitude +
+        worst_rounding(run, (double)run->space.length) * (self->of_objective + fabs(fall));
     return or_nothing(self->value - fall - rounding);
 }
 

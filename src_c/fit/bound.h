@@ -14,11 +14,13 @@
  *
  *     value + slope . (z - x) + sum curvature (z - x)^2 / 2.
  *
- * It is kept as a move from x, so that distant sides do not swamp a small gap. */
+ * Between sides, each variable also gets back what its nearest kink or its entropy adds to that. It
+ * is kept as a move from x, so that distant sides do not swamp a small gap. */
 typedef struct psc_minorant {
     const double *x;
     double value, *slope;
     const double *curvature;  /* or NULL */
+    double shared_curvature;  /* is added to each */
     double magnitude, *sizes; /* of the terms that cancel in the value, and in each slope */
     double of_objective;      /* the magnitude of its own summands */
     double terms;             /* the number of nonzero y_i */

@@ -21,7 +21,7 @@ static bool product(void *context, const double *in, double *out) {
 }
 
 void psc_check_convexity(psc_run *run, psc_krylov *krylov, double *const room[2]) {
-    PSC_FOR_EACH_TERM(form, &psc_fit_of(run)->objective, PSC_TERM_QUADRATIC) {
+    PSC_FOR_EACH_TERM (form, &psc_fit_of(run)->objective, PSC_TERM_QUADRATIC) {
         double work = (double)form->matrix->nonzeros + 10 * (double)run->space.length;
         for (int64_t j = 0; j < run->space.length; j++) {
             room[0][j] = form->diagonal[j] > 0;
@@ -29,8 +29,10 @@ void psc_check_convexity(psc_run *run, psc_krylov *krylov, double *const room[2]
         }
         psc_krylov_start(krylov, room[0]);
         double enough = SMALL_RUN_SIGMA * SMALL_RUN_SIGMA * krylov->squares;
-        while ((krylov->products < CONVEXITY_PRODUCTS || psc_krylov_work(krylov, work) < SMALL_WORK) &&
-               psc_krylov_step(krylov, product, &(scaled_form){form, room[1]}) && krylov->squares > enough)
+        while (
+            (krylov->products < CONVEXITY_PRODUCTS || psc_krylov_work(krylov, work) < SMALL_WORK) &&
+            psc_krylov_step(krylov, product, &(scaled_form){form, room[1]}) &&
+            krylov->squares > enough)
             continue;
         psc_agree(run->control);
     }

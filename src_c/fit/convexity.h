@@ -1,6 +1,6 @@
 /* Whether the quadratic forms are convex. A Krylov run from a random vector meets a direction of
- * negative curvature if there is one: certainly with few variables, and otherwise if it is not slight
- * beside the rest. */
+ * negative curvature if there is one: certainly with few variables, and otherwise if it is not
+ * slight beside the rest. */
 #ifndef PSC_FIT_CONVEXITY_H
 #define PSC_FIT_CONVEXITY_H
 

@@ -16,13 +16,16 @@ static bool is_separable(const psc_run *run) {
     return psc_is_box(&run->domain) && run->evaluator.weights.type == &psc_linear_weights;
 }
 
-/* The Hessian takes the square of a column's length, and its factor a third of the cube of the rows. */
+/* The Hessian takes the square of a column's length, and its factor a third of the cube of the
+ * rows. */
 static bool has_few_rows(const psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
-    double m = (double)matrix->rows, n = (double)matrix->columns, entries = (double)matrix->nonzeros;
+    double m = (double)matrix->rows, n = (double)matrix->columns,
+           entries = (double)matrix->nonzeros;
     double work = entries * entries / n / 2 + m * m * m / 3 / DENSE_SPEED;
-    return !psc_is_operator(matrix) && !run->control->ranks.reduce && m > 0 && DUAL_ASPECT * m <= n &&
-           work <= DUAL_PASSES * (entries + 20 * n) && (!matrix->low_memory || m * m <= 16 * n);
+    return !psc_is_operator(matrix) && !run->control->ranks.reduce && m > 0 &&
+           DUAL_ASPECT * m <= n && work <= DUAL_PASSES * (entries + 20 * n) &&
+           (!matrix->low_memory || m * m <= 16 * n);
 }
 
 void psc_dual_init(psc_dual *self, psc_run *run) {
@@ -32,7 +35,8 @@ void psc_dual_init(psc_dual *self, psc_run *run) {
     *self = (psc_dual){.is_due = has_few_rows(run) && is_separable(run)};
     if (!self->is_due)
         return;
-    self->dense = (psc_dense){psc_dense_kernels_for(matrix->kernel_set), run->space.threads, run->control};
+    self->dense =
+        (psc_dense){psc_dense_kernels_for(matrix->kernel_set), run->space.threads, run->control};
     self->block = (int32_t)psc_min_count(n, psc_max_count(DUAL_BLOCK_ENTRIES / m, 64));
     double **by_column[] = {&self->x, &self->slopes, &self->compliances, &self->entropy_weights,
                             &self->entropy_centres};
@@ -50,14 +54,17 @@ void psc_dual_init(psc_dual *self, psc_run *run) {
     self->values = psc_take_doubles(arena, self->block * m);
 }
 
-/* Several entropies are one, whose prior is the weighted geometric mean; this keeps its logarithm. */
+/* Several entropies are one, whose prior is the weighted geometric mean; this keeps its logarithm.
+ */
 static void sum_entropies(psc_dual *self, const psc_run *run) {
     const psc_objective *objective = &psc_fit_of(run)->objective;
     for (int64_t j = 0; self->entropy_weights && j < run->space.length; j++) {
-        double weight = self->entropy_weights[j] = psc_weight_of_kind(objective, PSC_TERM_ENTROPY, j);
+        double weight = self->entropy_weights[j] =
+            psc_weight_of_kind(objective, PSC_TERM_ENTROPY, j);
         self->entropy_centres[j] = 0;
-        PSC_FOR_EACH_TERM(a, objective, PSC_TERM_ENTROPY)
-            self->entropy_centres[j] += psc_at(a->term.weight, j) * psc_inverse_or_zero(weight) * log(psc_at(a->term.prior, j));
+        PSC_FOR_EACH_TERM (a, objective, PSC_TERM_ENTROPY)
+            self->entropy_centres[j] += psc_at(a->term.weight, j) * psc_inverse_or_zero(weight) *
+                                        log(psc_at(a->term.prior, j));
     }
 }
 
@@ -66,8 +73,8 @@ typedef struct response {
     const psc_run *run;
 } response;
 
-/* Sets x(y), and sums the Lagrangian's least value in each variable, and its magnitude. A variable on
- * a side has a negative compliance: the one that it would have if it were free. */
+/* Sets x(y), and sums the Lagrangian's least value in each variable, and its magnitude. A variable
+ * on a side has a negative compliance: the one that it would have if it were free. */
 static void respond_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const psc_dual *self = ((const response *)context)->dual;
     const psc_run *run = ((const response *)context)->run;
@@ -83,7 +90,8 @@ static void respond_chunk(const void *context, int64_t begin, int64_t end, psc_t
         else
             value = slope * x + q.curvature[j] * (x - q.center[j]) * (x - q.center[j]) / 2;
         self->x[j] = x;
-        self->compliances[j] = (x == free ? 1 : -1) * (weight > 0 ? x / weight : 1 / q.curvature[j]);
+        self->compliances[j] =
+            (x == free ? 1 : -1) * (weight > 0 ? x / weight : 1 / q.curvature[j]);
         totals->sum[0] += value;
         totals->sum[1] += fabs(value);
     }
@@ -100,7 +108,8 @@ typedef struct dual_value {
 static dual_value evaluate(psc_dual *self, psc_run *run, const double *y) {
     psc_shards *shards = &run->workspace.shards;
     psc_adjoint(shards, psc_all_rows(shards), PSC_PLAIN, y, self->slopes);
-    psc_totals t = psc_sweep(run->space.threads, run->space.length, respond_chunk, &(response){self, run});
+    psc_totals t =
+        psc_sweep(run->space.threads, run->space.length, respond_chunk, &(response){self, run});
     for (int64_t i = 0; i < shards->rows.length; i++) {
         double bound = psc_at(y[i] > 0 ? run->options->upper : run->options->lower, i);
         double term = y[i] != 0 ? y[i] * (bound + softness_of(run, i) * y[i] / 2) : 0;
@@ -157,7 +166,8 @@ static void add_column(psc_dual *self, int64_t m, int32_t j, double compliance) 
     }
 }
 
-/* The damping is a share of the diagonal that the Hessian would have if every variable were free. */
+/* The damping is a share of the diagonal that the Hessian would have if every variable were free.
+ */
 static bool factorise_hessian(psc_dual *self, const psc_run *run, double damping) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     int64_t m = matrix->rows;
@@ -176,21 +186,25 @@ static bool factorise_hessian(psc_dual *self, const psc_run *run, double damping
         self->floors[i] = fmax(damping * self->diagonal[i] + softness, DBL_MIN);
         self->hessian[i + i * m] += self->floors[i];
     }
-    return psc_dense_factorise(&self->dense, (int32_t)m, (psc_block){self->hessian, m}, self->floors, self->pivots);
+    return psc_dense_factorise(&self->dense, (int32_t)m, (psc_block){self->hessian, m},
+                               self->floors, self->pivots);
 }
 
-/* Armijo's rule along the step, in which no inequality's multiplier passes zero. Returns its length. */
+/* Armijo's rule along the step, in which no inequality's multiplier passes zero. Returns its
+ * length. */
 static double search(psc_dual *self, psc_run *run, dual_value *now) {
     psc_space rows = run->workspace.shards.rows;
     for (double t = 1; t > 1e-12 && !psc_poll(run->control); t /= t > 0.1 ? 2 : 8) {
         double promised = 0;
         for (int64_t i = 0; i < rows.length; i++) {
-            double y = self->y[i] + t * self->step[i], sign = self->y[i] != 0 ? self->y[i] : self->gradient[i];
+            double y = self->y[i] + t * self->step[i],
+                   sign = self->y[i] != 0 ? self->y[i] : self->gradient[i];
             self->trial_y[i] = is_equality(run, i) || y * sign > 0 ? y : 0;
             promised += self->gradient[i] * (self->trial_y[i] - self->y[i]);
         }
         dual_value trial = evaluate(self, run, self->trial_y);
-        if (isfinite(trial.value) && trial.value - now->value >= 1e-4 * fmax(promised, 0) - now->noise) {
+        if (isfinite(trial.value) &&
+            trial.value - now->value >= 1e-4 * fmax(promised, 0) - now->noise) {
             psc_copy(rows, self->y, self->trial_y);
             *now = trial;
             return t;
@@ -204,8 +218,9 @@ static double largest_error(const psc_dual *self, const psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     double error = 0;
     for (int64_t i = 0; i < matrix->rows; i++)
-        error = fmax(error, fabs(self->gradient[i]) /
-                                psc_tolerance_for(&run->tolerance, matrix->row_norms[i], self->products[i]));
+        error = fmax(error, fabs(self->gradient[i]) / psc_tolerance_for(&run->tolerance,
+                                                                        matrix->row_norms[i],
+                                                                        self->products[i]));
     return error;
 }
 
@@ -239,7 +254,10 @@ bool psc_solve_dual(psc_dual *self, psc_run *run) {
         double length = search(self, run, &now);
         if (length == 0)
             break;
-        damping = psc_clip(damping * (length == 1 ? 0.01 : length < 0.1 ? 1 / length : 1), LEAST_DUAL_DAMPING, 1);
+        damping = psc_clip(damping * (length == 1    ? 0.01
+                                      : length < 0.1 ? 1 / length
+                                                     : 1),
+                           LEAST_DUAL_DAMPING, 1);
     }
     psc_agree(run->control);
     return false;

@@ -1,6 +1,7 @@
-/* Newton's method on the dual, for few rows and an objective that is a sum of strictly convex terms of
- * one variable each: distances or entropies, with linear terms, in a box. For multipliers y the
- * Lagrangian is least at an x(y) that is known in closed form. Its value there is concave in y, with
+/* Newton's method on the dual, for few rows and an objective that is a sum of strictly convex terms
+ * of one variable each: distances or entropies, with linear terms, in a box. For multipliers y the
+ * Lagrangian is least at an x(y) that is known in closed form. Its value there is concave in y,
+ * with
  *
  *     gradient  A x(y) - bounds - y / weights,     Hessian  -(A diag(x'(y)) A^T + 1 / weights).
  *
@@ -23,10 +24,12 @@ typedef struct psc_dual {
     double *values;
 } psc_dual;
 
-/* Local. Sets is_due if the problem suits the method, and a step costs little more than the passes. */
+/* Local. Sets is_due if the problem suits the method, and a step costs little more than the passes.
+ */
 void psc_dual_init(psc_dual *self, psc_run *run);
 
-/* Leaves its best x and y. They are a guess, which the caller must judge. False if there is none. */
+/* Leaves its best x and y. They are a guess, which the caller must judge. False if there is none.
+ */
 bool psc_solve_dual(psc_dual *self, psc_run *run);
 
 #endif

@@ -1,15 +1,14 @@
 /* In the metric D, the system is  Z D^-1 H D^-1 Z d = Z D^-1 g,  where Z projects onto the face and
- * H = A^T K A + the distances' curvature + that of the other terms, from secants. */
+ * H = A^T K A + the Hessians of the terms, some of them from secants. */
 #include "fit/face.h"
 
 #include "evaluation/gram.h"
 
 void psc_face_init(psc_face_search *self, psc_run *run, psc_krylov *krylov, psc_secant *secant) {
     const psc_minimiser *fit = psc_fit_of(run);
-    *self =
-        (psc_face_search){run, krylov, secant,
-                          .has_secants = psc_has_function(fit) ||
-                                         psc_has_term(&fit->objective, PSC_TERM_TOTAL_VARIATION)};
+    *self = (psc_face_search){run, krylov, .secant = secant};
+    for (int64_t k = 0; k < fit->objective.count; k++)
+        self->has_secants |= psc_needs_secants(&fit->objective.addends[k]);
     self->move = psc_take_doubles(&run->arena, run->space.length);
 }
 
@@ -56,8 +55,10 @@ static bool hessian(void *context, const double *in, double *out) {
                         out);
     else
         psc_gram_product(&run->workspace, self->move, out);
-    if (psc_has_term(&fit->objective, PSC_TERM_DISTANCE))
-        psc_add_scaled(run->space, out, out, 1, fit->quadratic.curvature, self->move);
+    for (psc_addend *a = fit->objective.addends; a < fit->objective.addends + fit->objective.count;
+         a++)
+        if (a->type->multiply)
+            a->type->multiply(a, self->move, out);
     if (self->boundary_curvature > 0)
         psc_combine(run->space, out, 1, out, self->boundary_curvature, self->move);
     if (run->control->halt ||

@@ -2,6 +2,7 @@
 
 #include "fit/incumbent.h"
 #include "fit/multipliers.h"
+#include "fit/priced.h"
 #include "fit/scales.h"
 
 /* A run that stops at a noise level wants the descent's own path. */
@@ -11,11 +12,11 @@ void psc_factorised_init(psc_factorised *self, psc_run *run, psc_minorant *minor
     int64_t model_rows = psc_has_function(fit) ? run->space.length : 0;
     *self = (psc_factorised){.minorant = minorant, .runaway = runaway};
     self->bound = psc_may_be_negative(fit) ? -INFINITY : 0;
-    if (psc_has_term(&fit->objective, PSC_TERM_TOTAL_VARIATION) || run->options->noise_level > 0 ||
-        model_rows > MOST_MODEL_ORDER)
+    if (run->options->noise_level > 0 || model_rows > MOST_MODEL_ORDER)
         return;
+    psc_dual_init(&self->dual, run);
     psc_direct_reserve(&self->direct, run, &fit->objective, model_rows);
-    if (self->direct.interior && model_rows > 0)
+    if (self->direct.interior && psc_has_modelled_term(fit))
         psc_sequential_init(&self->sequential, run, secant);
 }
 
@@ -38,24 +39,28 @@ static double gap_of(const psc_factorised *self, const psc_run *run, const psc_p
     return psc_hard_rows_are_met(run, point) ? fabs(psc_sum_at(point) - self->bound) : INFINITY;
 }
 
-/* Leaves direct's x as the trial. Rows without an interior let the multipliers grow for ever, so
- * new ones must gain something. */
-static bool raise_bound(psc_factorised *self, psc_run *run) {
+/* From the minorant of y, at the trial. Rows without an interior let the multipliers grow for ever,
+ * so new ones must gain something. */
+static void raise_bound(psc_factorised *self, psc_run *run, const double *y) {
     psc_minimiser *fit = psc_fit_of(run);
-    const psc_direct *direct = &self->direct;
-    if (!evaluate(run, direct->x))
-        return false;
-    psc_find_minorant(self->minorant, run, direct->x, direct->y);
     double bound = psc_estimated_bound(self->minorant, run);
     double allowed = psc_allowed_gap(run, &run->trial);
     if (bound > self->bound + POLISH / 10 * allowed) {
-        psc_copy(run->workspace.shards.rows, fit->y, direct->y);
+        psc_copy(run->workspace.shards.rows, fit->y, y);
         psc_weigh_tolerances(run, fit->y);
         fit->has_y = true;
     }
     self->bound = fmax(self->bound, bound);
     if (fabs(psc_sum_at(&run->trial) - self->bound) <= allowed)
-        psc_follow_size(run, direct->x);
+        psc_follow_size(run, run->trial.x);
+}
+
+/* Leaves direct's x as the trial. */
+static bool judge_direct(psc_factorised *self, psc_run *run) {
+    if (!evaluate(run, self->direct.x))
+        return false;
+    psc_find_direct_minorant(self->minorant, run, &self->direct);
+    raise_bound(self, run, self->direct.y);
     return true;
 }
 
@@ -107,7 +112,7 @@ static bool interior_step(psc_factorised *self, psc_run *run) {
     bool is_cheap = psc_direct_is_affordable(direct, run, 100 * SMALL_COST);
     if (follow_far_iterate(self, run, !has_more))
         return true;
-    if (!raise_bound(self, run))
+    if (!judge_direct(self, run))
         return has_more;
     double allowed = psc_allowed_gap(run, &run->trial);
     double reachable = fmin(2 * psc_usual_rounding(self->minorant, run), allowed / 2);
@@ -133,7 +138,7 @@ static bool sequential_step(psc_factorised *self, psc_run *run) {
 }
 
 void psc_factorised_step(psc_factorised *self, psc_run *run) {
-    if (!(psc_has_function(psc_fit_of(run)) ? sequential_step : interior_step)(self, run))
+    if (!(psc_has_modelled_term(psc_fit_of(run)) ? sequential_step : interior_step)(self, run))
         finish(self, run);
 }
 
@@ -142,10 +147,26 @@ bool psc_active_set_step(psc_factorised *self, psc_run *run) {
     psc_direct *direct = &self->direct;
     if (self->stage != PSC_NOT_STARTED || fit->objective.count > 0 || fit->has_hard_rows ||
         !psc_direct_solve_is_due(direct, run) || !psc_direct_solve(direct, run) ||
-        !raise_bound(self, run) || (run->trial.summary.excess <= 0 && !psc_is_determined(run)))
+        !judge_direct(self, run) || (run->trial.summary.excess <= 0 && !psc_is_determined(run)))
         return false;
     bool has_moved = offer(self, run, direct->x, 0);
     return conclude(self, run) || has_moved;
+}
+
+bool psc_dual_step(psc_factorised *self, psc_run *run) {
+    psc_dual *dual = &self->dual;
+    if (!psc_solve_dual(dual, run))
+        return false;
+    psc_set_multipliers(run, NULL);
+    if (evaluate(run, dual->x) && psc_hard_rows_are_met(run, &run->trial)) {
+        psc_find_minorant(self->minorant, run, dual->x, dual->y);
+        raise_bound(self, run, dual->y);
+        adopt_trial(run);
+        if (conclude(self, run))
+            return true;
+    }
+    psc_restart_rounds(run, run->options->multipliers);
+    return false;
 }
 
 /* The cost of an operator or a function is not known, so they wait until the descent is slow, or
@@ -168,7 +189,7 @@ static void start(psc_factorised *self, psc_run *run) {
     if (psc_has_quadratic(fit))
         terms =
             (psc_direct_terms){terms.hard, q->curvature, q->center, q->cost, psc_curved_norms(run)};
-    if (psc_has_function(fit))
+    if (psc_has_modelled_term(fit))
         psc_sequential_start(&self->sequential, run);
     else
         psc_direct_start(&self->direct, run, &terms);
@@ -182,7 +203,7 @@ static void start(psc_factorised *self, psc_run *run) {
 
 bool psc_factorised_is_running(psc_factorised *self, psc_run *run, int64_t descent_steps) {
     if (self->direct.interior && self->stage == PSC_NOT_STARTED) {
-        double of_model = psc_has_function(psc_fit_of(run)) ? psc_model_cost(run) : 0;
+        double of_model = psc_model_cost(run);
         self->budget = budget_for(run, descent_steps);
         if (self->budget > of_model && psc_direct_is_affordable(&self->direct, run, self->budget))
             start(self, run);

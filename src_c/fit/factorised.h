@@ -3,12 +3,14 @@
 #ifndef PSC_FIT_FACTORISED_H
 #define PSC_FIT_FACTORISED_H
 
+#include "fit/dual.h"
 #include "fit/runaway.h"
 #include "fit/sequential.h"
 
 typedef struct psc_factorised {
     psc_direct direct;
-    psc_sequential sequential; /* if the sum has a function */
+    psc_dual dual;
+    psc_sequential sequential; /* if the sum has a modelled term */
     psc_minorant *minorant;
     psc_runaway *runaway;
     psc_direct_stage stage;
@@ -26,6 +28,9 @@ bool psc_factorised_is_running(psc_factorised *self, psc_run *run, int64_t desce
 
 /* After the last step the fit is settled, or else ready for the descent to go on. */
 void psc_factorised_step(psc_factorised *self, psc_run *run);
+
+/* The one try of Newton's method on the dual. False unless it settled the fit. */
+bool psc_dual_step(psc_factorised *self, psc_run *run);
 
 /* One try of the active-set method, if it is due. False if that changed nothing. */
 bool psc_active_set_step(psc_factorised *self, psc_run *run);

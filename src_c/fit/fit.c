@@ -2,9 +2,11 @@
 
 #include <inttypes.h>
 
+#include "fit/convexity.h"
 #include "fit/factorised.h"
 #include "fit/incumbent.h"
 #include "fit/multipliers.h"
+#include "fit/orthant.h"
 #include "fit/stopping.h"
 
 typedef struct state {
@@ -74,6 +76,7 @@ static bool init(psc_run *run) {
     if (!check_options(run) ||
         !psc_objective_init(&fit->objective, run->options, run->space, run->control, arena))
         return false;
+    psc_orthant_init(run);
     psc_minorant_init(&self->minorant, run->space.length, arena);
     psc_krylov_init(&self->krylov, run, arena);
     psc_secant_init(&self->secant, run->space.length, arena);
@@ -90,7 +93,10 @@ static double work_of_step(psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     double rows = (double)matrix->rows;
     psc_reduce(run->control, &rows, 1, NULL, 0);
-    return psc_entries_of(matrix, rows) + 20 * (rows + (double)matrix->columns) + 5000;
+    double entries = psc_entries_of(matrix, rows);
+    PSC_FOR_EACH_TERM (a, &psc_fit_of(run)->objective, PSC_TERM_QUADRATIC)
+        entries += (double)a->matrix->nonzeros;
+    return entries + 20 * (rows + (double)matrix->columns) + 5000;
 }
 
 static void start(psc_run *run) {
@@ -99,13 +105,15 @@ static void start(psc_run *run) {
     psc_objective *objective = &fit->objective;
     fit->has_multipliers = fit->has_hard_rows || psc_objective_has_kinks(objective);
     for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++)
-        psc_variation_start(&a->variation);
+        if (a->type->start)
+            a->type->start(a);
     run->evaluator.objective = objective;
     fit->floor = psc_may_be_negative(fit) ? -INFINITY : 0;
     fit->step_work = work_of_step(run);
     fit->tolerance_size = psc_largest_magnitude(run->space, run->point.x);
     self->next_rescaling = FIRST_RESCALING;
     fit->best_sum = self->restart_sum = self->least_excess = INFINITY;
+    psc_check_convexity(run, &self->krylov, (double *const[]){run->trial.x, run->trial.g});
     psc_measure_scales(run, &self->secant);
     psc_set_firmness(run, 1);
     psc_set_multipliers(run, run->options->multipliers);
@@ -114,6 +122,7 @@ static void start(psc_run *run) {
 
 static void descend(state *self, psc_run *run) {
     psc_minimiser *fit = &self->fit;
+    psc_choose_orthant(run);
     fit->is_stuck = !psc_descent_step(&fit->descent);
     psc_note_size(run);
     self->descent_steps++;
@@ -214,13 +223,16 @@ static bool step(psc_run *run) {
     psc_runaway_start(&self->runaway, run);
     psc_note_incumbent(run);
     bool has_stepped = true;
-    if (psc_active_set_step(factorised, run)) {
+    if (factorised->dual.is_due) {
+        has_stepped = psc_dual_step(factorised, run) || !self->fit.may_conflict;
+    } else if (psc_active_set_step(factorised, run)) {
         psc_stopping_start(&self->stopping, run);
     } else if (hands_over(self, run)) {
         psc_factorised_step(factorised, run);
         psc_stopping_start(&self->stopping, run);
     } else {
         has_stepped = descent_step(self, run);
+        psc_snap_to_kinks(run);
     }
     return has_stepped && !run->control->halt;
 }
@@ -230,6 +242,10 @@ static psc_status claim(const psc_run *run) {
     if (psc_has_run_away(&self->runaway, run))
         return PSC_UNBOUNDED;
     return psc_is_optimal(run) ? PSC_OPTIMAL : PSC_UNSOLVED;
+}
+
+bool psc_fit_goes_first(const psc_run *run) {
+    return ((const state *)run->state)->factorised.dual.is_due;
 }
 
 double psc_finish_fit(psc_run *run, psc_status status, bool *is_proved) {

@@ -123,7 +123,6 @@ static void measure_group(psc_model *self, psc_run *run, psc_group group) {
 
 bool psc_measure_variables(psc_model *self, psc_run *run) {
     const psc_domain *domain = &run->domain;
-    psc_secant_start(self->secant, run, true);
     for (int64_t group = 0; group < domain->groups; group++)
         measure_group(self, run, psc_group_at(domain, group));
     for (int64_t j = 0; !psc_is_simplex(domain) && j < run->space.length && !run->control->halt;

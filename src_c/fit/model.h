@@ -23,7 +23,8 @@ typedef struct psc_model {
 void psc_model_init(psc_model *self, psc_secant *secant, int64_t columns, psc_arena *arena);
 void psc_model_start(psc_model *self, psc_space space);
 
-/* Takes a secant for each variable, and sets function_curvatures. False after a halt. */
+/* With a secant that has been started, takes one for each variable, and sets function_curvatures.
+ * False after a halt. */
 bool psc_measure_variables(psc_model *self, psc_run *run);
 
 /* Makes them conjugate. The metric must have those curvatures by now. False after a halt. */

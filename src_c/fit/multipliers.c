@@ -2,6 +2,7 @@
 
 #include "fit/gap.h"
 #include "fit/scales.h"
+#include "objectives/l1.h"
 
 typedef struct shifting {
     const psc_run *run;
@@ -191,7 +192,9 @@ bool psc_next_round(psc_run *run) {
     psc_follow_size(run, run->point.x);
     psc_set_multipliers(run, y);
     for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++)
-        if (psc_has_kinks(a))
+        if (a->stiffness)
+            psc_update_l1(a, run->point.x);
+        else if (psc_has_kinks(a))
             psc_update_variation(&a->variation);
     fit->round = (psc_round){.last_steps = fit->round.steps, .last_gain = is_new ? 0 : gain};
     bool is_idle =

@@ -10,7 +10,7 @@ void psc_orthant_init(psc_run *run) {
     for (int k = 0; k < PSC_COUNT(room); k++)
         *room[k] = psc_take_doubles(&run->arena, run->space.length);
     if (!psc_is_box(&run->domain)) {
-        PSC_FOR_EACH_TERM(a, &fit->objective, PSC_TERM_L1)
+        PSC_FOR_EACH_TERM (a, &fit->objective, PSC_TERM_L1)
             a->stiffness = fit->kink_stiffness = fit->orthant_sides[0];
         return;
     }
@@ -34,7 +34,7 @@ static void orthant_chunk(const void *context, int64_t begin, int64_t end, psc_t
         double jump = kink.place == x[j] ? side * kink.weight - kink.slope : 0;
         run->point.g[j] += jump;
         fit->descent.old_reduced[j] = fit->descent.has_old ? fit->descent.old_reduced[j] + jump : 0;
-        PSC_FOR_EACH_TERM(a, &fit->objective, PSC_TERM_L1) {
+        PSC_FOR_EACH_TERM (a, &fit->objective, PSC_TERM_L1) {
             double place = psc_at(a->term.point, j);
             bool is_above = x[j] == place ? side > 0 : x[j] > place;
             a->multipliers[j] = is_above ? 1 : -1;

@@ -1,5 +1,5 @@
-/* L1 terms in a fit. In a box, each step of the descent stays in one orthant about their kinks, where
- * they are linear. A variable at a kink is given the side that its slope points to. */
+/* L1 terms in a fit. In a box, each step of the descent stays in one orthant about their kinks,
+ * where they are linear. A variable at a kink is given the side that its slope points to. */
 #ifndef PSC_FIT_ORTHANT_H
 #define PSC_FIT_ORTHANT_H
 

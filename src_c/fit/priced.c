@@ -1,5 +1,7 @@
 #include "fit/priced.h"
 
+#include "fit/scales.h"
+
 /* y (a . z - total) for each of the sum rows, at z = x. */
 static void price_sums(psc_minorant *self, const psc_run *run, const psc_direct *direct) {
     int32_t first = (int32_t)run->workspace.shards.rows.length;
@@ -22,8 +24,21 @@ static void price_ball(psc_minorant *self, const psc_domain *ball, double mu) {
         self->slope[j] += mu * (self->x[j] - psc_at(ball->center, j));
 }
 
-void psc_find_direct_minorant(psc_minorant *self, psc_run *run, const psc_direct *direct) {
+/* Under so wide a smoothing, and a power of two, the flux is the multipliers themselves. */
+static void find_with_flux(psc_minorant *self, psc_run *run, const psc_direct *direct) {
+    const psc_objective *objective = &psc_fit_of(run)->objective;
+    PSC_FOR_EACH_TERM (a, objective, PSC_TERM_TOTAL_VARIATION)
+        if (psc_has_kinks(a)) {
+            psc_direct_flux(direct, a);
+            a->variation.smoothing = 0x1p400;
+        }
     psc_find_minorant(self, run, direct->x, direct->y);
+    if (psc_has_term(objective, PSC_TERM_TOTAL_VARIATION))
+        psc_set_smoothing(psc_fit_of(run));
+}
+
+void psc_find_direct_minorant(psc_minorant *self, psc_run *run, const psc_direct *direct) {
+    find_with_flux(self, run, direct);
     if (!psc_has_term(&psc_fit_of(run)->objective, PSC_TERM_L1))
         return;
     if (run->domain.type == &psc_simplex)

@@ -5,6 +5,7 @@
 
 #include "evaluation/gram.h"
 #include "fit/gap.h"
+#include "objectives/l1.h"
 #include "verdict/implied.h"
 
 void psc_fit_proof_init(psc_fit_proof *self, psc_run *run, psc_minorant *minorant,
@@ -97,9 +98,14 @@ static psc_domain implied_domain(psc_fit_proof *self, const psc_run *run) {
  * that were marked stay so. False if one is open on both sides. */
 static bool find_shortfalls(psc_fit_proof *self, const psc_run *run, const psc_domain *box) {
     const psc_minorant *m = self->minorant;
+    const psc_objective *objective = &psc_fit_of(run)->objective;
     for (int64_t j = 0; j < run->space.length; j++) {
         bool has_lower = psc_lower_side(box, j) > -NO_BOUND,
              has_upper = psc_upper_side(box, j) < NO_BOUND;
+        psc_kink kink = psc_nearest_kink(objective, m->x, j); /* is as good as a side */
+        has_lower |= kink.weight > 0 && m->x[j] >= kink.place;
+        has_upper |= kink.weight > 0 && m->x[j] <= kink.place;
+        has_upper |= psc_weight_of_kind(objective, PSC_TERM_ENTROPY, j) > 0;
         double error = psc_slope_error(m, run, j), sign = has_lower ? 1 : -1;
         self->krylov->residual[j] = 0;
         if ((has_lower && has_upper) || (m->curvature && m->curvature[j] > 0) || error == 0)
@@ -202,13 +208,16 @@ static double best_bound(psc_fit_proof *self, psc_run *run, bool is_optimal) {
                                       : fmax(bound, tilted_bound(self, run, &box, budget_of(run)));
 }
 
-/* The multipliers of total variation's kinks are not returned, so nobody could check its bound. */
+/* The multipliers of kinks are not returned, so nobody could check a bound that needs them. */
 double psc_prove_last_point(psc_fit_proof *self, psc_run *run, bool is_optimal) {
     const psc_minimiser *fit = psc_fit_of(run);
     psc_gather_multipliers(run);
     if (is_optimal && psc_closes_gap(run, fit->floor))
         return fit->floor;
-    if (psc_objective_has_kinks(&fit->objective))
+    PSC_FOR_EACH_TERM (a, &fit->objective, PSC_TERM_TOTAL_VARIATION)
+        if (psc_has_kinks(a))
+            return -INFINITY;
+    if (psc_is_custom(&run->domain) && fit->kink_stiffness)
         return -INFINITY;
     double bound = best_bound(self, run, is_optimal);
     return run->control->halt ? -INFINITY : fmin(bound, whole_sum(run));

@@ -101,6 +101,20 @@ static double towards_a_side(double value, double lower, double upper) {
     return isfinite(value > 0 ? upper : lower) ? fabs(value) : 0;
 }
 
+/* Whether P x vanishes beside what it would be without cancellation. */
+static bool forms_are_flat(const psc_run *run, const double *x) {
+    double *product = run->trial.g, size = 0, largest = 0;
+    PSC_FOR_EACH_TERM (a, &psc_fit_of(run)->objective, PSC_TERM_QUADRATIC) {
+        psc_fill(run->space, product, 0);
+        a->type->multiply(a, x, product);
+        for (int64_t j = 0; j < run->space.length; j++) {
+            size = fmax(size, fabs(x[j]) * run->metric.scale[j]);
+            largest = fmax(largest, fabs(product[j]) * psc_inverse_or_zero(sqrt(a->diagonal[j])));
+        }
+    }
+    return largest <= STRAIGHT * size;
+}
+
 /* No row, side or distance may resist the direction. Columns count by their norms, as above. */
 bool psc_is_ray(const psc_run *run, const psc_direct *direct) {
     const psc_interior_goal terms = direct->goal;
@@ -123,9 +137,11 @@ bool psc_is_ray(const psc_run *run, const psc_direct *direct) {
             product += problem->values[p] * x[problem->indices[p]];
             size += fabs(problem->values[p]) * psc_inverse_or_zero(norms[problem->indices[p]]);
         }
-        if (direct->weights[i] > 0 && size > 0)
+        if (psc_is_term_row(problem, i))
+            slope += direct->knees[i] * fabs(product);
+        else if (direct->weights[i] > 0 && size > 0)
             resistance = fmax(resistance,
                               towards_a_side(product, problem->lower[i], problem->upper[i]) / size);
     }
-    return resistance <= rounding && slope < -100 * STRAIGHT * magnitude;
+    return resistance <= rounding && slope < -100 * STRAIGHT * magnitude && forms_are_flat(run, x);
 }

@@ -111,30 +111,73 @@ static void equilibrate_functions(psc_run *run, psc_secant *secant, double *cons
     }
 }
 
-/* The mean curvature of the distances; their least is kept. */
-static double measure_distances(psc_minimiser *fit) {
+static void measure_distances(psc_minimiser *fit) {
     int64_t length = fit->objective.space.length;
-    double sum = 0, least = length ? INFINITY : 0;
     psc_sum_quadratic(&fit->objective, fit->quadratic);
-    for (int64_t j = 0; j < length; j++) {
-        sum += fit->quadratic.curvature[j];
-        least = psc_min(least, fit->quadratic.curvature[j]);
+    fit->least_curvature = length ? INFINITY : 0;
+    for (int64_t j = 0; j < length; j++)
+        fit->least_curvature = psc_min(fit->least_curvature, fit->quadratic.curvature[j]);
+}
+
+/* Of the objective, in variable j. */
+static double own_curvature(const psc_minimiser *fit, int64_t j) {
+    double curvature = 0;
+    bool is_modelled = false;
+    for (const psc_addend *a = fit->objective.addends;
+         a < fit->objective.addends + fit->objective.count; a++) {
+        curvature += a->term.kind == PSC_TERM_DISTANCE ? psc_at(a->term.weight, j)
+                     : a->diagonal                     ? a->diagonal[j]
+                                                       : 0;
+        is_modelled |= a->type->is_modelled;
     }
-    fit->least_curvature = least;
-    return sum / (double)psc_max_count(length, 1);
+    return curvature + (is_modelled ? fit->function_curvatures[j] : 0);
+}
+
+/* It is weight / x at x, and less over a move that has this energy. */
+double psc_entropy_curvature(const psc_run *run, int64_t j, double energy) {
+    double weight = psc_weight_of_kind(&psc_fit_of(run)->objective, PSC_TERM_ENTROPY, j);
+    return weight > 0 ? weight / fmax(run->point.x[j] + energy / weight, 1e-100) : 0;
+}
+
+/* To what the functions have, if there are any. */
+static void add_entropies(psc_run *run, double energy) {
+    psc_minimiser *fit = psc_fit_of(run);
+    if (!psc_has_term(&fit->objective, PSC_TERM_ENTROPY))
+        return;
+    if (!psc_has_function(fit))
+        psc_fill(run->space, fit->function_curvatures, 0);
+    for (int64_t j = 0; j < run->space.length; j++)
+        fit->function_curvatures[j] += psc_entropy_curvature(run, j, energy);
+}
+
+/* Before the first evaluation, a share of that of a move by a typical prior. */
+static double energy_at_start(const psc_run *run) {
+    double energy = 0;
+    PSC_FOR_EACH_TERM (a, &psc_fit_of(run)->objective, PSC_TERM_ENTROPY)
+        for (int64_t j = 0; j < run->space.length; j++)
+            energy += psc_at(a->term.weight, j) * psc_at(a->term.prior, j);
+    return SECANT_ENERGY * energy / (double)psc_max_count(run->space.length, 1);
+}
+
+static double slope_of_l1(const psc_run *run) {
+    double squares = 0;
+    PSC_FOR_EACH_TERM (a, &psc_fit_of(run)->objective, PSC_TERM_L1)
+        for (int64_t j = 0; j < run->space.length; j++)
+            squares += psc_at(a->term.weight, j) * psc_at(a->term.weight, j);
+    return sqrt(squares);
 }
 
 static void find_unit_stiffness(psc_run *run, const psc_secant *secant) {
     psc_minimiser *fit = psc_fit_of(run);
     psc_objective *objective = &fit->objective;
-    double slope = 0, curvature = mean_square(run->space, fit->soft_norms);
-    if (psc_has_function(fit)) {
-        slope = psc_norm(run->space, secant->gradient);
-        for (int64_t j = 0; j < run->space.length; j++)
-            curvature += fit->function_curvatures[j] / (double)run->space.length;
-    }
+    double slope = slope_of_l1(run), curvature = mean_square(run->space, fit->soft_norms), own = 0;
+    for (int64_t j = 0; objective->count > 0 && j < run->space.length; j++)
+        own += own_curvature(fit, j);
+    curvature += own / (double)psc_max_count(run->space.length, 1);
+    if (psc_has_function(fit))
+        slope += psc_norm(run->space, secant->gradient);
     if (psc_has_quadratic(fit)) {
-        curvature += measure_distances(fit);
+        measure_distances(fit);
         slope += psc_norm(run->space, fit->quadratic.cost);
     }
     for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++)
@@ -150,11 +193,13 @@ void psc_measure_scales(psc_run *run, psc_secant *secant) {
     fit->length = guess_length(run, fmax(psc_weighed_length(run, run->point.x), fit->length));
     if (psc_has_function(fit))
         probe_functions(run, secant);
+    add_entropies(run, energy_at_start(run));
     find_unit_stiffness(run, secant);
 }
 
 void psc_adopt_curvatures(psc_run *run, const psc_secant *secant) {
     psc_minimiser *fit = psc_fit_of(run);
+    add_entropies(run, secant->energy / (double)run->space.length);
     fit->length = guess_length(run, psc_weighed_length(run, run->point.x));
     find_unit_stiffness(run, secant);
 }
@@ -176,33 +221,32 @@ static double unevenness(const psc_run *run, const double *old) {
 bool psc_remeasure_scales(psc_run *run, psc_secant *secant, double energy, double *const room[3]) {
     psc_minimiser *fit = psc_fit_of(run);
     double length = fit->length, stiffness = fit->unit_stiffness, *old = room[2];
-    bool has_function = psc_has_function(fit);
-    if (!has_function && psc_weighed_length(run, run->point.x) < FAR_OFF * length)
+    bool is_modelled = psc_has_modelled_term(fit);
+    if (!is_modelled && psc_weighed_length(run, run->point.x) < FAR_OFF * length)
         return false;
-    if (has_function) {
+    if (is_modelled) {
         psc_copy(run->space, old, fit->function_curvatures);
         psc_secant_start(secant, run, true);
         secant->energy = fmax(secant->energy, energy);
-        equilibrate_functions(run, secant, room);
     }
+    if (psc_has_function(fit))
+        equilibrate_functions(run, secant, room);
     psc_adopt_curvatures(run, secant);
-    if (FAR_OFF * fit->unit_stiffness < stiffness ||
-        (has_function && unevenness(run, old) > UNEVEN))
+    if (FAR_OFF * fit->unit_stiffness < stiffness || (is_modelled && unevenness(run, old) > UNEVEN))
         return true;
-    if (has_function)
+    if (is_modelled)
         psc_copy(run->space, fit->function_curvatures, old);
     fit->length = length, fit->unit_stiffness = stiffness;
     return false;
 }
 
-/* Sets the smoothing of the kinks. Returns the curvature that all variables share. */
-static double set_smoothing(psc_minimiser *fit) {
+double psc_set_smoothing(psc_minimiser *fit) {
     psc_objective *objective = &fit->objective;
     double shared = 0;
     double of_kinks = KINK_STIFFNESS / (double)ROW_STIFFNESS * fit->firmness * fit->unit_stiffness;
     for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++) {
         double stiffness = psc_variation_stiffness(&a->variation);
-        if (psc_has_kinks(a))
+        if (psc_has_kinks(a) && !a->stiffness)
             a->variation.smoothing = stiffness / of_kinks;
         shared += stiffness > 0 ? stiffness / a->variation.smoothing : 0;
     }
@@ -213,25 +257,18 @@ static double set_smoothing(psc_minimiser *fit) {
 static double curvature_of_loose(const psc_run *run, int64_t j) {
     const psc_minimiser *fit = psc_fit_of(run);
     double cost = psc_has_quadratic(fit) ? fit->quadratic.cost[j] : 0;
-    if (psc_has_function(fit) || !psc_is_box(&run->domain))
+    if (psc_has_function(fit) || psc_has_term(&fit->objective, PSC_TERM_L1) ||
+        !psc_is_box(&run->domain))
         return fit->unit_stiffness;
     double side = psc_at(cost > 0 ? run->domain.lower : run->domain.upper, j);
     return fabs(cost) / psc_clip(fabs(side - run->point.x[j]), fit->length, 1e6 * fit->length);
 }
 
-/* Of the objective, in variable j. */
-static double own_curvature(const psc_minimiser *fit, bool has_quadratic, bool has_function,
-                            int64_t j) {
-    return (has_quadratic ? fit->quadratic.curvature[j] : 0) +
-           (has_function ? fit->function_curvatures[j] : 0);
-}
-
 const double *psc_curved_norms(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
     double *room = fit->curved_norms;
-    bool has_quadratic = psc_has_quadratic(fit), has_function = psc_has_function(fit);
     for (int64_t j = 0; j < run->space.length; j++) {
-        double own = own_curvature(fit, has_quadratic, has_function, j);
+        double own = own_curvature(fit, j);
         bool is_fixed = psc_lower_side(&run->domain, j) == psc_upper_side(&run->domain, j);
         if (!fit->has_hard_rows || !(own > 0 || is_fixed))
             return NULL;
@@ -243,14 +280,17 @@ const double *psc_curved_norms(const psc_run *run) {
 static void set_metric(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     psc_space space = run->space;
-    double *scale = run->metric.scale, shared = set_smoothing(fit), own_share = 0;
+    double *scale = run->metric.scale, shared = psc_set_smoothing(fit), own_share = 0;
     double stiffness = fit->firmness * fit->unit_stiffness;
     const double *hard = fit->has_hard_rows ? fit->hard_norms : NULL;
-    bool has_quadratic = psc_has_quadratic(fit), has_function = psc_has_function(fit);
+    double of_l1 = fit->kink_stiffness ? slope_of_l1(run) / (ROW_GIVE * fit->length) : 0;
     for (int64_t j = 0; j < space.length; j++) {
-        double own = shared + own_curvature(fit, has_quadratic, has_function, j);
+        double own = shared + own_curvature(fit, j);
         double curvature = own + fit->soft_norms[j] * fit->soft_norms[j] +
                            (hard ? stiffness * hard[j] * hard[j] : 0);
+        if (fit->kink_stiffness)
+            curvature += fit->kink_stiffness[j] =
+                fit->firmness * (own - shared + fit->soft_norms[j] * fit->soft_norms[j] + of_l1);
         scale[j] = sqrt(curvature > 0 ? curvature : curvature_of_loose(run, j));
         own_share += own * psc_inverse_or_zero(curvature);
     }
@@ -285,11 +325,9 @@ static void find_row_squares(psc_run *run, const double *inverse, double *signs,
  * is shared out as the hard rows' column norms are. */
 static void find_compliances(const psc_run *run, const double *hard_norms, double *inverse) {
     const psc_minimiser *fit = psc_fit_of(run);
-    bool has_quadratic = psc_has_quadratic(fit), has_function = psc_has_function(fit);
     double mean = 0, of_norms = psc_inverse_or_zero(mean_square(run->space, hard_norms));
     for (int64_t j = 0; j < run->space.length; j++) {
-        inverse[j] = fit->soft_norms[j] * fit->soft_norms[j] +
-                     own_curvature(fit, has_quadratic, has_function, j);
+        inverse[j] = fit->soft_norms[j] * fit->soft_norms[j] + own_curvature(fit, j);
         inverse[j] *= ROW_STIFFNESS / fit->unit_stiffness;
         mean += inverse[j] / (double)run->space.length;
     }

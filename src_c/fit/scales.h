@@ -12,8 +12,10 @@ double psc_weighed_length(const psc_run *run, const double *x);
 /* At the start. Set the firmness after any of these three. */
 void psc_measure_scales(psc_run *run, psc_secant *secant);
 
-/* At the point, for function_curvatures that the caller has measured with `secant`. */
+/* At the point, for function_curvatures that the caller has measured with `secant`. It adds those
+ * of the entropies. */
 void psc_adopt_curvatures(psc_run *run, const psc_secant *secant);
+double psc_entropy_curvature(const psc_run *run, int64_t j, double energy);
 
 /* At the point. False, with nothing changed, unless the old scales were far off. Functions are
  * measured over moves of about that energy. */
@@ -27,6 +29,9 @@ const double *psc_curved_norms(const psc_run *run);
  * curvature_j). False, with nothing changed, if the rows are about that already. `factors` is
  * scratch, by row. */
 bool psc_remeasure_rows(psc_run *run, bool is_forced, double *const room[3], double *factors);
+
+/* Sets the smoothing of total variation's kinks. Returns the curvature that all variables share. */
+double psc_set_smoothing(psc_minimiser *fit);
 
 /* Sets the stiffnesses and the metric, and restarts the descent. Set the multipliers afterwards. */
 void psc_set_firmness(psc_run *run, double firmness);

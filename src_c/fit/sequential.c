@@ -1,63 +1,107 @@
 #include "fit/sequential.h"
 
 #include "fit/multipliers.h"
+#include "fit/priced.h"
 #include "fit/scales.h"
+
+/* An entropy needs no secants. */
+static int64_t order_of(const psc_run *run) {
+    return psc_has_function(psc_fit_of(run)) ? run->space.length : 0;
+}
 
 void psc_sequential_init(psc_sequential *self, psc_run *run, psc_secant *secant) {
     double **vectors[] = {&self->terms.curvature, &self->terms.center, &self->terms.cost,
-                          &self->target};
+                          &self->target,          &self->gradient,     &self->diagonal};
     psc_take_vectors(&run->arena, vectors, PSC_COUNT(vectors), run->space.length);
-    psc_model_init(&self->model, secant, run->space.length, &run->arena);
+    psc_model_init(&self->model, secant, order_of(run), &run->arena);
 }
 
 void psc_sequential_start(psc_sequential *self, const psc_run *run) {
-    psc_model_start(&self->model, run->space);
+    psc_model_start(&self->model, (psc_space){order_of(run), 1});
     self->least = -INFINITY;
 }
 
 double psc_model_cost(const psc_run *run) {
-    double n = (double)run->space.length;
+    double n = (double)order_of(run);
     return n * n * fmin(n, 100);
 }
 
-static void sum_terms(psc_sequential *self, const psc_run *run) {
+/* The model's own part is f + gradient . d + diagonal . d^2 / 2 + |B d|^2 / 2, for d = z - x. */
+static void sum_terms(psc_sequential *self, psc_run *run) {
+    psc_objective *objective = &psc_fit_of(run)->objective;
     const psc_quadratic terms = self->terms;
-    psc_sum_quadratic(&psc_fit_of(run)->objective, terms);
+    double energy = self->model.secant->energy / (double)run->space.length;
+    psc_fill(run->space, self->gradient, 0);
+    self->value = 0;
+    for (psc_addend *a = objective->addends; a < objective->addends + objective->count; a++)
+        self->value +=
+            a->type->is_modelled ? a->type->add(a, run->point.x, self->gradient).exact : 0;
+    psc_sum_quadratic(objective, terms);
     for (int64_t j = 0; j < run->space.length; j++) {
-        double damping = MODEL_DAMPING * run->metric.scale[j] * run->metric.scale[j];
-        terms.curvature[j] += damping;
+        double own = self->diagonal[j] =
+            psc_entropy_curvature(run, j, energy) +
+            MODEL_DAMPING * run->metric.scale[j] * run->metric.scale[j];
+        terms.curvature[j] += own;
         terms.center[j] +=
-            damping * psc_inverse_or_zero(terms.curvature[j]) * (run->point.x[j] - terms.center[j]);
-        terms.cost[j] += self->model.secant->gradient[j];
+            own * psc_inverse_or_zero(terms.curvature[j]) * (run->point.x[j] - terms.center[j]);
+        terms.cost[j] += self->gradient[j];
     }
 }
 
 static bool build_model(psc_sequential *self, psc_run *run, psc_direct *direct, double budget) {
     psc_model *model = &self->model;
-    if (!psc_measure_variables(model, run))
+    bool has_function = psc_has_function(psc_fit_of(run));
+    psc_secant_start(model->secant, run, true);
+    if (has_function && !psc_measure_variables(model, run))
         return false;
     psc_adopt_curvatures(run, model->secant);
     psc_set_firmness(run, 1);
-    if (!psc_evaluate_again(run, PSC_ALL_ROWS) || !psc_factorise_model(model, run) ||
-        !psc_copy_problem(direct, run))
+    if (!psc_evaluate_again(run, PSC_ALL_ROWS) ||
+        (has_function && !psc_factorise_model(model, run)) || !psc_copy_problem(direct, run))
         return false;
     sum_terms(self, run);
-    psc_copy_model(direct, model->B, model->rank, run->point.x);
+    if (has_function)
+        psc_copy_model(direct, model->B, model->rank, run->point.x);
     return psc_direct_is_affordable(direct, run, budget);
+}
+
+static double row_of_model(const psc_run *run, const psc_direct *direct, int32_t i) {
+    double product = 0;
+    for (int32_t p = direct->starts[i]; p < direct->starts[i + 1]; p++)
+        product +=
+            direct->values[p] * (direct->x[direct->indices[p]] - run->point.x[direct->indices[p]]);
+    return product;
+}
+
+/* Without B, at direct's x. */
+static double separable_part(const psc_sequential *self, const psc_run *run,
+                             const psc_direct *direct) {
+    double rise = 0;
+    for (int64_t j = 0; j < run->space.length; j++) {
+        double d = direct->x[j] - run->point.x[j];
+        rise += d * (self->gradient[j] + self->diagonal[j] * d / 2);
+    }
+    return self->value + rise;
 }
 
 /* For any multipliers u of the model's rows, |B d|^2 / 2 >= u . B d - |u|^2 / 2. */
 static double bound_model(const psc_sequential *self, psc_run *run, const psc_direct *direct,
                           psc_minorant *minorant) {
-    const double *u = direct->y + direct->first_model_row;
-    const int32_t *starts = direct->starts + direct->first_model_row;
-    psc_find_minorant(minorant, run, run->point.x, direct->y);
+    psc_find_direct_minorant(minorant, run, direct);
     minorant->curvature = self->terms.curvature;
-    for (int64_t k = 0; k < self->model.rank; k++) {
-        minorant->value -= u[k] * u[k] / 2;
-        for (int32_t p = starts[k]; p < starts[k + 1]; p++) {
-            minorant->slope[direct->indices[p]] += u[k] * direct->values[p];
-            minorant->sizes[direct->indices[p]] += fabs(u[k] * direct->values[p]);
+    minorant->value += separable_part(self, run, direct);
+    minorant->of_objective += fabs(self->value);
+    for (int64_t j = 0; j < run->space.length; j++) {
+        minorant->slope[j] +=
+            self->gradient[j] + self->diagonal[j] * (direct->x[j] - run->point.x[j]);
+        minorant->sizes[j] += fabs(self->gradient[j]);
+    }
+    for (int32_t i = direct->first_model_row; i < direct->first_model_row + self->model.rank; i++) {
+        double u = direct->y[i];
+        minorant->value += u * (row_of_model(run, direct, i) - u / 2);
+        for (int32_t p = direct->starts[i]; p < direct->starts[i + 1]; p++) {
+            minorant->slope[direct->indices[p]] += u * direct->values[p];
+            minorant->sizes[direct->indices[p]] += fabs(u * direct->values[p]);
         }
     }
     return psc_estimated_bound(minorant, run);
@@ -65,25 +109,14 @@ static double bound_model(const psc_sequential *self, psc_run *run, const psc_di
 
 /* Of the model, from the point to direct's x. Infinite if that misses a hard row. */
 static double rise_to(const psc_sequential *self, psc_run *run, const psc_direct *direct) {
-    psc_space space = run->space;
-    const double *x = run->point.x, *z = direct->x;
-    double *move = run->trial.g;
-    psc_copy(space, run->trial.x, z);
-    if (!psc_evaluate(&run->evaluator, &run->trial, PSC_ALL_ROWS) ||
+    psc_copy(run->space, run->trial.x, direct->x);
+    if (!psc_evaluate(&run->evaluator, &run->trial, PSC_GRADIENT | PSC_ALL_ROWS) ||
         !psc_hard_rows_are_met(run, &run->trial))
         return INFINITY;
-    double rise = run->trial.summary.penalty - run->point.summary.penalty;
-    psc_combine(space, move, 1, z, -1, x);
-    for (int32_t i = direct->first_model_row; i < direct->size.rows; i++) {
-        double product = 0;
-        for (int32_t p = direct->starts[i]; p < direct->starts[i + 1]; p++)
-            product += direct->values[p] * move[direct->indices[p]];
-        rise += product * product / 2;
-    }
-    for (int64_t j = 0; j < space.length; j++)
-        rise += move[j] * (self->terms.cost[j] +
-                           self->terms.curvature[j] * (x[j] + move[j] / 2 - self->terms.center[j]));
-    return rise;
+    double sum = psc_sum_at(&run->trial) + separable_part(self, run, direct);
+    for (int32_t i = direct->first_model_row; i < direct->first_model_row + self->model.rank; i++)
+        sum += pow(row_of_model(run, direct, i), 2) / 2;
+    return sum - psc_sum_at(&run->point);
 }
 
 static void minimise_model(psc_sequential *self, psc_run *run, psc_direct *direct,
@@ -190,7 +223,9 @@ bool psc_sequential_step(psc_sequential *self, psc_run *run, psc_direct *direct,
     enum { MOST_IDLE_STEPS = 8, MOST_POLISHING_STEPS = 3 };
     if (!build_model(self, run, direct, budget))
         return false;
+    psc_fit_of(run)->objective.skips_modelled = true;
     minimise_model(self, run, direct, minorant);
+    psc_fit_of(run)->objective.skips_modelled = false;
     double sum = psc_sum_at(&run->point), energy = self->model.secant->energy;
     double credit = credit_of_violations(run), gain = sum + credit - self->bound;
     double rounding =

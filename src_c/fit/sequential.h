@@ -1,6 +1,6 @@
-/* Sequential quadratic programming, for a sum with a function of few variables. Each step minimises
- * a quadratic model of it by the interior-point method, with all the rows and the domain as they
- * are, and then searches towards that minimiser. */
+/* Sequential quadratic programming, for a sum with an entropy, or a function of few variables. Each
+ * step minimises a quadratic model of it by the interior-point method, with all the rows and the
+ * domain as they are, and then searches towards that minimiser. */
 #ifndef PSC_FIT_SEQUENTIAL_H
 #define PSC_FIT_SEQUENTIAL_H
 
@@ -11,10 +11,11 @@
 typedef struct psc_sequential {
     psc_model model;
     psc_quadratic terms; /* those of the sum, the functions' gradient and the damping */
-    double *target;      /* the model's minimiser */
-    double rise;         /* of the model, from the point to the target */
-    double bound;        /* on the model's least value; -INFINITY if there is none */
-    double least;        /* that bound, from the last model that left next to nothing to gain */
+    double value, *gradient, *diagonal; /* of the modelled terms, beside B */
+    double *target;                     /* the model's minimiser */
+    double rise;                        /* of the model, from the point to the target */
+    double bound;                       /* on the model's least value; -INFINITY if there is none */
+    double least; /* that bound, from the last model that left next to nothing to gain */
     int idle_steps, polishing_steps;
 } psc_sequential;
 

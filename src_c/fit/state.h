@@ -39,7 +39,7 @@ typedef struct psc_minimiser {
     bool is_settled; /* the sum is near enough to that; the hard rows may be yet to be met */
     double *y;       /* if has_y, better multipliers than the point's own weights */
     bool has_y;
-    bool may_conflict; /* the hard rows have not been solved alone yet */
+    bool may_conflict;        /* the hard rows have not been solved alone yet */
     double best_sum, *best_x; /* of the points so far that met the hard rows; see incumbent.h */
 
     /* See orthant.h. */

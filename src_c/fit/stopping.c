@@ -2,6 +2,7 @@
 
 #include "fit/incumbent.h"
 #include "fit/multipliers.h"
+#include "fit/orthant.h"
 #include "methods/tuning.h"
 
 void psc_stopping_start(psc_stopping *self, const psc_run *run) {
@@ -22,7 +23,8 @@ static double linear_fall(const psc_run *run) {
     double fall = LINEAR_REACH * psc_first_order_gap(fit);
     if (fit->is_stuck && fit->descent.slope <= rounding && !fit->is_far_out)
         return 0;
-    if (psc_may_be_negative(fit) || psc_objective_has_kinks(&fit->objective))
+    if (psc_may_be_negative(fit) || psc_objective_has_kinks(&fit->objective) ||
+        psc_has_term(&fit->objective, PSC_TERM_L1))
         return fall;
     double reach = CURVED_REACH * sqrt(fit->firmness * psc_sum_at(&run->point));
     return fit->has_hard_rows ? fmin(fall, reach * fit->descent.slope) : 0;
@@ -75,6 +77,7 @@ static bool prove(psc_stopping *self, psc_run *run, double allowed) {
 static void estimate(psc_stopping *self, psc_run *run, double expected, double allowed) {
     psc_minimiser *fit = psc_fit_of(run);
     double value = psc_lagrangian(run);
+    psc_choose_orthant(run);
     psc_face_step step = psc_step_on_face(&self->face, allowed);
     double promised = psc_is_custom(&run->domain) ? 0 : step.promised;
     double blur = fit->descent.slope > 0 ? DBL_EPSILON * fit->descent.size : 0;

@@ -111,20 +111,22 @@ enum { WARM_STEPS = 30, CHEAP_EXTRA = 12, COSTLY_EXTRA = 3 };
 /* The most that the proof may change a soft row's multiplier, as a share of the largest. */
 #define MOST_TILT 1e-8
 
-/* Newton's method on the dual needs this many columns a row: with fewer, most problems have a singular
- * Hessian. Its step may cost this many passes, since it takes 2 to 10 where a descent takes hundreds.
- * A dense operation is DENSE_SPEED times as fast as reading an entry. 2 to 8, 16 to 128 do alike. */
+/* Newton's method on the dual needs this many columns a row: with fewer, most problems have a
+ * singular Hessian. Its step may cost this many passes, since it takes 2 to 10 where a descent
+ * takes hundreds. A dense operation is DENSE_SPEED times as fast as reading an entry. 2 to 8, 16 to
+ * 128 do alike. */
 #define DUAL_ASPECT 4
 #define DUAL_PASSES 48
 #define DENSE_SPEED 14
-/* It ends at this share of the rows' tolerances, or gives up after that many steps. The damping lets
- * rows depend on each other; 1e-13 to 1e-10 do alike. A block of columns stays in the cache. */
+/* It ends at this share of the rows' tolerances, or gives up after that many steps. The damping
+ * lets rows depend on each other; 1e-13 to 1e-10 do alike. A block of columns stays in the cache.
+ */
 #define DUAL_POLISH 1e-4
 #define LEAST_DUAL_DAMPING 1e-12
 enum { DUAL_STEPS = 60, DUAL_BLOCK_ENTRIES = 1 << 15 };
 
-/* The products that the check of a large quadratic form gets. They find a negative eigenvalue of 1e-2
- * of the largest. */
+/* The products that the check of a large quadratic form gets. They find a negative eigenvalue of
+ * 1e-2 of the largest. */
 enum { CONVEXITY_PRODUCTS = 32 };
 
 /* ---- Unbounded sums. Sizes are in those of the start and the data. ---- */

@@ -5,7 +5,8 @@
 static bool init(psc_addend *addend, psc_arena *arena) {
     (void)arena;
     return psc_check_term_values(addend, addend->term.prior, "the entropy's prior", PSC_POSITIVE) &&
-           psc_check_term_values(addend, addend->term.weight, "the entropy's weight", PSC_NOT_NEGATIVE);
+           psc_check_term_values(addend, addend->term.weight, "the entropy's weight",
+                                 PSC_NOT_NEGATIVE);
 }
 
 static double log_ratio(double x, double prior) {
@@ -35,7 +36,8 @@ static psc_objective_value add(psc_addend *addend, const double *x, double *g) {
 }
 
 static double slope_size(const psc_addend *addend, const double *x, int64_t j) {
-    return psc_at(addend->term.weight, j) * (1 + fabs(log_ratio(x[j], psc_at(addend->term.prior, j))));
+    return psc_at(addend->term.weight, j) *
+           (1 + fabs(log_ratio(x[j], psc_at(addend->term.prior, j))));
 }
 
 const psc_term_type psc_entropy_term = {init, add, slope_size, .is_modelled = true};

@@ -53,7 +53,8 @@ psc_kink psc_nearest_kink(const psc_objective *objective, const double *x, int64
         if (fabs(x[j] - place) < fabs(x[j] - kink.place))
             kink = (psc_kink){place, 0, 0};
         if (place == kink.place)
-            kink = (psc_kink){place, kink.weight + weight, kink.slope + weight * psc_l1_flux(a, x, j)};
+            kink =
+                (psc_kink){place, kink.weight + weight, kink.slope + weight * psc_l1_flux(a, x, j)};
     }
     return kink;
 }

@@ -12,13 +12,16 @@ static const psc_term_type *const types[] = {
     [PSC_TERM_ENTROPY] = &psc_entropy_term,
 };
 
-bool psc_check_term_values(const psc_addend *addend, psc_values values, const char *name, psc_sign_rule rule) {
+bool psc_check_term_values(const psc_addend *addend, psc_values values, const char *name,
+                           psc_sign_rule rule) {
     static const char *const rules[] = {"", " and not negative", " and positive"};
     for (int64_t j = 0; j < (values.each ? addend->space.length : 1); j++) {
         double value = psc_at(values, j);
-        if (!isfinite(value) || (rule != PSC_ANY_SIGN && value < 0) || (rule == PSC_POSITIVE && value == 0))
+        if (!isfinite(value) || (rule != PSC_ANY_SIGN && value < 0) ||
+            (rule == PSC_POSITIVE && value == 0))
             return psc_fail(addend->control, PSC_ERROR_ARGUMENT,
-                            "objective: %s[%" PRId64 "] is %g; it must be finite%s", name, j, value, rules[rule]);
+                            "objective: %s[%" PRId64 "] is %g; it must be finite%s", name, j, value,
+                            rules[rule]);
     }
     return true;
 }
@@ -34,7 +37,8 @@ bool psc_objective_init(psc_objective *objective, const psc_options *options, ps
         if ((unsigned)term.kind >= (unsigned)PSC_COUNT(types))
             return psc_fail(control, PSC_ERROR_ARGUMENT, "objective: unknown kind %d",
                             (int)term.kind);
-        addends[k] = (psc_addend){types[term.kind], term, space, .control = control, .threads = options->threads};
+        addends[k] = (psc_addend){types[term.kind], term, space, .control = control,
+                                  .threads = options->threads};
         if (!addends[k].type->init(&addends[k], arena))
             return false;
     }

@@ -39,7 +39,7 @@ struct psc_addend {
     psc_control *control;
     psc_variation variation; /* of total variation */
     double *gradient;        /* the last, of a custom term or a quadratic form */
-    int threads; /* as given */
+    int threads;             /* as given */
 
     /* Of a quadratic form. */
     psc_matrix *matrix; /* checked, sorted and square */
@@ -59,11 +59,12 @@ typedef struct psc_objective {
     bool skips_modelled; /* while a model stands in for those terms */
 } psc_objective;
 
-#define PSC_FOR_EACH_TERM(a, objective, of_kind) \
-    for (psc_addend *a = psc_next_term(objective, (objective)->addends, of_kind); a; \
+#define PSC_FOR_EACH_TERM(a, objective, of_kind)                                                   \
+    for (psc_addend *a = psc_next_term(objective, (objective)->addends, of_kind); a;               \
          a = psc_next_term(objective, a + 1, of_kind))
 
-static inline psc_addend *psc_next_term(const psc_objective *objective, psc_addend *from, psc_term_kind kind) {
+static inline psc_addend *psc_next_term(const psc_objective *objective, psc_addend *from,
+                                        psc_term_kind kind) {
     for (; from < objective->addends + objective->count; from++)
         if (from->term.kind == kind)
             return from;
@@ -80,15 +81,17 @@ typedef struct psc_term_work {
 typedef enum psc_sign_rule { PSC_ANY_SIGN, PSC_NOT_NEGATIVE, PSC_POSITIVE } psc_sign_rule;
 
 /* Local. False, with the reason recorded, unless all are finite and follow the rule. */
-bool psc_check_term_values(const psc_addend *addend, psc_values values, const char *name, psc_sign_rule rule);
+bool psc_check_term_values(const psc_addend *addend, psc_values values, const char *name,
+                           psc_sign_rule rule);
 
 /* By what share of its diagonal rounding may have kept a quadratic form from being semidefinite. */
 double psc_form_slack(const psc_addend *addend);
 
 /* The sum of the weights of variable j in the terms of one kind. */
-static inline double psc_weight_of_kind(const psc_objective *objective, psc_term_kind kind, int64_t j) {
+static inline double psc_weight_of_kind(const psc_objective *objective, psc_term_kind kind,
+                                        int64_t j) {
     double weight = 0;
-    PSC_FOR_EACH_TERM(a, objective, kind)
+    PSC_FOR_EACH_TERM (a, objective, kind)
         weight += psc_at(a->term.weight, j);
     return weight;
 }
@@ -97,7 +100,8 @@ static inline bool psc_is_skipped(const psc_objective *objective, const psc_adde
     return objective->skips_modelled && addend->type->is_modelled;
 }
 
-extern const psc_term_type psc_distance_term, psc_linear_term, psc_variation_term, psc_custom_term, psc_l1_term, psc_form_term, psc_entropy_term;
+extern const psc_term_type psc_distance_term, psc_linear_term, psc_variation_term, psc_custom_term,
+    psc_l1_term, psc_form_term, psc_entropy_term;
 
 /* Local. False, with the reason recorded, if the options describe no objective. */
 bool psc_objective_init(psc_objective *objective, const psc_options *options, psc_space space,
@@ -129,7 +133,8 @@ static inline uint64_t psc_hash_values(uint64_t hash, psc_values values, int64_t
 
 /* Kinks that are smoothed, and have multipliers. */
 static inline bool psc_has_kinks(const psc_addend *addend) {
-    return addend->stiffness || (addend->term.kind == PSC_TERM_TOTAL_VARIATION && addend->term.smoothing == 0);
+    return addend->stiffness ||
+           (addend->term.kind == PSC_TERM_TOTAL_VARIATION && addend->term.smoothing == 0);
 }
 
 #endif

@@ -3,8 +3,10 @@
 
 static bool init_distance(psc_addend *addend, psc_arena *arena) {
     (void)arena;
-    return psc_check_term_values(addend, addend->term.point, "the distance's point", PSC_ANY_SIGN) &&
-           psc_check_term_values(addend, addend->term.weight, "the distance's weight", PSC_NOT_NEGATIVE);
+    return psc_check_term_values(addend, addend->term.point, "the distance's point",
+                                 PSC_ANY_SIGN) &&
+           psc_check_term_values(addend, addend->term.weight, "the distance's weight",
+                                 PSC_NOT_NEGATIVE);
 }
 
 static bool init_linear(psc_addend *addend, psc_arena *arena) {

@@ -29,7 +29,8 @@ static bool check_row(const psc_addend *addend, int64_t i) {
         if (fabs(entry - entry_of(P, j, i)) > slack * fmax(most, fabs(entry)))
             return psc_fail(addend->control, PSC_ERROR_ARGUMENT,
                             "objective: P is not symmetric: P[%" PRId64 ", %" PRId64
-                            "] is %g, but its mirror is %g", i, j, entry, entry_of(P, j, i));
+                            "] is %g, but its mirror is %g",
+                            i, j, entry, entry_of(P, j, i));
         if (!(fabs(entry) <= most * (1 + slack)))
             return psc_fail(addend->control, PSC_ERROR_ARGUMENT,
                             "objective: P is not positive semidefinite: P[%" PRId64 ", %" PRId64
@@ -98,7 +99,8 @@ static psc_objective_value add(psc_addend *addend, const double *x, double *g) {
                  "objective: P is not positive semidefinite: x . P x is negative at an iterate");
         psc_agree(addend->control);
     }
-    return (psc_objective_value){value, value, sensitivity + magnitude / 16, .sensitivity = sensitivity};
+    return (psc_objective_value){value, value, sensitivity + magnitude / 16,
+                                 .sensitivity = sensitivity};
 }
 
 static double slope_size(const psc_addend *addend, const double *x, int64_t j) {

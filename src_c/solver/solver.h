@@ -36,6 +36,7 @@ typedef struct psc_limits {
 typedef struct psc_stages {
     psc_session hard, minimising;
     psc_options options, hard_options;
+    double *start; /* room for a default x0 */
 } psc_stages;
 
 /* Local. Checks the options and takes all the memory of the solve. `violation` may be NULL. */

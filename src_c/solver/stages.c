@@ -49,6 +49,40 @@ static bool has_hard_row(const psc_options *options, int64_t rows) {
     return false;
 }
 
+/* The caller's psc_problem may be shorter than ours. */
+static bool read_matrices(psc_options *options, psc_control *control, psc_arena *arena) {
+    psc_term *terms = (psc_term *)options->terms; /* our own copy */
+    for (int64_t k = 0; k < options->term_count; k++) {
+        if (terms[k].kind != PSC_TERM_QUADRATIC || !terms[k].matrix)
+            continue;
+        psc_problem *known = psc_take(arena, 1, sizeof *known);
+        if (!known || !psc_read_problem(known, terms[k].matrix, control))
+            return false;
+        terms[k].matrix = known;
+    }
+    return true;
+}
+
+/* An entropy confines x to the orthant, so the hard rows must be met there. */
+static bool narrow_box(psc_options *options, int64_t columns, psc_control *control,
+                       psc_arena *arena) {
+    bool has_entropy = false;
+    for (int64_t k = 0; k < options->term_count; k++)
+        has_entropy |= options->terms[k].kind == PSC_TERM_ENTROPY;
+    if (!has_entropy || options->domain != PSC_DOMAIN_BOX)
+        return true;
+    double *lower = psc_take_doubles(arena, columns);
+    for (int64_t j = 0; lower && j < columns; j++) {
+        lower[j] = psc_max(0, psc_at(options->box_lower, j));
+        if (psc_at(options->box_upper, j) < 0)
+            return psc_fail(control, PSC_ERROR_ARGUMENT,
+                            "domain: an entropy needs x >= 0, but the box's upper[%lld] is %g",
+                            (long long)j, psc_at(options->box_upper, j));
+    }
+    options->box_lower.each = lower;
+    return lower != NULL;
+}
+
 bool psc_stages_init(psc_stages *stages, psc_matrix *matrix, bool all_are_hard, double *violation) {
     psc_run *run = &stages->minimising.run;
     psc_arena *arena = &run->arena;
@@ -58,7 +92,10 @@ bool psc_stages_init(psc_stages *stages, psc_matrix *matrix, bool all_are_hard, 
     options->hard = has_hard ? mask_of(options, all_are_hard, matrix->rows, arena) : NULL;
     run->options = options;
     run->method = &psc_fit_method;
+    stages->start = psc_take_doubles(arena, matrix->columns);
     if (run->control->error || arena->failed || !psc_read_terms(options, run->control, arena) ||
+        !read_matrices(options, run->control, arena) ||
+        !narrow_box(options, matrix->columns, run->control, arena) ||
         !psc_session_init(&stages->minimising, matrix, violation) || arena->failed || !has_hard)
         return !run->control->error;
     stages->hard_options = options_of_hard_rows(*options, all_are_hard, matrix->rows, arena);
@@ -68,14 +105,18 @@ bool psc_stages_init(psc_stages *stages, psc_matrix *matrix, bool all_are_hard, 
     return !arena->failed && psc_session_init(&stages->hard, matrix, violation);
 }
 
-/* The point nearest to a distance's centre is the natural start. */
+/* The natural start is an entropy's prior, or a distance's centre. */
 static void choose_start(psc_stages *stages) {
     psc_run *run = &stages->minimising.run;
     psc_minimiser *fit = psc_fit_of(run);
-    if (stages->options.x0 || !psc_has_term(&fit->objective, PSC_TERM_DISTANCE))
+    const psc_addend *entropy =
+        psc_next_term(&fit->objective, fit->objective.addends, PSC_TERM_ENTROPY);
+    if (stages->options.x0 || !(entropy || psc_has_term(&fit->objective, PSC_TERM_DISTANCE)))
         return;
     psc_sum_quadratic(&fit->objective, fit->quadratic);
-    stages->options.x0 = stages->hard_options.x0 = fit->quadratic.center;
+    for (int64_t j = 0; j < run->space.length; j++)
+        stages->start[j] = entropy ? psc_at(entropy->term.prior, j) : fit->quadratic.center[j];
+    stages->options.x0 = stages->hard_options.x0 = stages->start;
 }
 
 /* The feasible point may be far from a good start, or outside a custom term's own domain. */
@@ -84,13 +125,13 @@ static void hand_over(psc_stages *stages, bool goes_on) {
     psc_minimiser *fit = psc_fit_of(run);
     bool keeps_start = psc_any_rank(run->control, stages->options.multipliers != NULL) ||
                        psc_has_term(&fit->objective, PSC_TERM_DISTANCE) ||
-                       psc_has_term(&fit->objective, PSC_TERM_CUSTOM);
+                       psc_has_modelled_term(fit);
     if (!goes_on || !keeps_start)
         stages->options.x0 = first->point.x;
     fit->length = psc_weighed_length(run, first->point.x);
     run->iteration = first->iteration;
-    run->workspace.evaluations = first->workspace.evaluations;
-    run->workspace.shards.passes = first->workspace.shards.passes;
+    run->workspace.evaluations += first->workspace.evaluations;
+    run->workspace.shards.passes += first->workspace.shards.passes;
 }
 
 /* The caller's own bounds and weights give the violation and the penalty. */
@@ -123,6 +164,18 @@ void psc_write_stages(psc_stages *stages, psc_status status, psc_result *result)
         psc_write_figures(run, result);
 }
 
+/* PSC_STALLED if the hard rows must be solved alone after all. That step counts as an iteration. */
+static psc_status fit_first(psc_stages *stages, psc_limits limits) {
+    psc_run *run = &stages->minimising.run;
+    psc_fit_of(run)->may_conflict = true;
+    psc_status status = psc_session_start(&stages->minimising)
+                            ? psc_iterate(&stages->minimising, limits)
+                            : PSC_UNSOLVED;
+    psc_fit_of(run)->may_conflict = false;
+    stages->hard.run.iteration = run->iteration + 1;
+    return status;
+}
+
 psc_status psc_run_stages(psc_stages *stages, psc_limits limits) {
     psc_run *run = &stages->minimising.run;
     psc_status status = PSC_FEASIBLE;
@@ -131,6 +184,11 @@ psc_status psc_run_stages(psc_stages *stages, psc_limits limits) {
         psc_fail(run->control, PSC_ERROR_ARGUMENT,
                  "comm: the objective must be the same on every rank");
     choose_start(stages);
+    if (stages->options.hard && !run->control->error && psc_fit_goes_first(run)) {
+        psc_status first = fit_first(stages, limits);
+        if (first != PSC_STALLED)
+            return first;
+    }
     if (stages->options.hard && !run->control->error && psc_session_start(&stages->hard)) {
         status = psc_iterate(&stages->hard, limits);
         hand_over(stages, status == PSC_FEASIBLE);
