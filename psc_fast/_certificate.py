@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psc_fast import _inputs, _options
-from psc_fast._checking import ROUNDING, implied_box, sides, stored
+from psc_fast._checking import ROUNDING, Simplices, box_of, implied_box, sides, stored
 from psc_fast._domains import Domain
 from psc_fast._inputs import Fields, Vector
 from psc_fast._lower_bound import bound_holds
@@ -61,12 +61,13 @@ def check_certificate(
     multipliers show that no point has a smaller sum, in the fit that the keywords state. `hard`
     is by default that of the result. The other options of `fit` are accepted and ignored.
 
-    An operator's adjoint, a custom projection and a function in the objective are trusted.
+    An operator's adjoint, a custom projection and a function in the objective are trusted, and so
+    is that the P of a Quadratic is semidefinite.
     """
     if not isinstance(result, Result | Certificate):
         raise TypeError(f"result must be a Result or a Certificate, not {type(result).__name__}")
     _check_ignored(options)
-    given = {"lower": lower, "upper": upper, "domain": domain}
+    given = {"lower": lower, "upper": upper, "domain": domain, "objective": objective}
     if isinstance(result, Certificate):
         return _certificate_holds(A, result, given, x)
     x = result.x if x is None else x
@@ -75,7 +76,6 @@ def check_certificate(
     if result.lower_bound is None or result.multipliers is None:
         return False
     of_fit = {
-        "objective": objective,
         "hard": result._hard if hard is None else hard,
         "weights": weights,
         "normalize": normalize,
@@ -119,7 +119,7 @@ def _holds(matrix: Fields, problem: Fields, y: Vector, radius: float) -> bool:
     terms = y[used] * np.where(y > 0, rows[1], rows[0])[used]
     g = np.asarray(matrix["adjoint"](y.copy()) if A is None else A.T @ y, dtype=np.float64)
     sizes = np.abs(g) if A is None else abs(A).T @ np.abs(y)
-    box = sides(problem, "box_", len(g))
+    box = box_of(problem, len(g))
     x = np.clip(problem["x0"], *box)  # no point of the box is farther from this than from x
     slope = _Slope(g, (len(terms) + 2) * ROUNDING * sizes, x, radius)
     roundings = (len(terms) + len(g) + 4) * ROUNDING
@@ -159,7 +159,7 @@ def _rise_in_ball(slope: _Slope, problem: Fields) -> float:
 
 
 def _rise_in_simplex(slope: _Slope, problem: Fields) -> float:
-    least = problem["simplex_total"] * np.min(slope.g - slope.error)
+    least = Simplices.of(problem, len(slope.g)).least(slope.g - slope.error)
     return float(slope.g @ slope.x + slope.error @ np.abs(slope.x) - least)
 
 

@@ -5,78 +5,36 @@ For multipliers y and g = A^T y, each z that meets the hard rows has
     sum(z) >= g . z - support(y) - conjugate(y) + terms(z),
 
 where the conjugate is that of the soft rows' penalty, on the violations within the noise level.
-With functions and total variation replaced by their tangents at x, the right side is a separable
-parabola in z. The bound holds if the domain leaves that parabola no room to fall below it, rounding
+With functions, total variation and a Quadratic replaced by their tangents at x, the right side is
+separable in z. The bound holds if the domain leaves it no room to fall below the bound, rounding
 errors included.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from psc_fast._checking import ROUNDING, implied_box, sides, stored
+from psc_fast._checking import (
+    ROUNDING,
+    box_of,
+    implied_box,
+    least_total,
+    sides,
+    stored,
+    terms_of,
+    total,
+)
 from psc_fast._inputs import Fields, Vector
+from psc_fast._least_in_set import LEAST_IN_SET, bisect, enclosing_box
+from psc_fast._separable import Parabola, Separable
 
 _BEYOND_KNEE = 1e-12  # the share by which the solver lets a Huber row's multiplier pass its largest
 _EXPONENTIAL_SERIES = [1 / math.factorial(k) for k in range(20, 1, -1)]  # (e^z - 1 - z) / z^2
-
-
-def _total(values: Any) -> float:
-    """The sum, rounded once."""
-    try:
-        return math.fsum(values)
-    except (OverflowError, ValueError):
-        return math.nan
-
-
-def _least_total(values: Any, roundings: Any) -> float:
-    """The least sum of values that each carry so many roundings."""
-    return _total(values) - ROUNDING * float(np.sum((roundings + 2) * np.abs(values)))
-
-
-@dataclass(frozen=True)
-class _Parabola:
-    """Of a move d from x: value + slope . d + curvature . d^2 / 2, the slope known to `error`."""
-
-    value: float
-    slope: Any = 0.0
-    error: Any = 0.0
-    curvature: Any = 0.0
-
-    def __add__(self, other: _Parabola) -> _Parabola:
-        value, slope = self.value + other.value, self.slope + other.slope
-        return _Parabola(
-            value - 2 * ROUNDING * abs(value),
-            slope,
-            self.error + other.error + ROUNDING * np.abs(slope),
-            (self.curvature + other.curvature) * (1 - 2 * ROUNDING),
-        )
-
-    def moved(self, d: Vector) -> _Parabola:
-        """The same parabola, around x + d."""
-        bend = self.curvature * d
-        rise = _least_total(np.r_[self.slope * d, bend * d / 2, -self.error * np.abs(d)], 2)
-        return self + _Parabola(rise, bend, ROUNDING * np.abs(bend))
-
-    def lowest(self, room_below: Vector, room_above: Vector) -> tuple[float, Vector]:
-        """The least value in a box around x, and the move that reaches it."""
-        fall_below, below = self._fall(self.error + self.slope, room_below)
-        fall_above, above = self._fall(self.error - self.slope, room_above)
-        fall = _total(np.maximum(fall_below, fall_above))
-        return self.value - fall * (1 + 8 * ROUNDING), np.where(
-            fall_below > fall_above, -below, above
-        )
-
-    def _fall(self, steepness: Vector, room: Vector) -> tuple[Vector, Vector]:
-        move = np.minimum(np.maximum(room, 0), steepness / self.curvature)
-        move[steepness <= 0] = 0
-        fall = move * (steepness - self.curvature * move / 2)
-        return np.where(np.isinf(move), np.inf, fall), move
 
 
 @dataclass(frozen=True)
@@ -97,16 +55,16 @@ class _SoftRows:
         For any mu >= 0, the penalty there is at least itself plus mu (|t|^2 - level^2) / 2.
         """
         if math.isinf(self.level) or self.kind != "linear":
-            return _total(self._conjugates(y))
+            return total(self._conjugates(y))
         w = np.abs(y[self.mask]) * self.unit**2
 
         def relaxed(mu: float) -> tuple[float, bool]:
             t = np.where(w == 0, 0, w / (self.scale + mu * self.unit**2))
             return mu, bool(np.linalg.norm(t) > self.level)
 
-        *_, mu = _bisect(relaxed, is_signed=False)
+        *_, mu = bisect(relaxed, is_signed=False)
         conjugates = replace(self, scale=self.scale + mu * self.unit**2)._conjugates(y)
-        return _total(np.r_[conjugates, mu * self.level * self.level / 2]) * (1 + 4 * ROUNDING)
+        return total(np.r_[conjugates, mu * self.level * self.level / 2]) * (1 + 4 * ROUNDING)
 
     def _conjugates(self, y: Vector) -> Vector:
         """The largest value of |y| t - penalty(t) for each row, rounded up."""
@@ -134,22 +92,23 @@ def bound_holds(matrix: Fields, problem: Fields, y: Vector, bound: float) -> boo
     """Whether y and the point problem["x0"] show that no sum is below the bound."""
     A = None if "forward" in matrix else stored(matrix)
     soft = _soft_rows(A, problem, len(y))
-    x = np.clip(problem["x0"], *sides(problem, "box_", matrix["shape"][1]))
+    x = np.clip(problem["x0"], *box_of(problem, matrix["shape"][1]))
     if not (np.isfinite(y).all() and np.isfinite(x).all()):
         return False
-    parabola = _weighed_rows(A, matrix, problem, x, y) + _Parabola(-soft.conjugate(y))
-    for term in problem.get("terms", []):
-        parabola += _TERMS[term["kind"]](term, problem, x)
+    parabola = _weighed_rows(A, matrix, problem, x, y) + Parabola(-soft.conjugate(y))
+    for term in terms_of(problem, *_PARABOLAS):
+        parabola += _PARABOLAS[term["kind"]](term, problem, x)
     if not (math.isfinite(parabola.value) and np.isfinite(parabola.slope).all()):
         return False
-    domain = problem.get("domain", "box")
     floor = _floor_of_terms(problem, x)
     if floor >= bound:
         return True
-    if domain == "box":
-        bounds = _over_box(parabola, x, problem, A, soft, bound - floor)
-        return any(least >= bound for least in bounds)
-    return any(least >= bound for least in _OVER_DOMAIN[domain](parabola, x, problem))
+    function = Separable(x, parabola, terms_of(problem, "l1"), terms_of(problem, "entropy"))
+    if problem.get("domain", "box") == "box":
+        bounds = _over_box(function, problem, A, soft, bound - floor)
+    else:
+        bounds = LEAST_IN_SET[problem["domain"]](function, problem)
+    return any(least >= bound for least in bounds)
 
 
 def _soft_rows(A: Any, problem: Fields, rows: int) -> _SoftRows:
@@ -173,7 +132,7 @@ def _soft_rows(A: Any, problem: Fields, rows: int) -> _SoftRows:
     return _SoftRows(mask, kind, scale, shape, unit[mask], roundings[mask], level or math.inf)
 
 
-def _weighed_rows(A: Any, matrix: Fields, problem: Fields, x: Vector, y: Vector) -> _Parabola:
+def _weighed_rows(A: Any, matrix: Fields, problem: Fields, x: Vector, y: Vector) -> Parabola:
     """g . z - support(y). An operator does not show what cancels in g, so the support stands in."""
     lower, upper = sides(problem, "", len(y))
     support = y[y != 0] * np.where(y > 0, upper, lower)[y != 0]
@@ -184,27 +143,36 @@ def _weighed_rows(A: Any, matrix: Fields, problem: Fields, x: Vector, y: Vector)
         g, addends = A.T @ y, np.bincount(A.indices, minlength=len(x))
         error = (np.minimum(addends, len(support)) + 2) * ROUNDING * (abs(A).T @ np.abs(y))
         roundings = 1
-    value = _least_total(g * x, 1) + _least_total(-support, roundings) - error @ np.abs(x)
-    return _Parabola(float(value), g, error)
+    value = least_total(g * x, 1) + least_total(-support, roundings) - error @ np.abs(x)
+    return Parabola(float(value), g, error)
 
 
-def _distance(term: Fields, _: Fields, x: Vector) -> _Parabola:
+def _distance(term: Fields, _: Fields, x: Vector) -> Parabola:
     offset = x - term["point"]
     slope = term["weight"] * offset
-    value = _least_total(slope * offset / 2, 4)
-    return _Parabola(value, slope, 2 * ROUNDING * np.abs(slope), term["weight"])
+    value = least_total(slope * offset / 2, 4)
+    return Parabola(value, slope, 2 * ROUNDING * np.abs(slope), term["weight"])
 
 
-def _linear(term: Fields, _: Fields, x: Vector) -> _Parabola:
-    return _Parabola(_least_total(term["weight"] * x, 1), term["weight"])
+def _linear(term: Fields, _: Fields, x: Vector) -> Parabola:
+    return Parabola(least_total(term["weight"] * x, 1), term["weight"])
 
 
-def _function(_: Fields, problem: Fields, x: Vector) -> _Parabola:
+def _quadratic(term: Fields, _: Fields, x: Vector) -> Parabola:
+    """A variable that P couples to no other keeps its curvature."""
+    P = stored(term["matrix"])
+    slope, addends = P @ x, np.diff(P.indptr)
+    error = (addends + 1) * ROUNDING * (abs(P) @ np.abs(x))
+    value = least_total(np.r_[slope * x, -error * np.abs(x)], 1) / 2
+    return Parabola(value, slope, error, np.where(addends == 1, np.maximum(P.diagonal(), 0), 0))
+
+
+def _function(_: Fields, problem: Fields, x: Vector) -> Parabola:
     value, gradient = problem["custom_term"](x.copy())
-    return _Parabola(value, np.asarray(gradient, dtype=np.float64))
+    return Parabola(value, np.asarray(gradient, dtype=np.float64))
 
 
-def _total_variation(term: Fields, _: Fields, x: Vector) -> _Parabola:
+def _total_variation(term: Fields, _: Fields, x: Vector) -> Parabola:
     if math.prod(term["grid"]) != len(x):
         raise ValueError(
             f"objective: a grid of shape {term['grid']} does not hold {len(x)} columns"
@@ -220,115 +188,37 @@ def _total_variation(term: Fields, _: Fields, x: Vector) -> _Parabola:
         slope += before - flux
         sizes += np.abs(before) + np.abs(flux)
     values = np.where(lengths < width, lengths / width * lengths / 2, lengths - width / 2)
-    value = _least_total(term["weight"] * values.ravel(), 10)
-    return _Parabola(value, slope.ravel(), 10 * ROUNDING * sizes.ravel())
+    value = least_total(term["weight"] * values.ravel(), 10)
+    return Parabola(value, slope.ravel(), 10 * ROUNDING * sizes.ravel())
 
 
-_TERMS = {
+_PARABOLAS = {
     "distance": _distance,
     "linear": _linear,
+    "quadratic": _quadratic,
     "custom": _function,
     "total_variation": _total_variation,
 }
 
 
 def _over_box(
-    parabola: _Parabola, x: Vector, problem: Fields, A: Any, soft: _SoftRows, penalty: float
+    function: Separable, problem: Fields, A: Any, soft: _SoftRows, penalty: float
 ) -> Iterator[float]:
     """Over the box, and then over the part of it that the rows leave, with at most this penalty."""
-    lower, upper = box = sides(problem, "box_", len(x))
-    yield parabola.lowest(x - lower, upper - x)[0]
+    box = box_of(problem, len(function.x))
+    yield function.least(*box)
     if A is not None:
         reach = np.zeros(A.shape[0])
         reach[soft.mask] = soft.reach(penalty)
         rows = sides(problem, "", len(reach))
-        lower, upper = implied_box(A, (rows[0] - reach, rows[1] + reach), box)
-        yield parabola.lowest(x - lower, upper - x)[0]
-        move = np.clip(0, lower - x, upper - x)  # a box is otherwise widened to hold x
-        slack = 2 * ROUNDING * np.abs(move)
-        yield parabola.moved(move).lowest(x - lower + move + slack, upper - x - move + slack)[0]
-
-
-def _enclosing_box(problem: Fields, length: int) -> tuple[Any, Any]:
-    if problem.get("domain") == "simplex":
-        return 0.0, problem["simplex_total"]
-    if problem.get("domain") == "ball":
-        center = 0.0 if problem["ball_center"] is None else problem["ball_center"]
-        radius = problem["ball_radius"]
-        return np.nextafter(center - radius, -np.inf), np.nextafter(center + radius, np.inf)
-    return sides(problem, "box_", length)
+        yield function.least(*implied_box(A, (rows[0] - reach, rows[1] + reach), box))
 
 
 def _floor_of_terms(problem: Fields, x: Vector) -> float:
-    """Distances and total variation are not negative. Of a function nothing is known."""
+    """Only Linear terms can be negative. Of a function nothing is known."""
     if "custom_term" in problem:
         return -math.inf
-    plane = _Parabola(0.0, np.zeros(len(x)))
-    for term in problem.get("terms", []):
-        if term["kind"] == "linear":
-            plane += _linear(term, problem, x)
-    lower, upper = _enclosing_box(problem, len(x))
-    return plane.lowest(x - lower, upper - x)[0]
-
-
-def _bisect(relaxed: Callable[[float], tuple[float, bool]], *, is_signed: bool) -> Iterator[float]:
-    """What `relaxed` gives on the way to the best multiplier of one constraint. Any one is valid.
-
-    It also tells whether a larger one is better. Halving the range of the bit patterns ends at
-    neighbouring floats within 64 steps, whatever the units.
-    """
-    high = int(np.float64(np.inf).view(np.int64))
-    low, middle = -high if is_signed else -1, 0
-    while low < middle < high:
-        multiplier = math.copysign(np.int64(abs(middle)).view(np.float64), middle)
-        least, is_too_small = relaxed(multiplier)
-        yield least
-        low, high = (middle, high) if is_too_small else (low, middle)
-        middle = (low + high) // 2
-
-
-def _over_ball(parabola: _Parabola, x: Vector, problem: Fields) -> Iterator[float]:
-    """Adds multiplier (|z - center|^2 - radius^2) / 2, in the box that encloses the ball."""
-    center, radius = problem["ball_center"], problem["ball_radius"]
-    offset = x - (0.0 if center is None else center)
-    padded = radius + 2 * ROUNDING * (radius + np.abs(offset))
-    excess = _least_total(np.r_[offset * offset, -radius * radius], 3) / 2
-
-    def relaxed(multiplier: float) -> tuple[float, bool]:
-        slope = multiplier * offset
-        added = _Parabola(multiplier * excess, slope, 2 * ROUNDING * np.abs(slope), multiplier)
-        least, move = (parabola + added).lowest(padded + offset, padded - offset)
-        return least, bool(np.linalg.norm(offset + move) > radius)
-
-    return _bisect(relaxed, is_signed=False)
-
-
-def _over_simplex(parabola: _Parabola, x: Vector, problem: Fields) -> Iterator[float]:
-    """Adds multiplier (sum(z) - total), in the box that encloses the simplex."""
-    total = problem["simplex_total"]
-    excess = _total(np.r_[x, -total])
-
-    def relaxed(multiplier: float) -> tuple[float, bool]:
-        added = _Parabola(_least_total([multiplier * excess], 2), multiplier)
-        least, move = (parabola + added).lowest(x, total - x)
-        return least, bool(excess + move.sum() > 0)
-
-    return _bisect(relaxed, is_signed=True)
-
-
-def _over_custom_set(parabola: _Parabola, x: Vector, problem: Fields) -> Iterator[float]:
-    """With one curvature q the lowest point is a projection. An error e in the slope then costs
-    at most e . |move| + |e|^2 / (2 q)."""
-    everywhere = np.full(len(x), np.inf)
-    yield parabola.lowest(everywhere, everywhere)[0]
-    q = float(np.min(parabola.curvature, initial=np.inf))
-    if 0 < q < math.inf:
-        move = problem["project"](x - parabola.slope / q) - x
-        error = parabola.error + 2 * ROUNDING * (np.abs(parabola.slope) + q * np.abs(x))
-        doubt = error * (np.abs(move) + error / (2 * q))
-        yield parabola.value + _least_total(
-            np.r_[parabola.slope * move, q / 2 * move**2, -doubt], 4
-        )
-
-
-_OVER_DOMAIN = {"ball": _over_ball, "simplex": _over_simplex, "custom": _over_custom_set}
+    plane = Parabola(0.0, np.zeros(len(x)))
+    for term in terms_of(problem, "linear"):
+        plane += _linear(term, problem, x)
+    return Separable(x, plane).least(*enclosing_box(problem, len(x)))
