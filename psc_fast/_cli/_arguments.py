@@ -32,6 +32,7 @@ for violating lower <= A x <= upper. Hard rows must hold instead.
 _FIT_EPILOGUE = """\
 examples:
   psc-fast fit A.mtx --equal b.txt --box 0 inf -o x.txt
+  psc-fast fit A.mtx --equal b.txt --l1 0.1 -o x.txt
   psc-fast fit A.npz --equal b.npy --total-variation 128x128 --tv-weight 0.1
   psc-fast fit model.mps --hard all --file-objective --names -o x.csv
   psc-fast fit p.npz --hard all --distance mine.npy --x0 x.npz -o x.npz
@@ -136,6 +137,14 @@ def _domain(parser: argparse.ArgumentParser) -> None:
     add("--ball", type=float, metavar="RADIUS", help="the 2-norm of x - center is at most RADIUS")
     add("--simplex", type=float, nargs="?", metavar="TOTAL", help="x >= 0 sums to TOTAL (or to 1)")
     group.add_argument("--center", metavar="V", help="of the ball (default: 0)")
+    add = group.add_argument
+    add(
+        "--simplex-groups",
+        metavar="V",
+        help="a number for each variable; equal ones form a simplex",
+    )
+    add("--simplex-totals", metavar="V", help="in place of TOTAL: one a group, by rising number")
+    add("--simplex-upper", metavar="V", help="caps on the variables of the simplex")
 
 
 def _method(parser: argparse.ArgumentParser) -> None:
@@ -153,7 +162,12 @@ def _objective(parser: argparse.ArgumentParser) -> None:
     add("--distance", metavar="V", help="half the squared distance from this point")
     add("--distance-weight", metavar="V", help="of each variable in it (default: 1)")
     add("--linear", metavar="V", help="the cost of each variable")
-    add("--file-objective", action="store_true", help="the linear objective of an MPS or LP FILE")
+    add("--l1", metavar="V", help="the sum of |x - point|, with these weights")
+    add("--l1-point", metavar="V", help="its point (default: 0)")
+    add("--quadratic", metavar="FILE", help="x . P x / 2, for the semidefinite matrix P in it")
+    add("--entropy", metavar="V", help="the relative entropy of x >= 0 to this prior")
+    add("--entropy-weight", metavar="V", help="of each variable in it (default: 1)")
+    add("--file-objective", action="store_true", help="the objective of an MPS or LP FILE")
     add("--total-variation", type=_shape, metavar="SHAPE", help="of x as an image, such as 64x64")
     add("--tv-weight", type=float, metavar="X", help="its weight (default: 1)")
     add("--tv-smoothing", type=float, metavar="X", help="square differences below X (default: 0)")

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,11 +15,26 @@ import psc_fast
 from psc_fast._cli._arguments import is_number
 from psc_fast._cli._vectors import Vectors, split_name
 from psc_fast._cli._wording import naming_options
+from psc_fast.io._contents import naming
 from psc_fast.io._problem import Share
 from psc_fast.io._programs import OBJECTIVE_IGNORED
 
 _ROW_LIST = re.compile(r"\d+(-\d+)?(, ?\d+(-\d+)?)*")
+# For each keyword of a term, its option and the usual name of its vector.
+_BY_COLUMN = {
+    psc_fast.Distance: {"point": ("distance", "x"), "weight": ("distance_weight", "weight")},
+    psc_fast.Linear: {"c": ("linear", "c")},
+    psc_fast.L1: {"weight": ("l1", "weight"), "point": ("l1_point", "x")},
+    psc_fast.Entropy: {"prior": ("entropy", "prior"), "weight": ("entropy_weight", "weight")},
+}
+# The options that may name a file which defines the fit.
+DEFINING = (
+    *(option for sources in _BY_COLUMN.values() for option, _ in sources.values()),
+    *("quadratic", "hard", "hard_rows"),
+)
 _NEEDS = {
+    "l1_point": "l1",
+    "entropy_weight": "entropy",
     "distance_weight": "distance",
     "tv_weight": "total_variation",
     "tv_smoothing": "total_variation",
@@ -53,17 +70,19 @@ def notes(arguments: Namespace, share: Share) -> list[str]:
 
 def _terms(arguments: Namespace, share: Share, vectors: Vectors) -> list[Any]:
     recipes: list[tuple[Any, dict[str, Any]]] = []
-    if arguments.distance is not None:
-        given = {"point": vectors.by_column(arguments.distance, "--distance", "x")}
-        if (weight := arguments.distance_weight) is not None:
-            given["weight"] = vectors.by_column(weight, "--distance-weight", "weight")
-        recipes.append((psc_fast.Distance, given))
-    if arguments.linear is not None:
+    for term, sources in _BY_COLUMN.items():
+        given = {
+            keyword: vectors.by_column(word, f"--{option}".replace("_", "-"), usual)
+            for keyword, (option, usual) in sources.items()
+            if (word := getattr(arguments, option)) is not None
+        }
+        recipes += [(term, given)] if given else []
+    if arguments.quadratic is not None:
         recipes.append(
-            (psc_fast.Linear, {"c": vectors.by_column(arguments.linear, "--linear", "c")})
+            (psc_fast.Quadratic, {"P": vectors.matrix(arguments.quadratic, "--quadratic", "P")})
         )
     if arguments.file_objective:
-        recipes.append((psc_fast.Linear, {"c": _cost_in_file(arguments.file, share)}))
+        recipes += _recipes_in_file(arguments.file, share)
     if arguments.total_variation is not None:
         stated = {"weight": arguments.tv_weight, "smoothing": arguments.tv_smoothing}
         stated = {key: value for key, value in stated.items() if value is not None}
@@ -72,12 +91,14 @@ def _terms(arguments: Namespace, share: Share, vectors: Vectors) -> list[Any]:
         return [term(**keywords) for term, keywords in recipes]
 
 
-def _cost_in_file(file: str, share: Share) -> NDArray[np.float64]:
-    if share.objective is None:
+def _recipes_in_file(file: str, share: Share) -> Iterator[tuple[Any, dict[str, Any]]]:
+    if (objective := share.objective) is None:
         raise ValueError(f"--file-objective: {file} has no objective; --linear takes any cost")
-    if share.problem.cost is None:
-        raise ValueError(f"--file-objective: the objective of {file} is quadratic, not linear")
-    return share.problem.cost
+    yield psc_fast.Linear, {"c": objective.to_minimise}
+    if objective.hessian is not None:
+        with naming(Path(file)):
+            hessian = objective.hessian()
+        yield psc_fast.Quadratic, {"P": -hessian if objective.maximised else hessian}
 
 
 def _hard(arguments: Namespace, share: Share, vectors: Vectors) -> NDArray[np.bool_] | None:

@@ -34,13 +34,13 @@ _PASSED_ON = (
     "threads",
     "low_memory",
 )
-_DEFINING = ("file", "lower", "upper", "equal", "weights", "center")
-_DEFINING_A_FIT = ("distance", "distance_weight", "linear", "hard", "hard_rows")
+_OF_SIMPLEX = ("simplex_groups", "simplex_totals", "simplex_upper")
+_DEFINING = ("file", "lower", "upper", "equal", "weights", "center", *_OF_SIMPLEX, *_fit.DEFINING)
 
 
 def input_paths(arguments: Namespace) -> list[Path]:
     """Return the files that define the problem. The start is not one, so -o may replace it."""
-    words = [getattr(arguments, key, None) for key in (*_DEFINING, *_DEFINING_A_FIT)]
+    words = [getattr(arguments, key, None) for key in _DEFINING]
     words += arguments.box or ()
     return [split_name(word)[0] for word in words if word and not is_number(word)]
 
@@ -51,6 +51,13 @@ def check_arguments(arguments: Namespace) -> None:
         raise ValueError("--equal sets both bounds, so it cannot go with --lower or --upper")
     if arguments.center is not None and arguments.ball is None:
         raise ValueError("--center needs --ball")
+    for option in _OF_SIMPLEX:
+        if getattr(arguments, option) is not None and arguments.simplex is None:
+            raise ValueError(f"--{option} needs --simplex".replace("_", "-"))
+    if arguments.simplex_totals is not None and arguments.simplex_groups is None:
+        raise ValueError("--simplex-totals needs --simplex-groups")
+    if arguments.simplex_totals is not None and arguments.simplex != 1:
+        raise ValueError("--simplex-totals takes the place of TOTAL, so give --simplex alone")
     if arguments.top < 0:
         raise ValueError(f"--top must not be negative, not {arguments.top}")
     if arguments.command == "fit":
@@ -128,5 +135,19 @@ def _domain(arguments: Namespace, share: Share, vectors: Vectors) -> Any:
         center = vectors.by_column(arguments.center, "--center", "center")
         return _made(arguments, psc_fast.Ball, arguments.ball, np.full(share.shape[1], center))
     if arguments.simplex is not None:
-        return _made(arguments, psc_fast.Simplex, arguments.simplex)
+        return _simplex(arguments, share.shape[1], vectors)
     return share.problem.domain
+
+
+def _simplex(arguments: Namespace, columns: int, vectors: Vectors) -> Any:
+    total, groups, upper = arguments.simplex, None, None
+    if (word := arguments.simplex_groups) is not None:
+        groups = np.full(columns, vectors.by_column(word, "--simplex-groups", "groups"))
+    if (word := arguments.simplex_totals) is not None:
+        is_file = not is_number(word)
+        total = (
+            vectors.of_any_length(word, "--simplex-totals", "totals") if is_file else float(word)
+        )
+    if (word := arguments.simplex_upper) is not None:
+        upper = vectors.by_column(word, "--simplex-upper", "x_upper")
+    return _made(arguments, psc_fast.Simplex, total, groups, upper)

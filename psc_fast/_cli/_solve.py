@@ -118,7 +118,7 @@ def _figures_of_fit(
     arguments: Namespace, share: Share, result: Result, names: tuple[str, ...] | None
 ) -> _outputs.Fit:
     in_file = share.objective if arguments.file_objective else None
-    value = None if in_file is None else float(in_file.cost @ result.x + in_file.offset)
+    value = None if in_file is None else in_file.value(result.x)
     if result.status != "optimal" or result.multipliers is None:
         return _outputs.Fit(value, [])
     sizes = np.abs(result.multipliers)

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psc_fast._cli._arguments import is_number
+from psc_fast.io._checks import Matrix
 from psc_fast.io._contents import naming
-from psc_fast.io._problem import Share, open_vector, take
+from psc_fast.io._problem import Share, open_matrix, open_vector, take
 from psc_fast.io._table import Vector
 
 Values: TypeAlias = "float | NDArray[np.float64]"
@@ -62,6 +63,16 @@ class Vectors:
         with naming(path):
             values = self._open(path, name, option, usual, mapped=False).values
             return take(values, option, values.size, range(values.size), "row")
+
+    def matrix(self, word: str, option: str, usual: str) -> Matrix:
+        """Return the whole matrix of a file."""
+        path, name = split_name(word)
+        if not word or not path.exists():
+            raise ValueError(f"{option}: {word!r} is not a file")
+        with naming(path):
+            matrix, notes = open_matrix(path, name, self._decimal, usual)
+        self._notes += [f"{path}: {note}" for note in notes]
+        return matrix
 
     def holds(self, word: str, name: str) -> bool:
         """Tell whether the file of a value that was read has this variable too."""

@@ -77,10 +77,8 @@ def read_matrix(
     What had to be assumed about a text table comes as a warning.
     """
     with naming(Path(path)):
-        contents = _load_with_matrix(Path(path), name, decimal, mapped=False)
-        A = stored_rows(contents.variables[_matrix_name(contents.variables, name)]).whole()
-        check_finite(A, 0)
-    _warn(path, contents.notes if contents.table else ())
+        A, notes = open_matrix(Path(path), name, decimal)
+    _warn(path, notes)
     return A
 
 
@@ -124,9 +122,21 @@ def read_share(path: Path, name: str | None, decimal: Decimal, part: int, parts:
         lower, upper = (_bound(beside, side, m, rows) for side in ("lower", "upper"))
         names = _row_names(beside, m, rows)
         objective = contents.objective
-        cost = objective.to_minimise if objective and not objective.quadratic else None
+        cost = objective.to_minimise if objective and not objective.hessian else None
         problem = Problem(A, lower, upper, _box(beside, n), names, tuple(notes), columns, cost)
         return Share(problem, rows, stored.shape, stored.data.size, objective)
+
+
+def open_matrix(
+    path: Path, name: str | None, decimal: Decimal, usual: str | None = None
+) -> tuple[Matrix, Sequence[str]]:
+    """Return a file's matrix, and what was assumed. Without a `name`, `usual` is tried first."""
+    contents = _load_with_matrix(path, name, decimal, mapped=False)
+    if name is None and usual in contents.variables:
+        name = usual
+    A = stored_rows(contents.variables[_matrix_name(contents.variables, name)]).whole()
+    check_finite(A, 0)
+    return A, contents.notes if contents.table else ()
 
 
 def open_vector(

@@ -23,7 +23,8 @@ def read(path: str) -> dict[str, NDArray[Any]]:
     failed = highs.readModel(path) == highspy.HighsStatus.kError
     highs.setOptionValue("log_file", "")
     highs.ensureColwise()
-    lp, quadratic = highs.getLp(), highs.getHessianNumNz() > 0
+    model = highs.getModel()
+    lp, hessian = model.lp_, model.hessian_
     del highs  # its copy of the model makes room for the lists below
     kinds = highspy.HighsVarType
     types = np.array([int(kind) for kind in lp.integrality_] or [0] * lp.num_col_)
@@ -44,7 +45,9 @@ def read(path: str) -> dict[str, NDArray[Any]]:
         "cost": np.array(lp.col_cost_, dtype=float),
         "offset": np.array(lp.offset_),
         "maximised": np.array(lp.sense_ == highspy.ObjSense.kMaximize),
-        "quadratic": np.array(quadratic),
+        "hessian_data": np.array(hessian.value_, dtype=float),  # of the lower triangle
+        "hessian_indices": np.array(hessian.index_, dtype=np.int32),
+        "hessian_indptr": np.array(hessian.start_, dtype=np.int32),
         "integer": np.isin(types, [int(kinds.kInteger), int(kinds.kSemiInteger)]),
         "semi": np.isin(types, [int(kinds.kSemiContinuous), int(kinds.kSemiInteger)]),
     }

@@ -7,6 +7,7 @@ another problem and perhaps another verdict, so here it is an error.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from psc_fast._extras import require
 from psc_fast.io._checks import Array
 from psc_fast.io._programs import _lp, _mps
-from psc_fast.io._programs._highs import Model
+from psc_fast.io._programs._highs import Hessian, Model
 from psc_fast.io._sparse import from_parts
 from psc_fast.io._text import Text
 
@@ -22,17 +23,22 @@ OBJECTIVE_IGNORED = "the objective is ignored: only the constraints are solved"
 
 
 class Objective(NamedTuple):
-    """`cost . x + offset` as the file has it, and whether it has `quadratic` terms too."""
+    """`cost . x + x . hessian() x / 2 + offset`, as the file has it."""
 
     cost: Array
     offset: float
     maximised: bool
-    quadratic: bool
+    hessian: Hessian | None
 
     @property
     def to_minimise(self) -> Array:
         """The cost, negated if the file maximises it."""
         return 0.0 - self.cost if self.maximised else self.cost
+
+    def value(self, x: Array) -> float:
+        """Return the value at x, with the file's sign and constant."""
+        quadratic = x @ (self.hessian() @ x) / 2 if self.hessian else 0
+        return float(self.cost @ x + quadratic + self.offset)
 
 
 def kind_of(text: Text, suffix: str) -> str | None:
@@ -45,12 +51,12 @@ def kind_of(text: Text, suffix: str) -> str | None:
 def read(text: Text, kind: str) -> tuple[dict[str, Any], list[str], Objective | None]:
     """Return the constraints by name, notes on what was left out, and the objective."""
     require("highspy", f"reading an {kind.upper()} file")
-    model, notes = (_mps if kind == "mps" else _lp).read(text)
+    model, notes, hessian = (_mps if kind == "mps" else _lp).read(text)
     _check_variables(model)
     objective = Objective(
-        model["cost"], float(model["offset"]), bool(model["maximised"]), bool(model["quadratic"])
+        model["cost"], float(model["offset"]), bool(model["maximised"]), hessian and cache(hessian)
     )
-    has_objective = objective.quadratic or objective.cost.any()
+    has_objective = hessian or objective.cost.any()
     notes += [OBJECTIVE_IGNORED] * bool(has_objective)
     notes += _relax(model)
     variables = {key: model[key] for key in ("lower", "upper", "x_lower", "x_upper")}

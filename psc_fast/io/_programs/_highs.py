@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
-from psc_fast.io._checks import Array
+from psc_fast.io._checks import Array, Matrix
 from psc_fast.io._isolated import Step, read_in_child
 from psc_fast.io._scratch import scratch_folder
 
 Model: TypeAlias = dict[str, Array]  # as _children/highs.py returns it
+# Returns the symmetric Q of the objective's x . Q x / 2. Its faults matter only if it is called.
+Hessian: TypeAlias = Callable[[], Matrix]
 
 SMALLEST_ENTRY = 1e-12  # HiGHS drops what is no larger
 INFINITE = 1e20

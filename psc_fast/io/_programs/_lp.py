@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 
+import scipy.sparse as sp
+
+from psc_fast.io._checks import Matrix
 from psc_fast.io._programs import _highs
 from psc_fast.io._text import Text, quoted
 
@@ -23,12 +27,18 @@ def recognises(text: Text) -> bool:
     return any(_CONSTRAINTS.search(block.decode()) for _, block in blocks)
 
 
-def read(text: Text) -> tuple[_highs.Model, list[str]]:
-    """Return the model, and notes."""
+def read(text: Text) -> tuple[_highs.Model, list[str], _highs.Hessian | None]:
+    """Return the model, notes, and the objective's quadratic part."""
     blocks = (_SUBSCRIPT.sub(_as_letters, block.decode()) for _, block in text.blocks())
     model, notes = _highs.read(blocks, "lp")
     _check_no_arithmetic(model["column_names"].tolist())
-    return model, notes
+    return model, notes, partial(_hessian, model) if model["hessian_data"].size else None
+
+
+def _hessian(model: _highs.Model) -> Matrix:
+    arrays = (model[f"hessian_{name}"] for name in ("data", "indices", "indptr"))
+    triangle = sp.csr_array(tuple(arrays), shape=(model["cost"].size,) * 2)
+    return sp.csr_array(triangle + sp.triu(triangle, 1).T)
 
 
 def _as_letters(subscript: re.Match[str]) -> str:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import compress, count, groupby
 from typing import Any
 
@@ -17,8 +18,9 @@ import numpy as np
 
 from psc_fast.io._checks import Array
 from psc_fast.io._programs import _highs
-from psc_fast.io._programs._highs import INFINITE, SMALLEST_ENTRY, Model, hidden
-from psc_fast.io._programs._mps_text import NUMBER, MalformedLine, Part, numbers, parts
+from psc_fast.io._programs._highs import INFINITE, SMALLEST_ENTRY, Hessian, Model, hidden
+from psc_fast.io._programs._mps_hessian import read_hessian
+from psc_fast.io._programs._mps_text import NUMBER, MalformedLine, Part, numbers, parts, places
 from psc_fast.io._text import Text
 
 _BEGINNING = re.compile(r"(?m)^ROWS[ \t]*\n(?:[ \t]*\n|\*.*\n)*[ \t]*(?:[NLGE][ \t]|COLUMNS)")
@@ -43,8 +45,11 @@ def recognises(text: Text) -> bool:
     return bool(_BEGINNING.search(text.top))
 
 
-def read(text: Text) -> tuple[Model, list[str]]:
-    """Return the model, and notes. Fixed columns count only if blanks do not explain the file."""
+def read(text: Text) -> tuple[Model, list[str], Hessian | None]:
+    """Return the model, notes, and the objective's quadratic part.
+
+    Fixed columns count only if blanks do not explain the file.
+    """
     try:
         return _Transcript(text, fixed=False).read()
     except MalformedLine as free:
@@ -64,13 +69,14 @@ class _Transcript:
         self._columns: dict[str, int] = {}
         self._entries = 0
         self._unchecked: list[Part] = []
-        self._sense, self._objective, self._quadratic = "MIN", "", False
+        self._sense, self._objective, self._fixed = "MIN", "", fixed
+        self._quadratic: list[Part] = []
         self._integers: list[int] = []
         self._sets: dict[str, set[str]] = {"RHS": set(), "RANGES": set(), "BOUNDS": set()}
         self._limits: list[tuple[str, Array, Array]] = []  # the kind, places and values
         self._held_back: dict[str, list[str]] = {name: [] for name in ("ROWS", *self._sets)}
 
-    def read(self) -> tuple[Model, list[str]]:
+    def read(self) -> tuple[Model, list[str], Hessian | None]:
         try:
             model, notes = _highs.read(self._pieces(), "mps", self._catch_up)
         except ValueError:
@@ -79,13 +85,14 @@ class _Transcript:
         self._check(model)
         model["integer"][self._integers] = True
         model["maximised"] = np.array(self._sense.upper().startswith("MAX"))
-        model["quadratic"] = np.array(self._quadratic)
         notes += [
             f"the {len(names)} named sets of the {section} section are all applied"
             for section, given in self._sets.items()
             if len(names := given - {""}) > 1
         ]
-        return model, notes
+        objective = next(iter(self._free_rows), None)
+        hessian = partial(read_hessian, self._quadratic, self._columns, objective, self._fixed)
+        return model, notes, hessian if self._quadratic else None
 
     def _pieces(self) -> Iterator[str]:
         """Yield the sections in the order that HiGHS needs."""
@@ -120,7 +127,7 @@ class _Transcript:
         elif section == "OBJNAME":
             self._objective = word
         elif section in ("QUADOBJ", "QMATRIX") or (section == "QSECTION" and of_objective):
-            self._quadratic = True
+            self._quadratic.append(part)
         elif section != "NAME":
             what = _UNSUPPORTED.get(section, f"The {section} section is")
             raise part.error(0, f"{what} not supported")
@@ -173,7 +180,7 @@ class _Transcript:
     def _count_entries(self, part: Part) -> None:
         for rows, values in (part.fields[1:3], part.fields[3:5]):
             if any(rows):
-                bounded = _places(part, rows, self._rows) != _FREE_ROW
+                bounded = places(part, rows, self._rows) != _FREE_ROW
                 sizes = abs(numbers(list(filter(None, values))))
                 self._entries += int(np.count_nonzero(bounded & (sizes > SMALLEST_ENTRY)))
 
@@ -189,7 +196,7 @@ class _Transcript:
         # The objective's right-hand side is its constant; other free rows have no use for one.
         objective = self._free_rows[:1] if part.section == "RHS" else []
         for fields in (pairs[:2], pairs[2:]):
-            rows = _places(part, fields[0], self._rows)
+            rows = places(part, fields[0], self._rows)
             names, values = (list(filter(None, field)) for field in fields)
             kept = rows != _FREE_ROW
             self._limits.append((part.section, rows[kept], numbers(values)[kept]))
@@ -206,7 +213,7 @@ class _Transcript:
             if sets[at] in self._columns and unknown:
                 sets[at], names[at] = "", sets[at]
         self._sets["BOUNDS"].update(sets)
-        columns, given = _places(part, names, self._columns), np.array(valued)
+        columns, given = places(part, names, self._columns), np.array(valued)
         self._integers += columns[np.isin(given, list(_CONTINUOUS_BOUND))].tolist()
         for side, among in _SIDES.items():
             chosen = np.isin(given, among)
@@ -260,13 +267,3 @@ def _first_repeated(names: Sequence[str], earlier: dict[str, int]) -> str | None
     if len(set(names)) == len(names) and earlier.keys().isdisjoint(names):
         return None
     return next(name for name, n in Counter(names).items() if n > 1 or name in earlier)
-
-
-def _places(part: Part, names: Sequence[str], defined: dict[str, int]) -> Array:
-    """Return the number of each row or column, skipping the fields that are empty."""
-    try:
-        return np.fromiter(map(defined.__getitem__, filter(None, names)), np.intp)
-    except KeyError as missing:
-        what, where = ("variable", "COLUMNS") if part.section == "BOUNDS" else ("row", "ROWS")
-        name = missing.args[0]
-        raise part.error(names.index(name), f"{what} {name} is not defined under {where}") from None

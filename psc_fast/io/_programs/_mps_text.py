@@ -21,6 +21,7 @@ _FORMS = {
     "COLUMNS": rf"(\S+) +(?:{_PAIRS}|'MARKER' +('INTORG'|'INTEND'))",
     "RHS": rf"(?:(\S+) +)?{_PAIRS}",
     "RANGES": rf"(?:(\S+) +)?{_PAIRS}",
+    "quadratic": rf"(\S+) +{_PAIRS}",
     # The second group is set for the kinds that need a value.
     "BOUNDS": r"(FR|MI|PL|BV|SC|(UP|LO|FX|LI|UI|SI)) +(?:(\S+) +)?(\S+)"
     rf"(?: +({NUMBER})|(?(2)(?!)))",
@@ -126,6 +127,22 @@ def numbers(fields: Sequence[str]) -> Array:
         return np.array(fields, dtype=float)
     except ValueError:
         return np.array([field.lower().replace("d", "e") for field in fields], dtype=float)
+
+
+def places(part: Part, names: Sequence[str], defined: dict[str, int]) -> Array:
+    """Return the number of each row or column, skipping the fields that are empty."""
+    try:
+        return np.fromiter(map(defined.__getitem__, filter(None, names)), np.intp)
+    except KeyError as missing:
+        of_variables = part.section in ("BOUNDS", "quadratic")
+        what, where = ("variable", "COLUMNS") if of_variables else ("row", "ROWS")
+        name = missing.args[0]
+        raise part.error(names.index(name), f"{what} {name} is not defined under {where}") from None
+
+
+def as_quadratic(part: Part, *, fixed: bool) -> Iterator[Part]:
+    """Yield the lines with the fields of a quadratic objective, which `parts` leaves unchecked."""
+    return _part("quadratic", part.text, part.line_before, fixed=fixed)
 
 
 def _part(section: str, text: str, line_before: int, *, fixed: bool = False) -> Iterator[Part]:
