@@ -66,11 +66,15 @@ def _over_simplices(function: Separable, problem: Fields) -> Iterator[float]:
     groups = simplices.groups
 
     def relaxed(multipliers: Vector) -> tuple[float, Any]:
-        slope = multipliers[groups]
-        constants = np.r_[slope * x, -multipliers * simplices.loosened_totals(multipliers)]
+        slope, totals = multipliers[groups], simplices.loosened_totals(multipliers)
+        constants = np.r_[slope * x, -multipliers * totals]
         lagrangian = function + Parabola(least_total(constants, 0), slope)
         rises, point = lagrangian.lowest(0.0, simplices.caps)
-        return lagrangian.total(rises), np.bincount(groups, point) > simplices.totals
+        # Where the sum is right, the multiplier nearest to 0 carries the least rounding.
+        is_too_small = np.bincount(groups, point) > totals * (
+            1 + np.sign(multipliers) * 4 * ROUNDING
+        )
+        return lagrangian.total(rises), is_too_small
 
     return bisect(relaxed, simplices.totals.shape, is_signed=True)
 

@@ -27,7 +27,7 @@ _PHRASES = {
     r"^L1: point": "--l1-point",
     r"^Entropy: prior": "--entropy",
     r"^Entropy: weight": "--entropy-weight",
-    r"^Quadratic: ": "the quadratic objective: ",
+    r"^(Quadratic|objective): (?=P\b)": "the quadratic objective: ",
     r"^TotalVariation: (weight|smoothing)": r"--tv-\1",
     r"^TotalVariation: ": "--total-variation: the ",
     r"^objective: (?=a grid)": "--total-variation: ",
