@@ -1,5 +1,6 @@
 #include "methods/direct_problem.h"
 
+#include "domains/groups.h"
 #include "methods/direct_terms.h"
 #include "methods/tuning.h"
 
@@ -32,22 +33,14 @@ static void copy_stored(psc_direct *direct, const psc_matrix *matrix) {
     }
 }
 
-/* A simplex is a box and a row for each group. Each row's end serves as its cursor. */
-static void copy_sums(psc_direct *direct, const psc_domain *simplex, int64_t first_row) {
-    int32_t *ends = direct->starts + first_row + 1, start = direct->starts[first_row];
-    memset(ends, 0, (size_t)simplex->groups * sizeof *ends);
-    for (int32_t j = 0; j < direct->size.columns; j++)
-        ends[psc_group_of(simplex, j)]++;
-    for (int64_t group = 0; group < simplex->groups; group++) {
-        int32_t count = ends[group];
-        ends[group] = start;
-        start += count;
+/* A simplex is a box and a row for each group. */
+static void copy_sum(psc_direct *direct, int64_t row, psc_group group) {
+    int32_t p = direct->starts[row];
+    for (int64_t k = 0; k < group.space.length; k++) {
+        direct->indices[p] = (int32_t)psc_member(&group, k);
+        direct->values[p++] = 1;
     }
-    for (int32_t j = 0; j < direct->size.columns; j++) {
-        int32_t p = ends[psc_group_of(simplex, j)]++;
-        direct->indices[p] = j;
-        direct->values[p] = 1;
-    }
+    direct->starts[row + 1] = p;
 }
 
 static void copy_operator(psc_direct *direct, psc_shards *shards) {
@@ -103,8 +96,8 @@ bool psc_copy_problem(psc_direct *direct, psc_run *run) {
         copy_stored(direct, matrix);
     if (!psc_agree(run->control))
         return false;
-    if (psc_is_simplex(&run->domain))
-        copy_sums(direct, &run->domain, matrix->rows);
+    for (int64_t group = 0; group < run->domain.groups; group++)
+        copy_sum(direct, matrix->rows + group, psc_group_at(&run->domain, group));
     copy_bounds(direct, run);
     psc_copy_terms(direct);
     psc_copy_model(direct, NULL, 0, NULL);

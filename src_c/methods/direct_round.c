@@ -2,20 +2,24 @@
  * kinks. So where there are kinks, the entries that are not pinned make up the difference first. */
 #include "methods/direct_round.h"
 
+#include "domains/groups.h"
+
 static bool is_pinned(const psc_direct *direct, int64_t j) {
     return !isnan(direct->pins[j]);
 }
 
-static void restore_sum(psc_direct *direct, int32_t row) {
-    const int32_t *first = direct->indices + direct->starts[row];
-    const int32_t *end = direct->indices + direct->starts[row + 1];
+static void restore_sum(psc_direct *direct, psc_group group) {
     double *x = direct->rounded_x, pinned = 0, loose = 0;
-    for (const int32_t *j = first; j < end; j++)
-        *(is_pinned(direct, *j) ? &pinned : &loose) += x[*j];
-    double factor = (direct->problem.lower[row] - pinned) / loose;
-    for (const int32_t *j = first; j < end && factor > 0 && isfinite(factor); j++)
-        if (!is_pinned(direct, *j))
-            x[*j] = fmin(factor * x[*j], direct->problem.x_upper[*j]);
+    for (int64_t k = 0; k < group.space.length; k++) {
+        int64_t j = psc_member(&group, k);
+        *(is_pinned(direct, j) ? &pinned : &loose) += x[j];
+    }
+    double factor = (group.total - pinned) / loose;
+    for (int64_t k = 0; k < group.space.length && factor > 0 && isfinite(factor); k++) {
+        int64_t j = psc_member(&group, k);
+        if (!is_pinned(direct, j))
+            x[j] = fmin(factor * x[j], psc_upper_side(group.simplex, j));
+    }
 }
 
 static void shrink_into_ball(psc_direct *direct, const psc_domain *ball) {
@@ -43,14 +47,13 @@ static void return_to_pins(psc_direct *direct, const psc_domain *domain) {
 
 void psc_direct_round(psc_direct *direct, const psc_run *run) {
     const psc_domain *domain = &run->domain;
-    int32_t first_sum_row = (int32_t)run->workspace.shards.rows.length;
     bool has_kinks = direct->problem.term_rows > 0;
     psc_fill(run->space, direct->pins, NAN);
     psc_interior_round(direct->interior, direct->pins);
     for (int64_t j = 0; j < run->space.length; j++)
         direct->rounded_x[j] = is_pinned(direct, j) ? direct->pins[j] : direct->x[j];
-    for (int32_t group = 0; has_kinks && group < domain->groups; group++)
-        restore_sum(direct, first_sum_row + group);
+    for (int64_t group = 0; has_kinks && group < domain->groups; group++)
+        restore_sum(direct, psc_group_at(domain, group));
     if (has_kinks && domain->type == &psc_ball)
         shrink_into_ball(direct, domain);
     psc_domain_mend(domain, direct->rounded_x);
