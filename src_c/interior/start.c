@@ -163,6 +163,8 @@ static double typical_distance(const psc_interior *self) {
     int64_t counts[2 * OCTAVES] = {0}, total = 0;
     for (int32_t k = 0; k < self->nodes; k++) {
         const psc_variable *v = &self->variables[k];
+        if (psc_is_term_row(&self->problem, k - self->columns))
+            continue;
         double at = k < self->columns ? self->point[k] : self->product[k];
         double distances[] = {fabs(at - v->lower), fabs(v->upper - at)};
         for (int side = 0; side < 2; side++)
