@@ -81,7 +81,7 @@ void psc_find_minorant(psc_minorant *self, psc_run *run, const double *x, const 
     double of_rows = exact_dot(run->space, self->slope, x) - rows.sum[0];
     psc_objective_value objective = psc_add_objective(&fit->objective, x, self->slope);
     psc_add_slope_sizes(&fit->objective, x, self->sizes);
-    self->value = of_rows + objective.smooth;
+    self->value = of_rows + objective.smooth + objective.dual_gain; /* of kinks: flux . differences */
     self->magnitude = rows.sum[1];
     self->of_objective = objective.magnitude;
     for (int64_t j = 0; j < run->space.length; j++)
@@ -112,15 +112,15 @@ static psc_kink kink_of(const query *q, int64_t j) {
                      : (psc_kink){0};
 }
 
-static double fall_of_line(const query *q, psc_line line, int64_t j, double *move) {
+static psc_fall fall_of_line(const query *q, psc_line line, int64_t j) {
+    const psc_objective *objective = &psc_fit_of(q->run)->objective;
     psc_kink kink = kink_of(q, j);
-    double fall =
-        kink.weight > 0 ? psc_fall_past_kink(line, kink, move) : psc_fall_along(line, move);
-    double weight = q->has_entropy
-                        ? psc_weight_of_kind(&psc_fit_of(q->run)->objective, PSC_TERM_ENTROPY, j)
-                        : 0;
-    *move = weight > 0 ? 0 : *move;
-    return weight > 0 ? fmin(fall, psc_fall_with_entropy(line, weight)) : fall;
+    psc_fall fall = kink.weight > 0 ? psc_fall_past_kink(line, kink) : psc_fall_along(line);
+    double weight = q->has_entropy ? psc_weight_of_kind(objective, PSC_TERM_ENTROPY, j) : 0;
+    if (weight == 0)
+        return fall;
+    psc_fall curved = psc_fall_with_entropy(line, weight);
+    return psc_is_less(curved, fall) ? curved : fall;
 }
 
 /* What is left of the slope far out that way, less its rounding. */
@@ -137,18 +137,19 @@ static void box_chunk(const void *context, int64_t begin, int64_t end, psc_total
     const psc_minorant *m = q->minorant;
     const psc_metric metric = q->run->metric;
     for (int64_t j = begin; j < end; j++) {
-        double error = q->error ? q->error[j] : 0, x = m->x[j], down, up;
+        double error = q->error ? q->error[j] : 0, x = m->x[j];
         double curvature = m->shared_curvature + (m->curvature ? m->curvature[j] : 0);
         psc_line downwards = {error + m->slope[j], curvature, x - psc_lower_side(q->domain, j), x,
                               -1};
         psc_line upwards = {error - m->slope[j], curvature, psc_upper_side(q->domain, j) - x, x, 1};
-        double fall =
-            psc_max(fall_of_line(q, downwards, j, &down), fall_of_line(q, upwards, j, &up));
-        bool is_far = psc_max(down, up) * metric.scale[j] > q->horizon;
-        totals->sum[is_far] += fall;
+        psc_fall down = fall_of_line(q, downwards, j), up = fall_of_line(q, upwards, j);
+        double way = psc_is_less(up, down) ? -1 : 1;
+        psc_fall fall = way < 0 ? down : up;
+        bool is_far = fall.last_move * metric.scale[j] > q->horizon;
+        totals->sum[0] += fall.first;
+        totals->sum[is_far] += fall.last;
         if (is_far)
-            totals->peak =
-                psc_max(open_slope(q, j, up > down ? 1 : -1) * metric.inverse[j], totals->peak);
+            totals->peak = psc_max(open_slope(q, j, way) * metric.inverse[j], totals->peak);
     }
 }
 

@@ -232,8 +232,9 @@ static bool step(psc_run *run) {
         psc_stopping_start(&self->stopping, run);
     } else {
         has_stepped = descent_step(self, run);
-        psc_snap_to_kinks(run);
     }
+    if (!run->control->halt)
+        psc_snap_to_kinks(run);
     return has_stepped && !run->control->halt;
 }
 

@@ -10,9 +10,17 @@ typedef struct psc_line {
     double x, way; /* it ends at x + way d, and way is +1 or -1 */
 } psc_line;
 
-/* Each gives the largest gain; the first two also the move that has it. */
-double psc_fall_along(psc_line line, double *move);
-double psc_fall_past_kink(psc_line line, psc_kink kink, double *move);
-double psc_fall_with_entropy(psc_line line, double weight);
+/* The largest gain: the part up to a kink, and the rest with the move that it takes. */
+typedef struct psc_fall {
+    double first, last, last_move;
+} psc_fall;
+
+static inline bool psc_is_less(psc_fall a, psc_fall b) {
+    return a.first + a.last < b.first + b.last;
+}
+
+psc_fall psc_fall_along(psc_line line);
+psc_fall psc_fall_past_kink(psc_line line, psc_kink kink);
+psc_fall psc_fall_with_entropy(psc_line line, double weight);
 
 #endif

@@ -54,12 +54,16 @@ void psc_choose_orthant(psc_run *run) {
 
 void psc_snap_to_kinks(psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
-    if (!fit->kink_stiffness || !psc_is_optimal(run))
+    if (!psc_has_term(&fit->objective, PSC_TERM_L1) || !psc_is_optimal(run))
         return;
+    double dust = STRAIGHT * psc_size_at(run, &run->point);
     for (int64_t j = 0; j < run->space.length; j++) {
         psc_kink kink = psc_nearest_kink(&fit->objective, run->point.x, j);
-        run->trial.x[j] = fabs(kink.slope) < kink.weight ? kink.place : run->point.x[j];
+        bool is_held = fabs(kink.slope) < kink.weight || fabs(run->point.x[j] - kink.place) * run->metric.scale[j] <= dust;
+        run->trial.x[j] = is_held && kink.weight > 0 ? kink.place : run->point.x[j];
     }
+    if (psc_distance(run->space, run->trial.x, run->point.x) == 0)
+        return;
     psc_domain_mend(&run->domain, run->trial.x);
     if (!psc_evaluate(&run->evaluator, &run->trial, PSC_GRADIENT | PSC_ALL_ROWS))
         return;

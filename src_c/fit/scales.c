@@ -283,14 +283,14 @@ static void set_metric(psc_run *run) {
     double *scale = run->metric.scale, shared = psc_set_smoothing(fit), own_share = 0;
     double stiffness = fit->firmness * fit->unit_stiffness;
     const double *hard = fit->has_hard_rows ? fit->hard_norms : NULL;
-    double of_l1 = fit->kink_stiffness ? slope_of_l1(run) / (ROW_GIVE * fit->length) : 0;
+    double of_l1 = fit->kink_stiffness ? (double)space.length * psc_inverse_or_zero(slope_of_l1(run) * ROW_GIVE * fit->length) : 0;
     for (int64_t j = 0; j < space.length; j++) {
         double own = shared + own_curvature(fit, j);
         double curvature = own + fit->soft_norms[j] * fit->soft_norms[j] +
                            (hard ? stiffness * hard[j] * hard[j] : 0);
         if (fit->kink_stiffness)
             curvature += fit->kink_stiffness[j] =
-                fit->firmness * (own - shared + fit->soft_norms[j] * fit->soft_norms[j] + of_l1);
+                fit->firmness * (own - shared + fit->soft_norms[j] * fit->soft_norms[j] + of_l1 * pow(psc_weight_of_kind(&fit->objective, PSC_TERM_L1, j), 2));
         scale[j] = sqrt(curvature > 0 ? curvature : curvature_of_loose(run, j));
         own_share += own * psc_inverse_or_zero(curvature);
     }
