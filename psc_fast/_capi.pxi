@@ -5,6 +5,8 @@ from cpython.pycapsule cimport PyCapsule_New
 cdef extern from "psc.h" nogil:
     c.psc_error psc_solve_once(const c.psc_problem *, const c.psc_options *, c.psc_result *)
     const char *psc_error_message(c.psc_error)
+    void psc_many_defaults(c.psc_many *, size_t)
+    c.psc_error psc_fit_many(c.psc_solver *, const c.psc_options *, c.psc_many *)
 
 
 cdef capsule(void *function, const char *signature):
@@ -24,6 +26,10 @@ C_FUNCTIONS = {
     "psc_term_defaults": capsule(<void *>psc_term_defaults, "void (psc_term *, size_t)"),
     "psc_fit": capsule(
         <void *>psc_fit, "psc_error (psc_solver *, psc_options const *, psc_result *)"
+    ),
+    "psc_many_defaults": capsule(<void *>psc_many_defaults, "void (psc_many *, size_t)"),
+    "psc_fit_many": capsule(
+        <void *>psc_fit_many, "psc_error (psc_solver *, psc_options const *, psc_many *)"
     ),
     "psc_free": capsule(<void *>psc_free, "void (psc_solver *)"),
     "psc_solve_once": capsule(

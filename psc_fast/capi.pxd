@@ -17,6 +17,10 @@ cdef void psc_term_defaults(psc_term *term, size_t size) noexcept nogil
 cdef psc_error psc_fit(
     psc_solver *solver, const psc_options *options, psc_result *result
 ) noexcept nogil
+cdef void psc_many_defaults(psc_many *many, size_t size) noexcept nogil
+cdef psc_error psc_fit_many(
+    psc_solver *solver, const psc_options *options, psc_many *many
+) noexcept nogil
 cdef void psc_free(psc_solver *solver) noexcept nogil
 cdef psc_error psc_solve_once(
     const psc_problem *problem, const psc_options *options, psc_result *result

@@ -1,15 +1,8 @@
 /* The life of a solver: create, solve, free. */
+#include "solver/api.h"
+
 #include "solver/noise.h"
 #include "solver/structs.h"
-
-struct psc_solver {
-    psc_arena arena; /* holds the solver itself too */
-    psc_matrix matrix;
-    psc_ranks ranks;
-    psc_memo memo;
-    int threads;
-    volatile long is_busy;
-};
 
 static psc_error conclude(const psc_control *control, char *message) {
     if (message)
@@ -29,6 +22,19 @@ static bool join_ranks(const psc_problem *problem, psc_control *control, psc_are
     return true;
 }
 
+static psc_memo empty_memo(const psc_matrix *matrix, psc_arena *arena) {
+    psc_memo memo = {.norms = psc_take_doubles(arena, matrix->columns)};
+    memo.row_sums = psc_take_doubles(arena, matrix->rows);
+    memo.column_sums = psc_take_doubles(arena, matrix->columns);
+    return memo;
+}
+
+psc_solver psc_share_solver(const psc_solver *solver, psc_arena *arena) {
+    psc_solver shared = {.matrix = solver->matrix, .memo = empty_memo(&solver->matrix, arena)};
+    shared.matrix.block_reads = NULL;
+    return shared;
+}
+
 static psc_solver *build(const psc_problem *problem, psc_control *control, psc_arena *arena) {
     join_ranks(problem, control, arena);
     psc_solver *solver = psc_take(arena, 1, sizeof *solver);
@@ -37,9 +43,7 @@ static psc_solver *build(const psc_problem *problem, psc_control *control, psc_a
     *solver = (psc_solver){.ranks = control->ranks, .threads = problem->threads};
     if (!psc_matrix_create(&solver->matrix, problem, arena, control))
         return NULL;
-    solver->memo.norms = psc_take_doubles(arena, problem->columns);
-    solver->memo.row_sums = psc_take_doubles(arena, problem->rows);
-    solver->memo.column_sums = psc_take_doubles(arena, problem->columns);
+    solver->memo = empty_memo(&solver->matrix, arena);
     solver->arena = *arena;
     return psc_agree_on_memory(control, arena->failed) ? solver : NULL;
 }
@@ -74,17 +78,18 @@ const char *psc_warning(const psc_solver *solver) {
                : NULL;
 }
 
-static void check_unedited(const psc_solver *solver, psc_control *control) {
-    if (psc_matrix_fingerprint(&solver->matrix) != solver->matrix.fingerprint)
-        psc_fail(control, PSC_ERROR_MATRIX,
-                 "A was edited in place after the solver was made; make a new solver, or one with "
-                 "its own copy");
+bool psc_check_unedited(const psc_solver *solver, psc_control *control) {
+    return psc_matrix_fingerprint(&solver->matrix) == solver->matrix.fingerprint ||
+           psc_fail(
+               control, PSC_ERROR_MATRIX,
+               "A was edited in place after the solver was made; make a new solver, or one with "
+               "its own copy");
 }
 
 /* A callback or another thread may have edited A meanwhile. */
 static bool may_write(const psc_solver *solver, psc_control *control) {
     if (!control->error) {
-        check_unedited(solver, control);
+        psc_check_unedited(solver, control);
         psc_agree(control);
     }
     return !control->error;
@@ -127,8 +132,8 @@ static void run_once(psc_solver *solver, psc_run run, psc_question asked, psc_li
 }
 
 /* Limits apply from the first iteration on, so that there is always a point to return. */
-static void answer(psc_solver *solver, psc_question asked, psc_options *options, psc_result *result,
-                   psc_control *control) {
+void psc_answer(psc_solver *solver, psc_question asked, psc_options *options, psc_result *result,
+                psc_control *control) {
     double started = psc_seconds();
     psc_limits limits = {isfinite(options->time_limit) ? started + options->time_limit : 0,
                          options->cancel, options->cancel_context};
@@ -140,7 +145,7 @@ static void answer(psc_solver *solver, psc_question asked, psc_options *options,
         psc_fail(control, PSC_ERROR_UNSUPPORTED, "hard is for a fit: in a solve every row is hard");
     if (asked == PSC_FEASIBILITY && options->multipliers)
         psc_fail(control, PSC_ERROR_UNSUPPORTED, "multipliers are for a fit or an objective");
-    check_unedited(solver, control);
+    psc_check_unedited(solver, control);
     if (!psc_same_on_all_ranks(control, psc_hash(asked, psc_has_noise_constraint(options))))
         psc_fail(control, PSC_ERROR_ARGUMENT,
                  "comm: every rank must make the same call, with the same objective");
@@ -163,6 +168,18 @@ static psc_error return_result(const psc_control *control, psc_result *result, p
     return control->error;
 }
 
+bool psc_enter(psc_solver *solver, psc_control *control) {
+    if (!solver)
+        return psc_fail(control, PSC_ERROR_NULL, "solver is NULL");
+    return !PSC_EXCHANGE(&solver->is_busy, 1) ||
+           psc_fail(control, PSC_ERROR_BUSY,
+                    "the solver is in another solve; give each thread its own solver");
+}
+
+void psc_leave(psc_solver *solver) {
+    PSC_EXCHANGE(&solver->is_busy, 0);
+}
+
 static psc_error call(psc_solver *solver, bool is_fit, const psc_options *given_options,
                       psc_result *given_result) {
     psc_control control = {0};
@@ -170,18 +187,13 @@ static psc_error call(psc_solver *solver, bool is_fit, const psc_options *given_
     psc_result result;
     bool has_result = psc_read_result(&result, given_result, &control);
     psc_read_options(&options, given_options, &control);
-    if (!solver) {
-        psc_fail(&control, PSC_ERROR_NULL, "solver is NULL");
-    } else if (PSC_EXCHANGE(&solver->is_busy, 1)) {
-        psc_fail(&control, PSC_ERROR_BUSY,
-                 "the solver is in another solve; give each thread its own solver");
-    } else {
+    if (psc_enter(solver, &control)) {
         control.ranks = solver->ranks;
         psc_question asked = is_fit               ? PSC_FIT
                              : options.term_count ? PSC_BEST_FEASIBLE_POINT
                                                   : PSC_FEASIBILITY;
-        answer(solver, asked, &options, &result, &control);
-        PSC_EXCHANGE(&solver->is_busy, 0);
+        psc_answer(solver, asked, &options, &result, &control);
+        psc_leave(solver);
     }
     return has_result ? return_result(&control, &result, given_result) : control.error;
 }

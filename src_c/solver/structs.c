@@ -5,11 +5,13 @@
 #define FIRST_OPTIONS_SIZE PSC_END_OF(psc_options, cancel_context)
 #define FIRST_RESULT_SIZE PSC_END_OF(psc_result, message)
 #define FIRST_TERM_SIZE PSC_END_OF(psc_term, context)
+#define FIRST_MANY_SIZE PSC_END_OF(psc_many, message)
 
 static const psc_term default_term = {sizeof(psc_term), .weight = {NULL, 1}, .grid = {1, 1, 1},
                                       .prior = {NULL, 1}};
 static const psc_problem default_problem = {.size = sizeof(psc_problem), .ranks = 1};
 static const psc_result default_result = {.size = sizeof(psc_result), .lower_bound = -INFINITY};
+static const psc_many default_many = {.size = sizeof(psc_many)};
 static const psc_options default_options = {
     .size = sizeof(psc_options),
     .lower = {NULL, -INFINITY},
@@ -64,6 +66,10 @@ void psc_term_defaults(psc_term *term, size_t size) {
     psc_set_defaults(term, size, &default_term, sizeof default_term);
 }
 
+void psc_many_defaults(psc_many *many, size_t size) {
+    psc_set_defaults(many, size, &default_many, sizeof default_many);
+}
+
 /* A newer program's extra fields are fine while it leaves them as the defaults function did. */
 bool psc_read_struct(void *known, size_t known_size, const void *given, size_t first_size,
                      const char *name, psc_control *control) {
@@ -91,6 +97,11 @@ bool psc_read_problem(psc_problem *known, const psc_problem *given, psc_control 
 bool psc_read_options(psc_options *known, const psc_options *given, psc_control *control) {
     *known = default_options;
     return psc_read_struct(known, sizeof *known, given, FIRST_OPTIONS_SIZE, "options", control);
+}
+
+bool psc_read_many(psc_many *known, const psc_many *given, psc_control *control) {
+    *known = default_many;
+    return psc_read_struct(known, sizeof *known, given, FIRST_MANY_SIZE, "many", control);
 }
 
 /* The caller's array has the stride of the caller's struct. */

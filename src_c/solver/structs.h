@@ -15,6 +15,7 @@ bool psc_read_struct(void *known, size_t known_size, const void *given, size_t f
 /* Each fills `known` with the defaults and then with the caller's fields. */
 bool psc_read_problem(psc_problem *known, const psc_problem *given, psc_control *control);
 bool psc_read_options(psc_options *known, const psc_options *given, psc_control *control);
+bool psc_read_many(psc_many *known, const psc_many *given, psc_control *control);
 bool psc_read_result(psc_result *known, const psc_result *given, psc_control *control);
 
 /* Replaces the options' terms by copies that were read in the same way. */

@@ -1,14 +1,9 @@
 /* What a crew needs of the operating system, on POSIX and on Windows. Builds without OpenMP have
- * none of it. */
+ * only the atomic integers. */
 #ifndef PSC_SYSTEM_H
 #define PSC_SYSTEM_H
 
 #include "support/base.h"
-
-#ifdef _OPENMP
-#ifndef _WIN32
-#include <pthread.h>
-#endif
 
 /* Sequentially consistent. */
 typedef volatile int64_t psc_atomic;
@@ -45,6 +40,11 @@ static inline void psc_store(psc_atomic *atomic, int64_t value) {
     while (!psc_replace(atomic, psc_load(atomic), value))
         ;
 }
+
+#ifdef _OPENMP
+#ifndef _WIN32
+#include <pthread.h>
+#endif
 
 /* One thread sleeps until another rings. A ring that comes first is kept. */
 typedef struct psc_bell {
