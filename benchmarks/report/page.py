@@ -12,6 +12,7 @@ from benchmarks.report import (
     costs,
     earlier,
     machine,
+    many,
     projectors,
     reading,
     scale,
@@ -57,6 +58,7 @@ SECTIONS: dict[Callable[[list[Record]], Section], tuple[str, ...]] = {
     checks.netlib: ("netlib",),
     best_point.nearest: ("nearest",),
     checks.least_squares: ("lsq",),
+    many.right_hand_sides: ("many",),
 }
 
 

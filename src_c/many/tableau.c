@@ -460,6 +460,9 @@ PSC_INLINE const double *solve(psc_tableau *self, const double *target, double *
     self->target_size = sum_of_sizes(target, self->system.rows);
     if (!descend(self, target))
         return NULL;
+    /* A long step misses the total by its own rounding, which a short one mends. */
+    if (self->system.share && fabs(shortfall(self)) > 4 * DBL_EPSILON * self->system.total)
+        settle(self);
     snap_to_bounds(self);
     *least = evaluate(self, target);
     return is_optimal(self) ? self->value : NULL;
