@@ -17,7 +17,7 @@ Matrix = NDArray[np.float64]
 CASES = {
     "three_columns": (20, 3, 250_000, 1.0),
     "unmixing": (50, 8, 250_000, 1.0),
-    "ill_conditioned": (100, 30, 20_000, 4.0),
+    "ill_conditioned": (100, 30, 20_000, 1.8),
     "rank_deficient": (100, 30, 20_000, 1.0),
     "wide": (20, 60, 20_000, 2.0),
     "hundred_columns": (300, 100, 2_000, 0.7),

@@ -9,9 +9,9 @@ from benchmarks.report.layout import Section, measured, speedup, time_of
 def right_hand_sides(records: list[Record]) -> Section:
     section = Section(
         "Many right-hand sides",
-        "`fit_many` with `x >= 0`, set-up included, against a Python loop over SciPy's `nnls`, which"
-        " has one thread and gets every twentieth problem. Times are for one problem. The last"
-        " column is the share of those problems with the same zeros; they can differ where the"
+        "`fit_many` with `x >= 0`, set-up included, against a Python loop over SciPy's `nnls`,"
+        " which has one thread and gets every twentieth problem. Times are for one problem. The"
+        " last column is the share of those problems with the same zeros; they can differ where the"
         " minimiser is not unique.",
         ["case", "A", "condition", "problems", "nnls", "ours", "speed-up", "same zeros"],
     )
