@@ -1,4 +1,4 @@
-"""The door for A: any matrix becomes CSR arrays, and any operator a pair of products.
+"""The door for A: a matrix becomes CSR arrays or a dense array, an operator a pair of products.
 
 The core checks CSR arrays itself. Other formats are checked here, because SciPy's conversions
 trust their indices. Nothing here changes the caller's object.
@@ -7,7 +7,7 @@ trust their indices. Nothing here changes the caller's object.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,18 +16,27 @@ from numpy.typing import NDArray
 from psc_fast import _inputs
 from psc_fast._inputs import Fields, Vector
 
+# What becomes of a dense array that is best kept dense. "csr" converts it all the same.
+DenseUse = Literal["csr", "copy", "borrow"]
+
+# CSR pays below this share of nonzeros. In a pass its entry costs about three dense ones, and the
+# conversion twenty dense passes, of some hundred. From 0.1 to 0.3 both take about as long.
+_SPARSE_SHARE = 0.2
+_SAMPLE = 1024  # entries, which give that share to about 0.01
+
 
 def is_operator(A: Any) -> bool:
     return hasattr(A, "matvec")
 
 
-def matrix_fields(A: Any) -> Fields:
+def matrix_fields(A: Any, dense: DenseUse = "csr") -> Fields:
+    """The fields of a dense array have "values", row after row, and no "indices"."""
     if is_operator(A):
         # The class is asked, since a wrapper may pass attributes on but change the products.
         native = getattr(type(A), "_native_fields", None)
         return (native and native(A)) or _operator_fields(A)
     if not _inputs.is_sparse(A):
-        return _dense_fields(_inputs.real_array("A", A))
+        return _array_fields(_inputs.real_array("A", A), dense)
     _check_dimensions(A.shape)
     csr = A if A.format == "csr" else _to_csr(A)
     return _csr_fields(csr.shape, *_compressed_arrays(csr, csr.shape[0]))
@@ -65,8 +74,30 @@ def _csr_fields(
     }
 
 
-def _dense_fields(array: NDArray[Any]) -> Fields:
+def _array_fields(array: NDArray[Any], dense: DenseUse) -> Fields:
     _check_dimensions(array.shape)
+    if dense == "csr" or _is_mostly_zeros(array):
+        return _nonzero_fields(array)
+    values = _floats(array) if dense == "borrow" else array.astype(_float_type(array), order="C")
+    return {
+        "shape": array.shape,
+        "is_float32": values.dtype == np.float32,
+        "values": values.reshape(-1),
+    }
+
+
+def _is_mostly_zeros(array: NDArray[Any]) -> bool:
+    """By a sample, whose irrational steps fall in with no band, block or period of the array."""
+    if array.size > 16 * _SAMPLE:
+        steps = np.arange(_SAMPLE)
+        rows, columns = (steps + 0.5) / _SAMPLE, steps * (5**0.5 - 1) / 2 % 1
+        array = array[
+            (rows * len(array)).astype(np.intp), (columns * array.shape[1]).astype(np.intp)
+        ]
+    return bool(np.count_nonzero(array) <= _SPARSE_SHARE * array.size)
+
+
+def _nonzero_fields(array: NDArray[Any]) -> Fields:
     rows, width = array.shape
     columns = np.arange(width, dtype=np.int32 if width < 2**31 else np.int64)
     stored = array != 0

@@ -5,7 +5,9 @@
 #include "support/base.h"
 
 enum { PSC_UINT16 = 2, PSC_INDEX_TYPES = 3, PSC_VALUE_TYPES = 2 }; /* after psc_index_type */
+enum { PSC_IMPLICIT = PSC_INDEX_TYPES }; /* no indices: each row has every column, see array.h */
 enum { PSC_BATCH_ROWS = 128, PSC_MAX_LOOKAHEAD = 32 };
+enum { PSC_ROW_GROUP = 4 }; /* rows without indices are read so many at a time */
 
 /* A few rows that are worked on together, while their entries are in the cache. */
 typedef struct psc_batch {
@@ -18,7 +20,15 @@ typedef struct psc_batch {
 
 typedef struct psc_entries {
     const void *values, *indices;
+    int64_t width; /* of a row, where indices are implicit */
+    double inverse_width;
 } psc_entries;
+
+/* k mod width, without a division. (k + 1/2) / width is at least 1 / (2 width) from any integer,
+ * which is more than its rounding while k is below 2^50. */
+static inline int64_t psc_implicit_column(psc_entries entries, int64_t k) {
+    return k - (int64_t)(((double)k + 0.5) * entries.inverse_width) * entries.width;
+}
 
 enum { PSC_HAS_POSITIVE = 1, PSC_HAS_NEGATIVE = 2 };
 

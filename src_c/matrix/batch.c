@@ -29,6 +29,10 @@ static void fill_next(psc_walk *walk) {
         psc_locate_rows(walk->matrix, walk->next);
 }
 
+static int whole_groups(int rows) {
+    return (rows + PSC_ROW_GROUP - 1) / PSC_ROW_GROUP * PSC_ROW_GROUP;
+}
+
 void psc_walk_init(psc_walk *walk, const psc_matrix *matrix, psc_rows rows, psc_row_filter filter) {
     int64_t entries = psc_is_operator(matrix) || rows.first >= rows.last
                           ? 0
@@ -40,6 +44,10 @@ void psc_walk_init(psc_walk *walk, const psc_matrix *matrix, psc_rows rows, psc_
     walk->filter = filter;
     walk->batch_rows = (int)psc_min(1 + BATCH_ENTRIES * rows_per_entry, PSC_BATCH_ROWS);
     walk->lookahead = (int)psc_min(1 + AHEAD_ENTRIES * rows_per_entry, PSC_MAX_LOOKAHEAD);
+    if (psc_is_dense(matrix)) {
+        walk->batch_rows = whole_groups(walk->batch_rows);
+        walk->lookahead = whole_groups(walk->lookahead);
+    }
     walk->next = walk->batches;
     fill_next(walk);
 }

@@ -8,12 +8,14 @@ static void *duplicate(psc_arena *arena, const void *source, int64_t count, size
 
 bool psc_copy_arrays(psc_matrix *matrix, psc_arena *arena, psc_control *control) {
     psc_layout *given = &matrix->given;
-    matrix->row_starts = duplicate(arena, matrix->row_starts, matrix->rows + 1,
-                                   psc_index_size((int)matrix->row_start_type));
     given->entries.values = duplicate(arena, given->entries.values, matrix->nonzeros,
                                       psc_value_size(given->value_type));
-    given->entries.indices = duplicate(arena, given->entries.indices, matrix->nonzeros,
-                                       psc_index_size(given->index_type));
+    if (!psc_is_dense(matrix)) {
+        matrix->row_starts = duplicate(arena, matrix->row_starts, matrix->rows + 1,
+                                       psc_index_size((int)matrix->row_start_type));
+        given->entries.indices = duplicate(arena, given->entries.indices, matrix->nonzeros,
+                                           psc_index_size(given->index_type));
+    }
     matrix->fast = *given;
     return !arena->failed || psc_fail(control, PSC_ERROR_MEMORY, "out of memory");
 }

@@ -19,6 +19,8 @@ static bool check_operator(const psc_problem *problem, psc_control *control) {
                         "A: row_group needs product, and must divide the rows");
     if (problem->is_matched && !(problem->frobenius_norm >= 0))
         return psc_fail(control, PSC_ERROR_ARGUMENT, "A: frobenius_norm is negative or NaN");
+    if (problem->is_dense)
+        return psc_fail(control, PSC_ERROR_ARGUMENT, "A: is_dense needs values, not an operator");
     if (problem->row_starts || problem->indices || problem->values)
         return psc_fail(control, PSC_ERROR_ARGUMENT, "A: give CSR arrays or an operator, not both");
     return true;
@@ -37,6 +39,17 @@ static bool check_arrays(const psc_problem *problem, psc_control *control) {
     return true;
 }
 
+static bool check_dense(const psc_problem *problem, psc_control *control) {
+    if (problem->columns > 0 && problem->rows > LARGEST_EXTENT / problem->columns)
+        return psc_fail(control, PSC_ERROR_MATRIX,
+                        "A: a dense array of shape (%" PRId64 ", %" PRId64
+                        ") has more than 2^48 entries",
+                        problem->rows, problem->columns);
+    if (problem->rows > 0 && problem->columns > 0 && !problem->values)
+        return psc_fail(control, PSC_ERROR_NULL, "A: values is NULL");
+    return true;
+}
+
 static bool check_problem(const psc_problem *problem, psc_control *control) {
     if (problem->rows < 0 || problem->rows > LARGEST_EXTENT || problem->columns < 0 ||
         problem->columns > LARGEST_EXTENT)
@@ -51,26 +64,31 @@ static bool check_problem(const psc_problem *problem, psc_control *control) {
     if (!psc_choose_kernels())
         return psc_fail(control, PSC_ERROR_ARGUMENT,
                         "PSC_KERNELS: must be portable, or avx2 on a CPU that has it");
-    bool is_operator = problem->forward || problem->adjoint || problem->product;
-    return is_operator ? check_operator(problem, control) : check_arrays(problem, control);
+    if (problem->forward || problem->adjoint || problem->product)
+        return check_operator(problem, control);
+    return problem->is_dense ? check_dense(problem, control) : check_arrays(problem, control);
 }
 
 static void describe(psc_matrix *matrix, const psc_problem *problem) {
     *matrix = (psc_matrix){.rows = problem->rows,
                            .columns = problem->columns,
+                           .entry_cost = 1,
                            .low_memory = problem->low_memory,
                            .precision = DBL_EPSILON,
                            .forward = problem->forward,
                            .adjoint = problem->adjoint,
                            .product = problem->product,
                            .context = problem->operator_context,
-                           .kernel_set = psc_choose_kernels()};
+                           .kernel_set = psc_choose_kernels(),
+                           .array_kernels = psc_choose_array_kernels()};
     if (psc_is_operator(matrix)) {
         matrix->precision = problem->value_type == PSC_FLOAT32 ? FLT_EPSILON : DBL_EPSILON;
         matrix->row_group = problem->row_group;
         matrix->is_nonnegative = problem->is_nonnegative;
-        return;
     }
+}
+
+static void borrow_csr(psc_matrix *matrix, const psc_problem *problem) {
     matrix->nonzeros = problem->nonzeros;
     matrix->row_starts = problem->row_starts;
     matrix->row_start_type = problem->row_start_type;
@@ -78,10 +96,28 @@ static void describe(psc_matrix *matrix, const psc_problem *problem) {
                                                  problem->indices, (int)problem->index_type);
 }
 
+/* The offsets are stored, so that all code finds a row in one way. An empty array may be NULL, to
+ * which no offset may be added, so they stand in for it. */
+static void borrow_dense(psc_matrix *matrix, const psc_problem *problem, psc_arena *arena) {
+    int64_t *starts = psc_take(arena, matrix->rows + 1, sizeof *starts);
+    for (int64_t i = 0; starts && i <= matrix->rows; i++)
+        starts[i] = i * matrix->columns;
+    matrix->nonzeros = matrix->rows * matrix->columns;
+    matrix->row_starts = starts;
+    matrix->row_start_type = PSC_INT64;
+    matrix->given = matrix->fast =
+        psc_layout_of(matrix, matrix->nonzeros ? problem->values : starts, (int)problem->value_type,
+                      NULL, PSC_IMPLICIT);
+}
+
 static void prepare_locally(psc_matrix *matrix, const psc_problem *problem, psc_arena *arena,
                             psc_control *control) {
     describe(matrix, problem);
-    if (!psc_make_blocks(matrix, arena, control))
+    if (problem->is_dense)
+        borrow_dense(matrix, problem, arena);
+    else if (!psc_is_operator(matrix))
+        borrow_csr(matrix, problem);
+    if (arena->failed || !psc_make_blocks(matrix, arena, control))
         return;
     matrix->column_norms = psc_take_doubles(arena, matrix->columns);
     if (psc_is_operator(matrix))

@@ -3,6 +3,7 @@
 
 #include "matrix/setup.h"
 #include "matrix/tiles.h"
+#include "matrix/tuning.h"
 
 #define SMALLEST_NORM 1e-150 /* stands in for a norm whose square underflows */
 
@@ -114,6 +115,15 @@ static void finish_column_norms(psc_shards *shards, double *ones) {
         norms[j] = sqrt(norms[j]);
 }
 
+static bool sum_over_ranks(psc_matrix *matrix, psc_control *control) {
+    double entries = (double)matrix->nonzeros;
+    double sums[] = {entries, psc_is_dense(matrix) ? PSC_DENSE_ENTRY_COST * entries : entries};
+    bool going = psc_reduce(control, sums, PSC_COUNT(sums), &matrix->largest_norm, 1);
+    matrix->total_nonzeros = sums[0];
+    matrix->entry_cost = sums[0] > 0 ? sums[1] / sums[0] : 1;
+    return going;
+}
+
 bool psc_inspect_entries(psc_matrix *matrix, int threads, psc_arena *arena, psc_control *control) {
     psc_arena scratch = {0};
     psc_shards shards;
@@ -126,8 +136,7 @@ bool psc_inspect_entries(psc_matrix *matrix, int threads, psc_arena *arena, psc_
         inspect_locally(&shards, by_shard, fuses ? matrix->column_norms : NULL, arena);
         if (is_wide && !control->error)
             psc_make_tiles(&shards, arena);
-        matrix->total_nonzeros = (double)matrix->nonzeros;
-        if (psc_reduce(control, &matrix->total_nonzeros, 1, &matrix->largest_norm, 1))
+        if (sum_over_ranks(matrix, control))
             finish_column_norms(&shards, ones);
     }
     psc_arena_free(&scratch);

@@ -1,8 +1,9 @@
-/* The matrix as a solver keeps it: checked CSR arrays or an operator, and what set-up learnt. */
+/* The matrix as a solver keeps it: checked CSR arrays, a dense array or an operator, and what
+ * set-up learnt. A dense array is CSR whose column indices are implicit, and which stores zeros. */
 #ifndef PSC_MATRIX_H
 #define PSC_MATRIX_H
 
-#include "kernels/kernels.h"
+#include "kernels/array.h"
 #include "support/arena.h"
 #include "support/control.h"
 #include "support/vector.h"
@@ -20,6 +21,7 @@ typedef struct psc_tiles psc_tiles;
 typedef struct psc_matrix {
     int64_t rows, columns, nonzeros; /* on this rank */
     double total_nonzeros;           /* over all ranks */
+    double entry_cost;               /* in a pass, beside that of CSR; the mean over all ranks */
     bool low_memory;
 
     /* A block is a run of rows with about as many entries as any other: the unit of threading. */
@@ -41,6 +43,7 @@ typedef struct psc_matrix {
     const void *row_starts;
     psc_index_type row_start_type;
     const psc_kernel_set *kernel_set;
+    const psc_array_kernels *array_kernels;
     psc_layout given;
     psc_layout fast;      /* the best one whose indices are not shuffled */
     psc_layout packed;    /* see packed.h */
@@ -68,6 +71,11 @@ static inline bool psc_is_operator(const psc_matrix *matrix) {
     return matrix->forward || matrix->product;
 }
 
+/* On this rank; another may hold its rows as CSR. */
+static inline bool psc_is_dense(const psc_matrix *matrix) {
+    return matrix->given.index_type == PSC_IMPLICIT;
+}
+
 /* What a pass costs, in entries. An operator does not tell, so it is taken to have as many as a
  * small projector. */
 static inline double psc_entries_of(const psc_matrix *matrix, double rows) {
@@ -84,8 +92,10 @@ static inline int64_t psc_entry_column(const psc_layout *layout, int64_t k) {
     const void *indices = layout->entries.indices;
     if (layout->index_type == PSC_UINT16)
         return ((const uint16_t *)indices)[k];
-    return layout->index_type == PSC_INT32 ? ((const int32_t *)indices)[k]
-                                           : ((const int64_t *)indices)[k];
+    if (layout->index_type == PSC_INT32)
+        return ((const int32_t *)indices)[k];
+    return layout->index_type == PSC_INT64 ? ((const int64_t *)indices)[k]
+                                           : psc_implicit_column(layout->entries, k);
 }
 
 static inline double psc_entry_value(const psc_layout *layout, int64_t k) {
@@ -96,8 +106,12 @@ static inline double psc_entry_value(const psc_layout *layout, int64_t k) {
 
 static inline psc_layout psc_layout_of(const psc_matrix *matrix, const void *values, int value_type,
                                        const void *indices, int index_type) {
-    const psc_kernels *kernels = &matrix->kernel_set->typed[value_type][index_type];
-    return (psc_layout){{values, indices}, value_type, index_type, kernels, false};
+    const psc_kernels *kernels = index_type == PSC_IMPLICIT
+                                     ? &matrix->array_kernels->typed[value_type]
+                                     : &matrix->kernel_set->typed[value_type][index_type];
+    psc_entries entries = {values, indices, matrix->columns,
+                           psc_inverse_or_zero((double)matrix->columns)};
+    return (psc_layout){entries, value_type, index_type, kernels, false};
 }
 
 static inline size_t psc_value_size(int value_type) {
@@ -105,6 +119,8 @@ static inline size_t psc_value_size(int value_type) {
 }
 
 static inline size_t psc_index_size(int index_type) {
+    if (index_type == PSC_IMPLICIT)
+        return 0;
     return index_type == PSC_UINT16 ? 2 : index_type == PSC_INT32 ? 4 : 8;
 }
 

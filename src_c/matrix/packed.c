@@ -5,14 +5,18 @@
 enum { SMALLEST_WORTH_PACKING = 1 << 18 }; /* below this the matrix lives in the cache anyway */
 enum { PACKED = -1 };
 
+static int smallest_index_type(const psc_matrix *matrix) {
+    if (psc_is_dense(matrix) || matrix->columns > INT32_MAX)
+        return matrix->given.index_type;
+    return matrix->columns <= UINT16_MAX + 1 ? PSC_UINT16 : PSC_INT32;
+}
+
 void psc_reserve_packed(psc_matrix *matrix, psc_arena *arena) {
     const psc_layout *given = &matrix->given;
     if (matrix->low_memory || matrix->nonzeros < SMALLEST_WORTH_PACKING)
         return;
     int value_type = matrix->fits_float32 ? PSC_FLOAT32 : PSC_FLOAT64;
-    int index_type = matrix->columns <= UINT16_MAX + 1 ? PSC_UINT16
-                     : matrix->columns <= INT32_MAX    ? PSC_INT32
-                                                       : given->index_type;
+    int index_type = smallest_index_type(matrix);
     bool shuffles = psc_shuffle_pays(matrix), new_values = value_type != given->value_type;
     bool new_indices = shuffles || index_type != given->index_type;
     if (!new_values && !new_indices)

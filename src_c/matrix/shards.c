@@ -35,6 +35,10 @@ void psc_shards_init(psc_shards *shards, psc_matrix *matrix, int threads, psc_co
     shards->shuffled = psc_take_doubles(arena, matrix->tiles ? matrix->columns : 0);
 }
 
+double *psc_reads_of(const psc_shards *shards, int task) {
+    return shards->reads + task * LINE;
+}
+
 double *psc_copy_of_sum(const psc_shards *shards, int copy, double *out) {
     return copy == 0 ? out : shards->sums + (copy - 1) * copy_stride(shards->matrix);
 }
@@ -88,7 +92,7 @@ static void run_task(const void *context, int task) {
                          psc_min_count(matrix->block_starts[b + 1], p->rows.last), b};
         read += p->work(p->context, task, rows, sum);
     }
-    p->shards->reads[task * LINE] = (double)read;
+    *psc_reads_of(p->shards, task) = (double)read;
 }
 
 static int64_t blocks_before(const psc_matrix *matrix, int64_t row) {
@@ -107,7 +111,7 @@ static void run_pass(pass *p) {
         psc_run_tasks(p->tasks, run_task, p);
         p->is_first_round = false;
         for (int task = 0; task < p->tasks; task++)
-            read += shards->reads[task * LINE];
+            read += *psc_reads_of(shards, task);
     } while (p->last_block < end && !psc_poll(shards->control));
     shards->passes += read / (double)psc_max_count(shards->matrix->nonzeros, 1);
     if (p->out)

@@ -22,6 +22,9 @@ typedef struct psc_shards {
 void psc_shards_init(psc_shards *shards, psc_matrix *matrix, int threads, psc_control *control,
                      psc_arena *arena);
 
+/* Where a task leaves the number of entries that it read. */
+double *psc_reads_of(const psc_shards *shards, int task);
+
 /* Where to sum into; psc_add_copies then adds the first `copies` of them up, in `out`. */
 double *psc_copy_of_sum(const psc_shards *shards, int copy, double *out);
 void psc_add_copies(const psc_shards *shards, int copies, double *out);

@@ -19,7 +19,8 @@ static int64_t evictions(const psc_matrix *matrix, int64_t begin, int64_t end, b
 }
 
 bool psc_shuffle_pays(const psc_matrix *matrix) {
-    if (matrix->columns > INT32_MAX || matrix->nonzeros < 16 * matrix->columns)
+    if (psc_is_dense(matrix) || matrix->columns > INT32_MAX ||
+        matrix->nonzeros < 16 * matrix->columns)
         return false;
     int64_t entries = 0, saved = 0;
     for (int k = 0; k < SAMPLE_ROWS; k++) {

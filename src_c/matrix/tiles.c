@@ -32,7 +32,8 @@ static int64_t most_panels(const psc_matrix *matrix) {
 }
 
 bool psc_tiling_pays(const psc_matrix *matrix) {
-    if (matrix->low_memory || matrix->columns < FEWEST_COLUMNS || matrix->columns > INT32_MAX ||
+    if (matrix->low_memory || psc_is_dense(matrix) || matrix->columns < FEWEST_COLUMNS ||
+        matrix->columns > INT32_MAX ||
         matrix->nonzeros < psc_max_count(FEWEST_ENTRIES, matrix->columns) ||
         matrix->nonzeros / most_panels(matrix) < FEWEST_TILE_ENTRIES * count_strips(matrix))
         return false;

@@ -1,5 +1,5 @@
 /* The packed and shuffled layouts give the bits of the caller's own arrays, also on a solver whose
- * earlier solves ended while it was being packed. Tiles give their values. */
+ * earlier solves ended while it was being packed. Tiles and dense arrays give their values. */
 #include "fixture.h"
 
 enum { RAY_LENGTH = 64, SPARE_COLUMNS = 13 };
@@ -87,7 +87,71 @@ static void tiles_match_the_rows(int rows, int length, int threads) {
     fixture_free(both[0]), fixture_free(both[1]);
 }
 
+/* A fixture whose rows are full holds its values as a dense array does. */
+static fixture *dense(int rows, int columns) {
+    fixture *f = fixture_new((shape){rows, columns, columns}, true);
+    f->problem.is_dense = 1;
+    f->problem.nonzeros = -1;
+    f->problem.row_starts = f->problem.indices = NULL;
+    return f;
+}
+
+static void dense_matches_csr(int rows, int columns, int threads) {
+    fixture *both[] = {dense(rows, columns), fixture_new((shape){rows, columns, columns}, true)};
+    for (int method = 0; method < METHODS; method++) {
+        for (int k = 0; k < COUNT(both); k++) {
+            both[k]->problem.threads = threads;
+            both[k]->options.method = (psc_method)method;
+            both[k]->options.max_iter = 2;
+            CHECK(solve(both[k]) == PSC_OK);
+            check_result(both[k], true);
+        }
+        for (int j = 0; j < columns; j++)
+            CHECK(fabs(both[0]->result.x[j] - both[1]->result.x[j]) < 1e-9);
+    }
+    fixture_free(both[0]), fixture_free(both[1]);
+}
+
+/* The first is copied, spoilt at once, and packed into float32 as it is read. */
+static void dense_copies_keep_the_bits(void) {
+    fixture *f = dense(7200, 37), *in_place = dense(7200, 37);
+    size_t bytes = 7200 * 37 * sizeof(double);
+    double *given = memcpy(allocate(1, bytes), f->values, bytes);
+    psc_solver *solver;
+    f->problem.values = given;
+    f->problem.copy = in_place->problem.low_memory = 1;
+    CHECK(psc_create(&f->problem, &solver, NULL) == PSC_OK);
+    free(memset(given, 0xff, bytes));
+    for (int method = METHODS - 1; method > PSC_METHOD_AUTO; method--)
+        compare(solver, f, in_place, (psc_method)method);
+    psc_free(solver);
+    fixture_free(f), fixture_free(in_place);
+}
+
+static void bad_dense_arrays_are_named(void) {
+    fixture *f = dense(5, 11);
+    f->values[3 * 11 + 10] = NAN;
+    CHECK(solve(f) == PSC_ERROR_MATRIX && strstr(f->result.message, "row 3, column 10 is NaN"));
+    f->problem.values = NULL;
+    CHECK(solve(f) == PSC_ERROR_NULL && strstr(f->result.message, "values"));
+    f->problem.rows = 0;
+    CHECK(solve(f) == PSC_OK && f->result.status == PSC_FEASIBLE);
+    f->problem.rows = 5, f->problem.columns = 0;
+    CHECK(solve(f) == PSC_OK && f->result.status == PSC_INFEASIBLE);
+    f->problem.rows = f->problem.columns = (int64_t)1 << 40;
+    CHECK(solve(f) == PSC_ERROR_MATRIX && strstr(f->result.message, "2^48 entries"));
+    use_operator(f);
+    CHECK(solve(f) == PSC_ERROR_ARGUMENT && strstr(f->result.message, "is_dense"));
+    fixture_free(f);
+}
+
 int main(void) {
+    for (int columns = 1; columns <= 17; columns++)
+        dense_matches_csr(23, columns, 1);
+    dense_matches_csr(450, 601, 3);
+    dense_matches_csr(9, 200003, 16); /* threads share a sum by ranges of columns */
+    dense_copies_keep_the_bits();
+    bad_dense_arrays_are_named();
     tiles_match_the_rows(70000, 9, 5);
     tiles_match_the_rows(8000, 73, 1);
     for (int wide = 0; wide < 2; wide++) {
