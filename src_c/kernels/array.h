@@ -7,7 +7,7 @@
 
 /* A panel holds up to PSC_GRAM_DEPTH rows, cut into strips of columns that each lie row after row.
  * One spare row keeps the strips from falling into the same cache sets. */
-enum { PSC_GRAM_DEPTH = 128, PSC_GRAM_STRIP = 8 };
+enum { PSC_GRAM_DEPTH = 96, PSC_GRAM_STRIP = 8 };
 enum { PSC_GRAM_STRIDE = (PSC_GRAM_DEPTH + 1) * PSC_GRAM_STRIP };
 
 typedef struct psc_gram_panel {

@@ -6,6 +6,7 @@
 #define UNROLL PSC_PRAGMA(GCC unroll 8)
 
 enum { STEP = CHAINS * LANES, TILE_VECTORS = 3 };
+enum { PANEL_AHEAD = 16 * PSC_GRAM_STRIP };
 enum { LONGEST_AHEAD = 512 }; /* entries of a row between a prefetch and its use */
 
 INLINE int lanes_of(int64_t entries) {
@@ -165,6 +166,7 @@ INLINE void add_tile(int vectors, psc_gram_panel panel, int32_t top, int32_t lef
         UNROLL for (int j = 0; j < TILE_COLUMNS; j++) sums[j][v] = broadcast(0);
     }
     for (int64_t k = 0; k < (int64_t)panel.depth * PSC_GRAM_STRIP; k += PSC_GRAM_STRIP) {
+        psc_prefetch_item(columns, k + PANEL_AHEAD, sizeof *columns);
         UNROLL for (int v = 0; v < vectors; v++) a[v] = load_double(rows[v] + k, LANES);
         UNROLL for (int j = 0; j < TILE_COLUMNS; j++) {
             vector b = broadcast(columns[k + j]);

@@ -3,7 +3,10 @@
 #include "matrix/tuning.h"
 
 enum { MOST_PARTS = 8, COPY_ENTRIES = 1 << 21 };
-enum { TILE_ROWS = 96 };       /* of the output; their strips of a panel stay in the cache */
+/* While a tile's rows of the panel stay in the first cache, a block's columns stay in the second.
+ */
+enum { TILE_ROWS = 24, BLOCK_COLUMNS = 16 * TILE_ROWS };
+enum { BAND_COLUMNS = 96 };    /* the fewest that repay a thread for packing the rows again */
 #define SPAN_OPERATIONS 0x1p28 /* of each part, between two polls */
 
 static int32_t padded(int32_t order) {
@@ -25,6 +28,9 @@ void psc_gram_matrix_init(psc_gram_matrix *self, psc_shards *shards, int32_t cap
     *self = (psc_gram_matrix){shards, capacity};
     self->copies = psc_take_doubles(
         arena, psc_min_count((MOST_PARTS - 1) * copy_size(capacity), COPY_ENTRIES));
+    self->sources = psc_take(arena, padded(capacity), sizeof *self->sources);
+    self->scales = psc_take_doubles(arena, padded(capacity));
+    self->is_run = psc_take(arena, padded(capacity) / PSC_GRAM_STRIP, sizeof *self->is_run);
     self->panels = psc_take_doubles(arena, shards->count * panel_size(capacity));
     self->row_values = psc_take_doubles(arena, row_entries);
     self->row_places = psc_take(arena, row_entries, sizeof *self->row_places);
@@ -35,6 +41,9 @@ typedef struct job {
     const double *weights;
     psc_column_map map;
     double *out;
+    const psc_layout *layout;
+    bool gathers;        /* dense rows, through the inverse of the map */
+    int64_t ahead;       /* entries between a prefetch and its use: whole rows */
     double short_row;    /* one with fewer entries is added pair by pair */
     int parts;           /* copies of the sum */
     int groups, bands;   /* a task takes every groups-th part, and of it every bands-th strip */
@@ -61,12 +70,14 @@ static bool owns_column(const worker *w, int32_t column) {
 static void add_panel(worker *w) {
     const psc_array_kernels *kernels = w->job->self->shards->matrix->array_kernels;
     int32_t order = w->panel.order;
-    for (int32_t top = 0; top < order && w->panel.depth; top += TILE_ROWS) {
-        int32_t bottom = (int32_t)psc_min_count(top + TILE_ROWS, order);
-        for (int32_t left = 0; left < bottom; left += PSC_GRAM_STRIP)
-            if (owns_column(w, left))
-                kernels->add_gram(w->panel, left > top ? left : top, bottom, left, w->sum);
-    }
+    for (int32_t block = 0; block < order && w->panel.depth; block += BLOCK_COLUMNS)
+        for (int32_t top = block; top < order; top += TILE_ROWS) {
+            int32_t bottom = (int32_t)psc_min_count(top + TILE_ROWS, order);
+            int32_t right = (int32_t)psc_min_count(block + BLOCK_COLUMNS, bottom);
+            for (int32_t left = block; left < right; left += PSC_GRAM_STRIP)
+                if (owns_column(w, left))
+                    kernels->add_gram(w->panel, left > top ? left : top, bottom, left, w->sum);
+        }
     w->panel.depth = 0;
 }
 
@@ -78,47 +89,45 @@ static inline double scale_of(psc_column_map map, int64_t column) {
     return map.scale ? map.scale[column] : 1;
 }
 
-static void pack_mapped_row(const worker *w, const psc_layout layout, int64_t begin, int64_t end,
-                            double root) {
+static void scatter_into_panel(const worker *w, int64_t begin, int64_t end, double root) {
+    const psc_layout layout = *w->job->layout;
     const psc_column_map map = w->job->map;
     const psc_gram_panel panel = w->panel;
     for (int32_t j = 0; j < panel.order; j += PSC_GRAM_STRIP)
         memset(psc_gram_entry(panel, panel.depth, j), 0, PSC_GRAM_STRIP * sizeof(double));
     for (int64_t k = begin; k < end; k++) {
-        int64_t j = layout.index_type == PSC_IMPLICIT ? k - begin : psc_entry_column(&layout, k);
+        int64_t j = psc_entry_column(&layout, k);
         if (place_of(map, j) >= 0)
             *psc_gram_entry(panel, panel.depth, place_of(map, j)) +=
                 psc_entry_value(&layout, k) * root * scale_of(map, j);
     }
 }
 
-/* A dense row whose columns keep their places. The type is a constant, so whole strips vectorise.
- */
-PSC_INLINE void pack_whole_row(int value_type, const worker *w, psc_entries entries, int64_t begin,
-                               double root) {
-    const psc_layout layout = {entries, value_type};
-    const psc_gram_panel panel = w->panel;
-    const double *scale = w->job->map.scale;
-    for (int32_t left = 0; left < panel.order; left += PSC_GRAM_STRIP) {
-        double *strip = psc_gram_entry(panel, panel.depth, left);
-        int64_t k = begin + left, count = panel.order - left;
-        psc_prefetch_item(entries.values, k + PSC_GRAM_AHEAD, psc_value_size(value_type));
-        if (count >= PSC_GRAM_STRIP) {
+/* Reads only the columns that have a place. The type is a constant, so that strips vectorise. */
+PSC_INLINE void gather_into_panel(int value_type, const worker *w, int64_t begin, double root) {
+    const psc_layout layout = {w->job->layout->entries, value_type};
+    const int64_t *sources = w->job->self->sources;
+    const double *scales = w->job->self->scales;
+    const int32_t order = w->panel.order;
+    double *strip = psc_gram_entry(w->panel, w->panel.depth, 0);
+    for (int32_t left = 0; left < order; left += PSC_GRAM_STRIP, strip += PSC_GRAM_STRIDE) {
+        int64_t first = begin + sources[left];
+        psc_prefetch_item(layout.entries.values, first + w->job->ahead, psc_value_size(value_type));
+        if (w->job->self->is_run[left / PSC_GRAM_STRIP]) {
             PSC_PRAGMA(omp simd)
             for (int j = 0; j < PSC_GRAM_STRIP; j++)
-                strip[j] = psc_entry_value(&layout, k + j) * root;
+                strip[j] = psc_entry_value(&layout, first + j) * root * scales[left + j];
         } else {
             for (int j = 0; j < PSC_GRAM_STRIP; j++)
-                strip[j] = j < count ? psc_entry_value(&layout, k + j) * root : 0;
+                strip[j] =
+                    psc_entry_value(&layout, begin + sources[left + j]) * root * scales[left + j];
         }
-        for (int j = 0; scale && j < psc_min_count(count, PSC_GRAM_STRIP); j++)
-            strip[j] *= scale[left + j];
     }
 }
 
 /* Returns the number of places. An insertion sort, since most maps keep the order. */
-static int32_t gather_short_row(const worker *w, const psc_layout layout, int64_t begin,
-                                int64_t end) {
+static int32_t sort_short_row(const worker *w, int64_t begin, int64_t end) {
+    const psc_layout layout = *w->job->layout;
     const psc_column_map map = w->job->map;
     int32_t count = 0;
     for (int64_t k = begin; k < end; k++) {
@@ -155,18 +164,17 @@ static void add_pairs(const worker *w, int32_t count, double weight) {
 /* Returns the number of entries read. */
 static int64_t add_row(worker *w, int64_t row, double weight) {
     const psc_matrix *matrix = w->job->self->shards->matrix;
-    const psc_layout *layout = &matrix->fast;
     int64_t begin = psc_row_start(matrix, row), end = psc_row_start(matrix, row + 1);
     if ((double)(end - begin) < w->job->short_row) {
-        add_pairs(w, gather_short_row(w, *layout, begin, end), weight);
+        add_pairs(w, sort_short_row(w, begin, end), weight);
         return end - begin;
     }
-    if (w->job->map.place || !psc_is_dense(matrix))
-        pack_mapped_row(w, *layout, begin, end, sqrt(weight));
-    else if (layout->value_type == PSC_FLOAT32)
-        pack_whole_row(PSC_FLOAT32, w, layout->entries, begin, sqrt(weight));
+    if (!w->job->gathers)
+        scatter_into_panel(w, begin, end, sqrt(weight));
+    else if (w->job->layout->value_type == PSC_FLOAT32)
+        gather_into_panel(PSC_FLOAT32, w, begin, sqrt(weight));
     else
-        pack_whole_row(PSC_FLOAT64, w, layout->entries, begin, sqrt(weight));
+        gather_into_panel(PSC_FLOAT64, w, begin, sqrt(weight));
     if (++w->panel.depth == PSC_GRAM_DEPTH)
         add_panel(w);
     return end - begin;
@@ -193,18 +201,35 @@ static void run_task(const void *context, int task) {
     *psc_reads_of(self->shards, task) = w.band == 0 ? (double)read : 0;
 }
 
-/* Drops a map that moves no column, and finds the length at which a row keeps few enough entries.
- */
-static void survey_map(job *b, int64_t columns) {
-    int64_t kept = 0, unmoved = 0;
+/* Finds each place's column, and the strips whose columns are adjacent. A place without one reads
+ * the first, times zero. False if columns share a place. */
+static bool invert_map(const psc_gram_matrix *self, psc_column_map map, int64_t columns) {
+    for (int32_t p = 0; p < padded(map.order); p++)
+        self->sources[p] = 0, self->scales[p] = 0;
     for (int64_t j = 0; j < columns; j++) {
-        kept += place_of(b->map, j) >= 0;
-        unmoved += place_of(b->map, j) == j;
+        int32_t p = place_of(map, j);
+        if (p >= 0 && self->scales[p] != 0)
+            return false;
+        if (p >= 0)
+            self->sources[p] = j, self->scales[p] = scale_of(map, j);
     }
-    if (unmoved == columns && b->map.order == columns)
-        b->map.place = NULL;
+    for (int32_t p = 0; p < padded(map.order); p++) {
+        bool *is_run = &self->is_run[p / PSC_GRAM_STRIP];
+        *is_run =
+            p % PSC_GRAM_STRIP == 0 || (*is_run && self->sources[p] == self->sources[p - 1] + 1);
+    }
+    return true;
+}
+
+static void plan_reads(job *b, const psc_matrix *matrix) {
+    int64_t columns = matrix->columns, kept = 0;
+    for (int64_t j = 0; j < columns; j++)
+        kept += place_of(b->map, j) >= 0;
+    b->layout = &matrix->fast;
     b->short_row =
         PSC_GRAM_SHORT_ROW * b->map.order * (double)columns / (double)psc_max_count(kept, 1);
+    b->gathers = psc_is_dense(matrix) && kept > 0 && invert_map(b->self, b->map, columns);
+    b->ahead = columns * (1 + PSC_GRAM_AHEAD / psc_max_count(columns, 1));
 }
 
 /* A part needs enough entries to repay clearing and adding its copy. A power of two of them is
@@ -217,7 +242,7 @@ static void plan_tasks(job *b, const psc_shards *shards) {
     for (b->parts = MOST_PARTS; b->parts > psc_max_count(most, 1);)
         b->parts /= 2;
     b->groups = (int)psc_min_count(b->parts, shards->count);
-    b->bands = (int)psc_min_count(shards->count / b->groups, 1 + b->map.order / TILE_ROWS);
+    b->bands = (int)psc_min_count(shards->count / b->groups, 1 + b->map.order / BAND_COLUMNS);
     int64_t longest =
         PSC_GRAM_DEPTH * (1 + (int64_t)SPAN_OPERATIONS / PSC_GRAM_DEPTH /
                                   (size + 32 * matrix->nonzeros / (matrix->rows + 1)));
@@ -243,7 +268,7 @@ bool psc_sum_gram_matrix(const psc_gram_matrix *self, const double *weights, psc
     job b = {self, weights, map, out};
     if (map.order == 0)
         return psc_agree(shards->control);
-    survey_map(&b, matrix->columns);
+    plan_reads(&b, matrix);
     plan_tasks(&b, shards);
     for (int part = 0; part < b.parts; part++)
         psc_fill(square, copy_of_part(&b, part), 0);
@@ -261,5 +286,6 @@ double psc_gram_matrix_cost(const psc_matrix *matrix, double rows, double entrie
     double density = entries / fmax(rows * (double)matrix->columns, 1), kept = density * order;
     double of_row = density < PSC_GRAM_SHORT_ROW ? PSC_GRAM_PAIR_COST * kept * kept / 2
                                                  : PSC_GRAM_PANEL_COST * order * (order + 8) / 2;
-    return rows * of_row + PSC_GRAM_ENTRY_COST * (entries * matrix->entry_cost + order * order);
+    return rows * (PSC_GRAM_ROW_COST + of_row) +
+           PSC_GRAM_ENTRY_COST * (entries * matrix->entry_cost + order * order);
 }

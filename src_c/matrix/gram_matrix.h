@@ -21,7 +21,10 @@ typedef struct psc_gram_matrix {
     psc_shards *shards;
     int32_t capacity; /* the largest order */
     double *copies;   /* for all parts but the first */
-    double *panels;   /* this and the next two: for each thread */
+    int64_t *sources; /* this and the next: the inverse of the map */
+    double *scales;
+    bool *is_run;   /* by strip of a panel: its sources are adjacent */
+    double *panels; /* this and the next two: for each thread */
     double *row_values;
     int32_t *row_places;
 } psc_gram_matrix;

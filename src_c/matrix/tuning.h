@@ -26,12 +26,12 @@ enum { PSC_NORM_PRODUCTS = 32 };
 /* A float32 projector is matched to about 1e-6; an unmatched pair differs by percents. */
 #define PSC_MISMATCH_LIMIT 1e-4
 
-/* The time of a dense entry in a pass, beside one of CSR. It is 0.2 in the cache and 0.45 from
+/* The time of a dense entry in a pass, beside one of CSR. It is 0.25 in the cache and 0.5 from
  * memory; any value between them only moves the time of a hand-over. */
-#define PSC_DENSE_ENTRY_COST 0.3
+#define PSC_DENSE_ENTRY_COST 0.4
 
 /* In a Gram matrix, a row that fills less than this share of the columns is added pair by pair. A
- * pair takes as long as 15 to 40 products in a panel, so 0.15 to 0.25 will do. */
+ * pair takes as long as 20 to 45 products in a panel, so 0.15 to 0.25 will do. */
 #define PSC_GRAM_SHORT_ROW 0.2
 
 /* Each copy of a Gram matrix needs this many entries of A for each of its own. From 2 to 16 the
@@ -42,10 +42,12 @@ enum { PSC_GRAM_ENTRIES_A_COPY = 4 };
 enum { PSC_GRAM_AHEAD = 512 };
 
 /* In the operations of a sparse product: a product in a panel, a pair of a short row, and reading
- * an entry. They only steer, and lie between the times with AVX2 and with AVX-512, so that no
- * choice depends on which the CPU has. A factor of two moves a choice between equally slow ways. */
+ * an entry or a row. They only steer, and lie between the times with AVX2 and with AVX-512, so that
+ * no choice depends on which the CPU has. A factor of two moves a choice between equally slow ways.
+ */
 #define PSC_GRAM_PANEL_COST 0.15
-#define PSC_GRAM_PAIR_COST 3.0
+#define PSC_GRAM_PAIR_COST 5.0
 #define PSC_GRAM_ENTRY_COST 8.0
+#define PSC_GRAM_ROW_COST 50.0
 
 #endif
