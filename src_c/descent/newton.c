@@ -1,6 +1,6 @@
 #include "descent/newton.h"
 
-enum { SMALLEST_MATRIX = 1 << 18, SHORTEST_COLUMN = 16, LARGEST_ORDER = 2048, BATCH = 96 };
+enum { SMALLEST_MATRIX = 1 << 18, SHORTEST_COLUMN = 16, LARGEST_ORDER = 2048 };
 
 #define FLOPS_AN_ENTRY 14 /* dense operations in the time that a pass takes for one entry */
 #define ROWS_A_CLUSTER 8  /* a sample of this many rows is enough for the stiff directions */
@@ -23,8 +23,7 @@ void psc_newton_init(psc_newton *self, psc_shards *shards, psc_arena *arena) {
         (psc_dense){psc_dense_kernels_for(matrix->kernel_set), shards->count, shards->control};
     psc_clusters_init(&self->clusters, matrix->columns, self->capacity, arena);
     self->factor = psc_take_doubles(arena, order * order);
-    self->batch = psc_take_doubles(arena, order * BATCH);
-    self->batch_weights = psc_take_doubles(arena, BATCH);
+    psc_gram_matrix_init(&self->gram, shards, self->capacity, arena);
     self->entry_scale = psc_take_doubles(arena, matrix->columns);
     double **vectors[] = {&self->pivots, &self->sums, &self->solution, &self->inverse_roots};
     for (int k = 0; k < PSC_COUNT(vectors); k++)
@@ -96,36 +95,12 @@ double psc_newton_cost(const psc_newton *self, const psc_matrix *matrix, psc_act
            (is_whole || self->is_clustered ? 0 : smoothing);
 }
 
-static void restrict_row(const psc_newton *self, const psc_matrix *matrix, int64_t row,
-                         double *out) {
-    const psc_layout given = matrix->given;
-    const int32_t *cluster = self->clusters.of_column;
-    memset(out, 0, (size_t)self->clusters.count * sizeof(double));
-    for (int64_t k = psc_row_start(matrix, row), end = psc_row_start(matrix, row + 1); k < end;
-         k++) {
-        int64_t j = psc_entry_column(&given, k);
-        if (cluster[j] >= 0)
-            out[cluster[j]] += psc_entry_value(&given, k) * self->entry_scale[j];
-    }
-}
-
-/* Adds up a random share of the rows that have a curvature. */
-static void sum_hessian(psc_newton *self, const psc_matrix *matrix, const double *curvature,
-                        double share) {
-    int32_t order = self->clusters.count;
-    bool going = true;
-    memset(self->factor, 0, (size_t)order * (size_t)order * sizeof(double));
-    for (int64_t i = 0; i < matrix->rows && going;) {
-        int32_t filled = 0;
-        for (; i < matrix->rows && filled < BATCH; i++)
-            if (curvature[i] != 0 && fabs(psc_noise(7, i)) <= share) {
-                restrict_row(self, matrix, i, self->batch + (int64_t)filled * order);
-                self->batch_weights[filled++] = -curvature[i] / share;
-            }
-        going = psc_dense_subtract(&self->dense, order, filled, (psc_block){self->batch, order},
-                                   self->batch_weights, factor_of(self));
-    }
-    psc_reduce_vector(self->dense.control, self->factor, (int64_t)order * order);
+/* Collective. Adds up a random share of the rows that have a curvature, which it overwrites. */
+static bool sum_hessian(psc_newton *self, psc_space rows, double *curvature, double share) {
+    for (int64_t i = 0; share < 1 && i < rows.length; i++)
+        curvature[i] = fabs(psc_noise(7, i)) <= share ? curvature[i] / share : 0;
+    psc_column_map map = {self->clusters.count, self->clusters.of_column, self->entry_scale};
+    return psc_sum_gram_matrix(&self->gram, curvature, map, self->factor);
 }
 
 /* Between clusters, the mean curvature is about that of the stiffest directions within them. */
@@ -171,8 +146,7 @@ void psc_newton_build(psc_newton *self, psc_evaluator *evaluator, psc_metric met
         self->entry_scale[j] =
             cluster < 0 ? 0 : free[j] * metric.inverse[j] * self->inverse_roots[cluster];
     }
-    sum_hessian(self, shards->matrix, curvature, share);
-    self->is_ready = psc_agree(shards->control) && factorise(self);
+    self->is_ready = sum_hessian(self, shards->rows, curvature, share) && factorise(self);
     self->is_ready &= psc_agree(shards->control);
     if (!self->is_clustered)
         self->damping = fmax(self->damping * 0.2, LEAST_DAMPING);

@@ -11,6 +11,7 @@
 #include "dense/dense.h"
 #include "descent/clusters.h"
 #include "evaluation/working_set.h"
+#include "matrix/gram_matrix.h"
 
 typedef struct psc_newton {
     int32_t capacity; /* the largest order; 0 if the problem has no use for it */
@@ -18,8 +19,9 @@ typedef struct psc_newton {
     double damping;       /* of the next whole model */
     double own_curvature; /* of an objective, as a share of the metric's square */
     psc_dense dense;
+    psc_gram_matrix gram;
     psc_clusters clusters;
-    double *factor, *pivots, *batch, *batch_weights, *entry_scale;
+    double *factor, *pivots, *entry_scale;
     double *sums, *solution, *inverse_roots; /* by cluster; the last of its size */
 } psc_newton;
 

@@ -81,7 +81,8 @@ void psc_find_minorant(psc_minorant *self, psc_run *run, const double *x, const 
     double of_rows = exact_dot(run->space, self->slope, x) - rows.sum[0];
     psc_objective_value objective = psc_add_objective(&fit->objective, x, self->slope);
     psc_add_slope_sizes(&fit->objective, x, self->sizes);
-    self->value = of_rows + objective.smooth + objective.dual_gain; /* of kinks: flux . differences */
+    self->value =
+        of_rows + objective.smooth + objective.dual_gain; /* of kinks: flux . differences */
     self->magnitude = rows.sum[1];
     self->of_objective = objective.magnitude;
     for (int64_t j = 0; j < run->space.length; j++)

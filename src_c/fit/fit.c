@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "fit/columns.h"
 #include "fit/convexity.h"
 #include "fit/factorised.h"
 #include "fit/incumbent.h"
@@ -16,6 +17,7 @@ typedef struct state {
     psc_secant secant;
     psc_stopping stopping;
     psc_runaway runaway;
+    psc_columns columns;
     psc_factorised factorised;
     psc_fit_proof proof;
     int64_t descent_steps, next_rescaling;
@@ -83,6 +85,7 @@ static bool init(psc_run *run) {
     psc_face_init(&self->stopping.face, run, &self->krylov, &self->secant);
     psc_fit_proof_init(&self->proof, run, &self->minorant, &self->krylov);
     self->stopping.minorant = &self->minorant;
+    psc_columns_init(&self->columns, run);
     if (!arena->failed)
         psc_factorised_init(&self->factorised, run, &self->minorant, &self->runaway, &self->secant);
     return true;
@@ -230,7 +233,10 @@ static bool step(psc_run *run) {
     } else if (hands_over(self, run)) {
         psc_factorised_step(factorised, run);
         psc_stopping_start(&self->stopping, run);
-    } else {
+    } else if (psc_columns_are_due(&self->columns, run) && psc_columns_step(&self->columns, run)) {
+        psc_follow_runaway(&self->runaway, run);
+        psc_stopping_start(&self->stopping, run);
+    } else if (!run->control->halt) {
         has_stepped = descent_step(self, run);
     }
     if (!run->control->halt)

@@ -22,9 +22,12 @@ double psc_allowed_gap(const psc_run *run, const psc_point *point) {
            (blur > 0 ? blur * blur / (blur + sum) : 0);
 }
 
+/* A variable that hard rows tie to others is known no better than those rows' rounding. */
 void psc_note_size(const psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     fit->size = psc_scaled_norm(run->space, fit->soft_norms, run->point.x);
+    if (fit->hard_reach > 0)
+        fit->size += fit->hard_reach * psc_scaled_norm(run->space, fit->hard_norms, run->point.x);
 }
 
 bool psc_is_optimal(const psc_run *run) {

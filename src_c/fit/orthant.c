@@ -59,7 +59,8 @@ void psc_snap_to_kinks(psc_run *run) {
     double dust = STRAIGHT * psc_size_at(run, &run->point);
     for (int64_t j = 0; j < run->space.length; j++) {
         psc_kink kink = psc_nearest_kink(&fit->objective, run->point.x, j);
-        bool is_held = fabs(kink.slope) < kink.weight || fabs(run->point.x[j] - kink.place) * run->metric.scale[j] <= dust;
+        bool is_held = fabs(kink.slope) < kink.weight ||
+                       fabs(run->point.x[j] - kink.place) * run->metric.scale[j] <= dust;
         run->trial.x[j] = is_held && kink.weight > 0 ? kink.place : run->point.x[j];
     }
     if (psc_distance(run->space, run->trial.x, run->point.x) == 0)

@@ -11,7 +11,8 @@ void psc_orthant_init(psc_run *run);
 /* Before each use of the descent. Corrects the point's gradient to the chosen sides. */
 void psc_choose_orthant(psc_run *run);
 
-/* Smoothed kinks and interior points hold a variable only nearly. This puts it there, if the point stays optimal. */
+/* Smoothed kinks and interior points hold a variable only nearly. This puts it there, if the point
+ * stays optimal. */
 void psc_snap_to_kinks(psc_run *run);
 
 #endif

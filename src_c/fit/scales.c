@@ -277,25 +277,40 @@ const double *psc_curved_norms(const psc_run *run) {
     return room;
 }
 
+static double least_reach(const psc_minimiser *fit) {
+    double least = INFINITY;
+    for (int64_t j = 0; fit->has_hard_rows && j < fit->objective.space.length; j++) {
+        double own = own_curvature(fit, j), norm = fit->hard_norms[j];
+        least = own > 0 && norm > 0 ? psc_min(least, sqrt(own) / norm) : least;
+    }
+    return isfinite(least) && !psc_has_modelled_term(fit) ? least : 0;
+}
+
 static void set_metric(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     psc_space space = run->space;
     double *scale = run->metric.scale, shared = psc_set_smoothing(fit), own_share = 0;
     double stiffness = fit->firmness * fit->unit_stiffness;
     const double *hard = fit->has_hard_rows ? fit->hard_norms : NULL;
-    double of_l1 = fit->kink_stiffness ? (double)space.length * psc_inverse_or_zero(slope_of_l1(run) * ROW_GIVE * fit->length) : 0;
+    double of_l1 =
+        fit->kink_stiffness
+            ? (double)space.length * psc_inverse_or_zero(slope_of_l1(run) * ROW_GIVE * fit->length)
+            : 0;
     for (int64_t j = 0; j < space.length; j++) {
         double own = shared + own_curvature(fit, j);
         double curvature = own + fit->soft_norms[j] * fit->soft_norms[j] +
                            (hard ? stiffness * hard[j] * hard[j] : 0);
         if (fit->kink_stiffness)
             curvature += fit->kink_stiffness[j] =
-                fit->firmness * (own - shared + fit->soft_norms[j] * fit->soft_norms[j] + of_l1 * pow(psc_weight_of_kind(&fit->objective, PSC_TERM_L1, j), 2));
+                fit->firmness *
+                (own - shared + fit->soft_norms[j] * fit->soft_norms[j] +
+                 of_l1 * pow(psc_weight_of_kind(&fit->objective, PSC_TERM_L1, j), 2));
         scale[j] = sqrt(curvature > 0 ? curvature : curvature_of_loose(run, j));
         own_share += own * psc_inverse_or_zero(curvature);
     }
     for (int64_t j = 0; j < space.length; j++)
         run->metric.inverse[j] = psc_inverse_or_zero(scale[j]);
+    fit->hard_reach = least_reach(fit);
     fit->least_size = 1e-3 * fit->length * sqrt(mean_square(space, scale));
     fit->descent.newton.own_curvature = own_share / (double)psc_max_count(space.length, 1);
 }

@@ -30,6 +30,7 @@ typedef struct psc_minimiser {
     bool is_stuck;
     double step_work;             /* of one step, in entries read */
     double size;                  /* of x in the soft rows' column norms, once it has moved */
+    double hard_reach;            /* the least own curvature over the squared hard norm, rooted */
     double start_size, start_sum; /* the first in the metric */
     bool is_far_out;              /* see runaway.h */
 

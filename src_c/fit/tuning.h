@@ -125,6 +125,18 @@ enum { WARM_STEPS = 30, CHEAP_EXTRA = 12, COSTLY_EXTRA = 3 };
 #define LEAST_DUAL_DAMPING 1e-12
 enum { DUAL_STEPS = 60, DUAL_BLOCK_ENTRIES = 1 << 15 };
 
+/* Newton's method on few columns. It starts at once if its largest step costs less than a descent
+ * of DESCENT_PASSES, and takes all variables if that costs less than the passes that a growing set
+ * would add. A factor of two in either changes the time by a third at most, where the two ways
+ * meet. */
+#define DESCENT_PASSES 100
+#define WORKING_SET_PASSES 32
+/* A set grows by half, and by at least the first; the second bounds memory (100 MB). It ends after
+ * that many steps, or that many short ones. With no pivot below the last, all variables start free.
+ */
+enum { FEWEST_COLUMNS = 32, MOST_COLUMNS = 2048, COLUMN_STEPS = 60, SHORT_COLUMN_STEPS = 4 };
+#define REGULAR_PIVOT 1e-5
+
 /* The products that the check of a large quadratic form gets. They find a negative eigenvalue of
  * 1e-2 of the largest. */
 enum { CONVEXITY_PRODUCTS = 32 };

@@ -43,6 +43,10 @@ psc_tableau *psc_tableau_create(const psc_small_system *system, psc_arena *arena
     return self;
 }
 
+void psc_tableau_pose(psc_tableau *self, const psc_small_system *system) {
+    self->system = *system;
+}
+
 PSC_INLINE double *row_of(const psc_tableau *self, int32_t i) {
     return self->entries + (int64_t)i * self->system.width;
 }

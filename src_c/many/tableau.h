@@ -29,6 +29,9 @@ typedef struct psc_tableau psc_tableau;
 /* The room of one thread. The caller checks the arena. */
 psc_tableau *psc_tableau_create(const psc_small_system *system, psc_arena *arena);
 
+/* Changes to another system, which is no larger than the first. */
+void psc_tableau_pose(psc_tableau *self, const psc_small_system *system);
+
 /* Returns z, which lasts until the next call, and sets the least value. Returns NULL unless the
  * conditions of optimality hold to rounding, when computed from R itself. */
 const double *psc_tableau_solve(psc_tableau *self, const double *target, double *least);
