@@ -37,6 +37,7 @@ CASES = {
     "no domain": case(False, domain=None),
     "ball": case(False, domain=psc.Ball(1)),
     "simplex": case(False, domain=psc.Simplex(8), cuts="first empty"),
+    "grouped simplex": case(False, domain=psc.Simplex([2, 3, 1], np.arange(COLUMNS) % 3, 0.7)),
     "custom domain": case(False, domain=ORTHANT),
     "weights": case(False, weights=np.r_[np.ones(30), np.linspace(1, 5, 60)], cuts="last empty"),
     "huber": case(False, weights=psc.HuberWeights(0.3), normalize=True),
@@ -181,6 +182,8 @@ UPSETS = {
     "unknown option": lambda A, odd: {"maxiter": 1} if odd else {},
     "other options": lambda A, odd: {"max_iter": 3} if odd else {},
     "other start": lambda A, odd: {"x0": 0.5} if odd else {},
+    "other groups": lambda A, odd: {"domain": psc.Simplex(1, np.arange(A.shape[1]) % (2 + odd))},
+    "other caps": lambda A, odd: {"domain": psc.Simplex(upper=0.5 if odd else 0.25)},
     "other call": lambda A, odd: {"objective": psc.Linear(1)} if odd else {},
     "overflow": lambda A, odd: {"lower": 1e300, "upper": None} if odd else {},
     "error in the callback": lambda A, odd: {"callback": lambda _: fail()} if odd else {},
@@ -198,7 +201,7 @@ UPSETS = {
 
 
 MISMATCHES = ["other columns", "an operator among matrices", "other options", "other start"]
-MISMATCHES += ["other call"]
+MISMATCHES += ["other groups", "other caps", "other call"]
 
 
 def upset(name, comm):

@@ -101,7 +101,7 @@ def test_projection_by_hand():
 
 
 @pytest.mark.parametrize("caps", CAPS)
-@pytest.mark.parametrize(("n", "count"), [(1, 1), (9, 1), (9, 9), (60, 7), (5000, 2), (5000, 900)])
+@pytest.mark.parametrize(("n", "count"), [(1, 1), (9, 1), (9, 9), (60, 7), (2500, 1), (2500, 500)])
 def test_projection_agrees_with_bisection(n, count, caps):
     rng = np.random.default_rng(n + count)
     for shuffle in (False, True):

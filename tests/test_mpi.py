@@ -115,6 +115,8 @@ def test_a_failure_on_one_rank_ends_all_with_its_cause(outcomes, name, kind, mes
         ("an operator among matrices", "all a matrix or all an operator"),
         ("other options", "the same on every rank"),
         ("other start", "the same on every rank"),
+        ("other groups", "the same on every rank"),
+        ("other caps", "the same on every rank"),
         ("other call", "the same call"),
         ("overflow", "overflows"),
         *((method, "several ranks") for method in ("residual_selection", "sart", "kaczmarz")),

@@ -10,7 +10,8 @@ typedef struct facing {
 
 /* A projection leaves dust on the variables in proportion to their weights. */
 PSC_INLINE bool has_room(double room, double total, double weight) {
-    return room > 4 * DBL_EPSILON * total * psc_min(weight, 1);
+    double dust = 4 * DBL_EPSILON * total;
+    return (room > dust) | (room > dust * weight);
 }
 
 /* One weight can make the mean equal to that variable's slope, which must then stay free.
@@ -25,15 +26,15 @@ PSC_INLINE psc_totals free_entries(facing f, int64_t begin, int64_t end, bool is
         const int64_t j = psc_slot_of(&f.group, origin, k, is_plain).j;
         const double floor = psc_slot_of(&f.group, origin, k, is_plain).floor;
         const double ceiling = psc_slot_of(&f.group, origin, k, is_plain).ceiling;
-        bool can_fall = has_room(x[j] - floor, f.group.total, w[j]);
-        bool can_rise = is_plain | has_room(ceiling - x[j], f.group.total, w[j]);
-        bool is_free = (can_fall & (can_rise | (g[j] >= least))) | (can_rise & (g[j] <= most));
-        double free = is_free ? 1 : 0;
-        f.query.free[j] = free;
-        f.query.reduced[j] = free * (g[j] - f.mean);
+        const double slope = g[j], own = w[j];
+        bool can_fall = has_room(x[j] - floor, f.group.total, own);
+        bool can_rise = is_plain | has_room(ceiling - x[j], f.group.total, own);
+        bool is_free = (can_fall & (can_rise | (slope >= least))) | (can_rise & (slope <= most));
+        double free = f.query.free[j] = is_free;
+        f.query.reduced[j] = free * (slope - f.mean);
         count += free;
-        sum += free * w[j] * g[j];
-        weight += free * w[j];
+        sum += free * own * slope;
+        weight += free * own;
     }
     return (psc_totals){.sum = {count, sum, weight}};
 }

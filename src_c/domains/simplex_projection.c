@@ -52,8 +52,7 @@ static double required_sum(const psc_group *group) {
 }
 
 /* Lowers x in place, so that each round also corrects the rounding of the last. After the first,
- * an entry that has reached a side stays there. Sums x, and the weights and number of the others.
- */
+ * an entry at a side stays there. Sums x, and the weights and the number of the others. */
 PSC_INLINE psc_totals lower_entries(levelling l, int64_t begin, int64_t end, bool is_first,
                                     bool is_plain) {
     const psc_values origin = {l.group.simplex->origin, 0};
