@@ -72,7 +72,6 @@ struct psc_domain {
     psc_control *control;
     psc_values lower, upper, center;
     double radius;           /* of a ball; for a simplex, a bound on |x| */
-    double total;            /* of a simplex: the sum of its groups' totals */
     int64_t groups;          /* how many sums it fixes; 0 for any other domain */
     const int64_t *labels;   /* each variable's group, or NULL for one group */
     psc_values totals, caps; /* for each group; for each variable */

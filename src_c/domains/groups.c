@@ -48,14 +48,13 @@ static bool has_binding_cap(const psc_domain *simplex) {
 
 /* In a group, |x|^2 is at most the total times the largest entry. */
 static void measure_extent(psc_domain *simplex) {
-    simplex->radius = simplex->total = 0;
+    simplex->radius = 0;
     for (int64_t index = 0; index < simplex->groups; index++) {
         psc_group group = psc_group_at(simplex, index);
         double share = psc_is_capped(simplex) ? 0 : 1;
         for (int64_t k = 0; share < 1 && k < group.space.length; k++)
             share = psc_max(psc_at(simplex->caps, psc_member(&group, k)) / group.total, share);
         simplex->radius = hypot(simplex->radius, group.total * sqrt(psc_min(share, 1)));
-        simplex->total += group.total;
     }
 }
 

@@ -63,13 +63,14 @@ PSC_INLINE psc_totals lower_entries(levelling l, int64_t begin, int64_t end, boo
         const int64_t j = psc_slot_of(&l.group, origin, k, is_plain).j;
         const double floor = psc_slot_of(&l.group, origin, k, is_plain).floor;
         const double ceiling = psc_slot_of(&l.group, origin, k, is_plain).ceiling;
-        double lowered = l.x[j] - l.level * w[j];
-        bool is_up = (is_first | (l.x[j] > floor)) & (lowered > floor);
-        lowered = psc_min(lowered, floor + l.group.total);
-        bool is_full = !is_plain && (l.x[j] >= ceiling || (is_up && lowered >= ceiling));
-        sum += l.x[j] = is_full ? ceiling : is_up ? lowered : floor;
-        weight += (is_up & !is_full) ? w[j] : 0;
-        count += (is_up & !is_full) ? 1 : 0;
+        const double old = l.x[j], own = w[j], top = psc_min(floor + l.group.total, ceiling);
+        double lowest = (is_plain | (old < ceiling)) ? floor : top;
+        double highest = (is_first | (old > floor)) ? top : floor;
+        double lowered = psc_min(psc_max(old - l.level * own, lowest), highest);
+        bool is_inside = (lowered > floor) & (is_plain | (lowered < ceiling));
+        sum += l.x[j] = lowered;
+        weight += is_inside ? own : 0;
+        count += is_inside ? 1 : 0;
     }
     return (psc_totals){.sum = {sum, weight, count}};
 }
