@@ -7,7 +7,8 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 from hard_problems import FAMILIES
-from reference import WEIGHTS, NonnegativeBall, Problem, weigh
+from reference import WEIGHTS, NonnegativeBall, Problem, project, simplex_parts, weigh
+from scipy.special import kl_div
 
 import psc_fast as psc
 
@@ -39,11 +40,21 @@ def differences(variation):
     return [along(axis % len(shape)) for axis in variation.axes or range(len(shape))]
 
 
+def has(terms, kind):
+    return any(isinstance(term, kind) for term in terms)
+
+
 def value_of(term, x):
     if isinstance(term, psc.Distance):
         return np.sum(term.weight * (x - term.point) ** 2) / 2
     if isinstance(term, psc.Linear):
         return np.sum(term.c * x)
+    if isinstance(term, psc.L1):
+        return np.sum(term.weight * np.abs(x - term.point))
+    if isinstance(term, psc.Quadratic):
+        return x @ (term.P @ x) / 2
+    if isinstance(term, psc.Entropy):
+        return np.sum(term.weight * kl_div(x, term.prior))
     if callable(term):
         return term(x)[0]
     t, width = np.linalg.norm([D @ x for D in differences(term)], axis=0), term.smoothing
@@ -51,12 +62,17 @@ def value_of(term, x):
 
 
 class Model:
-    """Minimises 1/2 sum q z^2 + c . z. An expression is a row of coefficients, then a constant."""
+    """Minimises 1/2 sum q z^2 + c . z, and the quadratic forms.
+
+    An expression is a row of coefficients, then a constant.
+    """
 
     ROOM = 1000
 
     def __init__(self):
         self.q, self.c, self.rows, self.cones = [], [], [], []
+        self.forms = []  # each a matrix, and the variables that it multiplies
+        self.kinks = []  # for each L1, the first of the rows that bound its magnitudes
         self.one = np.eye(1, self.ROOM + 1, self.ROOM)
 
     def variables(self, count, q=0.0, c=0.0):
@@ -99,9 +115,10 @@ class Model:
         q, c = np.array(self.q, dtype=float), np.array(self.c, dtype=float)
         G, h = sp.csc_matrix(-rows[:, : len(q)]), rows[:, -1].copy()
         cones = [*self.cones, clarabel.NonnegativeConeT(1)]
-        found = clarabel.DefaultSolver(sp.csc_matrix(sp.diags(q)), c, G, h, cones, settings).solve()
+        P = np.diag(q) + sum(z[:, : len(q)].T @ (M @ z[:, : len(q)]) for M, z in self.forms)
+        found = clarabel.DefaultSolver(sp.csc_matrix(np.triu(P)), c, G, h, cones, settings).solve()
         x, slack, y = np.array(found.x), np.array(found.s), np.array(found.z)
-        residuals = np.abs(y) @ np.abs(G @ x + slack - h) + np.abs(x) @ np.abs(q * x + c + G.T @ y)
+        residuals = np.abs(y) @ np.abs(G @ x + slack - h) + np.abs(x) @ np.abs(P @ x + c + G.T @ y)
         return found, abs(found.obj_val - found.obj_val_dual) + residuals
 
     def least(self):
@@ -116,14 +133,23 @@ def least_in(found):
 def add_domain(model, x, domain):
     if isinstance(domain, psc.Box):
         model.between(x, domain.lower, domain.upper)
-    if isinstance(domain, psc.Simplex | NonnegativeBall):
+    if isinstance(domain, NonnegativeBall):
         model.between(x, 0, np.inf)
     if isinstance(domain, psc.Simplex):
-        model.between(x.sum(axis=0, keepdims=True), domain.total, domain.total)
+        G, totals, caps = simplex_parts(domain, len(x))
+        model.between(x, 0, caps)
+        model.between(G @ x, totals, totals)
     if isinstance(domain, psc.Ball | NonnegativeBall):
         center = getattr(domain, "center", None)
         center = model.constant(0 if center is None else center)
         model.require(clarabel.SecondOrderConeT, domain.radius * model.one, x - center)
+
+
+def add_entropy(model, x, term):
+    """t >= x ln(x / prior) - x + prior is x exp((prior - x - t) / x) <= prior."""
+    priors = model.constant(np.broadcast_to(term.prior, len(x)))
+    for t, z, prior in zip(model.variables(len(x), c=term.weight), x, priors, strict=True):
+        model.require(clarabel.ExponentialConeT, prior - z - t, z, prior)
 
 
 def add_term(model, x, term):
@@ -131,6 +157,13 @@ def add_term(model, x, term):
         model.add_squares(x - model.constant(term.point), term.weight)
     elif isinstance(term, psc.Linear):
         model.between(x - model.variables(len(x), c=term.c), 0, 0)
+    elif isinstance(term, psc.L1):
+        model.kinks.append(sum(map(len, model.rows)))
+        model.magnitudes(x - model.constant(term.point), c=term.weight)
+    elif isinstance(term, psc.Quadratic):
+        model.forms.append((term.P, x))
+    elif isinstance(term, psc.Entropy):
+        add_entropy(model, x, term)
     elif isinstance(term, Squares):
         model.add_squares(term.B @ x - model.constant(term.d), 1)
     else:
@@ -237,6 +270,60 @@ OBJECTIVES = {
 HARD_SHARES = {"soft": 0, "mixed": 0.4, "hard": 1}
 
 
+def random_quadratic(rng, n, rank, density=1.0):
+    """Its factor has small integers, so its rank is at most the given one, exactly."""
+    B = rng.integers(-4, 5, (rank, n)) * (rng.random((rank, n)) < density) / 4
+    return psc.Quadratic(B.T @ B if density == 1 else sp.csr_array(B.T @ B))
+
+
+def sum_of(*names):
+    return lambda rng, n: [term for name in names for term in ALL_OBJECTIVES[name](rng, n)]
+
+
+# Those with an L1, a Quadratic or an Entropy.
+TERMS = {
+    "l1": lambda rng, n: [psc.L1(rng.choice([0.05, 0.5, 3]))],
+    "partial l1": lambda rng, n: [
+        psc.L1(rng.choice([0, 0.1, 2], n), rng.standard_normal(n) * (rng.random(n) < 0.7))
+    ],
+    "quadratic": lambda rng, n: [random_quadratic(rng, n, n + 2)],
+    "singular quadratic": lambda rng, n: [random_quadratic(rng, n, n // 2)],
+    "sparse quadratic": lambda rng, n: [random_quadratic(rng, n, n, 0.25)],
+    "entropy": lambda rng, n: [psc.Entropy(1, rng.choice([0.1, 1]))],
+    "weighted entropy": lambda rng, n: [
+        psc.Entropy(rng.lognormal(-1, 1, n), rng.uniform(0.1, 3, n))
+    ],
+    "two l1": sum_of("l1", "partial l1"),
+    "l1 and linear": sum_of("l1", "linear"),
+    "elastic net": sum_of("l1", "partial distance"),
+    "fused lasso": sum_of("l1", "variation on a line"),
+    "l1 and function": sum_of("partial l1", "function"),
+    "quadratic program": sum_of("quadratic", "linear"),
+    "singular program": sum_of("singular quadratic", "linear"),
+    "sparse program": sum_of("sparse quadratic", "linear"),
+    "two quadratics": sum_of("sparse quadratic", "singular quadratic", "partial distance"),
+    "quadratic and l1": sum_of("singular program", "partial l1"),
+    "quadratic and variation": sum_of("sparse program", "variation"),
+    "entropy and linear": sum_of("entropy", "linear"),
+    "two entropies": sum_of("entropy", "weighted entropy", "distance"),
+    "entropy and l1": sum_of("weighted entropy", "partial l1"),
+    "entropy and quadratic": sum_of("entropy", "singular program"),
+    "every term": sum_of("entropy and l1", "sparse quadratic", "partial distance", "mixed sum"),
+}
+ALL_OBJECTIVES = OBJECTIVES | TERMS
+
+
+def met_by_a_positive_point(rng, problem):
+    """With the bounds moved to a point at which an entropy has a finite slope."""
+    domain, n = problem.domain, problem.A.shape[1]
+    if isinstance(domain, psc.Ball):
+        domain = psc.Ball(domain.radius, np.abs(domain.center))
+    x = (project(domain, np.abs(rng.standard_normal(n))) + project(domain, np.full(n, 0.2))) / 2
+    rise = problem.A @ (x - problem.solution)
+    sides = {"lower": problem.lower + rise, "upper": problem.upper + rise}
+    return problem.but(**sides, domain=domain, solution=x)
+
+
 def make_fit(seed, objective, domain, rows, weights="plain", family=None, size=12):
     """The hard rows can be met. The soft ones are moved, so that they conflict."""
     rng = np.random.default_rng(seed)
@@ -247,7 +334,10 @@ def make_fit(seed, objective, domain, rows, weights="plain", family=None, size=1
     problem = problem.but(
         lower=problem.lower + noise, upper=problem.upper + noise, weights=WEIGHTS[weights](rng, m)
     )
-    return Fit(problem, hard, tuple(OBJECTIVES[objective](rng, n)))
+    terms = tuple(ALL_OBJECTIVES[objective](rng, n))
+    if has(terms, psc.Entropy):
+        problem = met_by_a_positive_point(rng, problem)
+    return Fit(problem, hard, terms)
 
 
 def in_other_units(rng, fit, decades):

@@ -1,7 +1,7 @@
 """Generators of problems on which a verdict is easy to get wrong."""
 
 import numpy as np
-from reference import DOMAINS, Problem, around, random_matrix
+from reference import ALL_DOMAINS, Problem, around, random_matrix
 
 
 def _shape(rng, size):
@@ -10,7 +10,8 @@ def _shape(rng, size):
 
 def _bounds(rng, A, domain, noise):
     sides, width = rng.choice(["both", "upper", "bands"]), rng.choice([0, 0.01, 1])
-    return around(rng, A, DOMAINS[domain](rng, A.shape[1]), noise=noise, sides=sides, width=width)
+    domain = ALL_DOMAINS[domain](rng, A.shape[1])
+    return around(rng, A, domain, noise=noise, sides=sides, width=width)
 
 
 def ordinary(rng, domain, noise, size=25):

@@ -20,6 +20,30 @@ class NonnegativeBall:
         return x * min(1, self.radius / (np.linalg.norm(x) or 1))
 
 
+def groups(labels):
+    """A row for each label, which sums the variables that have it."""
+    rows = np.unique(labels, return_inverse=True)[1]
+    return sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
+
+
+def simplex_parts(simplex, n):
+    """The rows that sum its groups, their totals, and the cap of each variable."""
+    G = groups(np.zeros(n) if simplex.groups is None else simplex.groups)
+    caps = np.inf if simplex.upper is None else simplex.upper
+    return G, np.broadcast_to(simplex.total, G.shape[0]), np.broadcast_to(caps, n)
+
+
+def project_by_bisection(simplex, x):
+    """The nearest point is clip(x - level, 0, cap), with one level for each group."""
+    G, totals, caps = simplex_parts(simplex, len(x))
+    low, high = x.min() - totals, np.full(len(totals), x.max())
+    for _ in range(100):
+        level = (low + high) / 2
+        exceeds = G @ np.clip(x - G.T @ level, 0, caps) > totals
+        low, high = np.where(exceeds, level, low), np.where(exceeds, high, level)
+    return np.clip(x - G.T @ high, 0, caps)
+
+
 def project(domain, x):
     if domain is None:
         return x
@@ -29,6 +53,8 @@ def project(domain, x):
         center = 0 if domain.center is None else domain.center
         return center + (x - center) * min(1, domain.radius / (np.linalg.norm(x - center) or 1))
     if isinstance(domain, psc.Simplex):
+        if domain.groups is not None or domain.upper is not None:
+            return project_by_bisection(domain, x)
         levels = (np.cumsum(np.sort(x)[::-1]) - domain.total) / np.arange(1, len(x) + 1)
         return np.maximum(x - levels.max(), 0)
     return domain.project(x)
@@ -59,8 +85,9 @@ def _scipy_constraints(domain, n):
     if isinstance(domain, psc.Box):
         return np.c_[np.broadcast_to(domain.lower, n), np.broadcast_to(domain.upper, n)], []
     if isinstance(domain, psc.Simplex):
-        total = scipy.optimize.LinearConstraint(np.ones(n), domain.total, domain.total)
-        return [(0, None)] * n, [total]
+        G, totals, caps = simplex_parts(domain, n)
+        sums = scipy.optimize.LinearConstraint(G.toarray(), totals, totals)
+        return np.c_[np.zeros(n), caps], [sums]
     center = getattr(domain, "center", None)
     center = 0 if center is None else center
     inside = {
@@ -199,6 +226,26 @@ DOMAINS = {
     "custom": lambda rng, n: NonnegativeBall(1.5),
 }
 BOXES = ["free", "orthant", "box", "mixed box"]
+
+
+def random_labels(rng, n):
+    """From zero on, with none left out. The groups are of unequal sizes, and interleaved."""
+    return np.unique(rng.integers(0, n // 3 + 1, n), return_inverse=True)[1]
+
+
+def capped_groups(rng, n):
+    """Each group has a total of its own. Some variables have no cap."""
+    labels, inside = random_labels(rng, n), rng.uniform(0.1, 1, n)
+    caps = inside * rng.choice([1, 1.2, 2, np.inf], n)
+    return psc.Simplex(0.99 * np.bincount(labels, inside), labels, caps)
+
+
+SIMPLICES = {
+    "groups": lambda rng, n: psc.Simplex(2.0, random_labels(rng, n)),
+    "capped simplex": lambda rng, n: psc.Simplex(3.0, upper=rng.uniform(3.3, 8) / n),
+    "capped groups": capped_groups,
+}
+ALL_DOMAINS = DOMAINS | SIMPLICES
 
 WEIGHTS = {
     "plain": lambda rng, m: None,

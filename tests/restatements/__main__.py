@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import records
 from restatements.forms import FORMS
 from restatements.judge import FALSE, OUTCOMES, Finding, judge
-from restatements.seeds import FAMILIES, draw
+from restatements.seeds import ALL_FAMILIES, FIRST_OF_TERMS, draw
 
 MOST_UNDECIDED = 0.005
 
@@ -69,7 +69,7 @@ def chosen(options):
         forms = tuple(form for form in drawn.forms if form.__name__ not in options.without)
         has_forms = set(options.form) <= {form.__name__ for form in forms}
         has_size = options.size in (None, "large" if drawn.is_large else "small")
-        if has_forms and has_size and drawn.family in (options.family or FAMILIES):
+        if has_forms and has_size and drawn.family in (options.family or ALL_FAMILIES):
             yield replace(drawn, forms=forms)
 
 
@@ -92,7 +92,7 @@ def tally(trials):
 
 def tallies(trials):
     """By family, by form, and in all."""
-    parts = {name: [t for t in trials if t.family == name] for name in FAMILIES}
+    parts = {name: [t for t in trials if t.family == name] for name in ALL_FAMILIES}
     parts["no form"] = [t for t in trials if not t.forms]
     parts |= {f.__name__: [t for t in trials if f.__name__ in t.forms] for f in FORMS}
     parts["all large"] = [t for t in trials if draw(t.seed).is_large]
@@ -116,9 +116,10 @@ def make_parser():
     add, forms = parser.add_argument, [form.__name__ for form in FORMS]
     some = {"nargs": "+", "default": [], "metavar": "NAME"}
     add("--cases", type=int, default=5000, help="the number of seeds, before any filter")
-    add("--first", type=int, default=0, help="the first seed")
+    terms = f"from {FIRST_OF_TERMS} on: L1, Quadratic, Entropy, and grouped or capped simplices"
+    add("--first", type=int, default=0, help=f"the first seed; {terms}")
     add("--case", type=int, nargs="+", metavar="SEED", help="only these, in detail")
-    add("--family", choices=FAMILIES, help="only these: %(choices)s", **some)
+    add("--family", choices=ALL_FAMILIES, help="only these: %(choices)s", **some)
     add("--form", choices=forms, help="only cases in all of these: %(choices)s", **some)
     add("--without", choices=forms, help="leave these forms out of each case", **some)
     add("--size", choices=["small", "large"])

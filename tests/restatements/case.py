@@ -16,6 +16,10 @@ ROUNDING = 8 * 2.0**-53  # of a short sum of products, relative to the sum of th
 def gradient_of(term, x):
     if isinstance(term, psc.Distance):
         return term.weight * (x - term.point)
+    if isinstance(term, psc.Quadratic):
+        return term.P @ x
+    if isinstance(term, psc.Entropy):
+        return term.weight * np.log(np.maximum(x / term.prior, 1e-300))
     return term.c * np.ones(len(x)) if isinstance(term, psc.Linear) else term(x)[1]
 
 
@@ -23,7 +27,18 @@ def steepness_of(term, x):
     """A bound on the magnitude of each entry of a subgradient."""
     if isinstance(term, psc.TotalVariation):
         return term.weight * sum(abs(D).sum(axis=0) for D in differences(term))
+    if isinstance(term, psc.L1):
+        return term.weight * np.ones(len(x))
+    if isinstance(term, psc.Quadratic):
+        return abs(term.P) @ np.abs(x)
+    if isinstance(term, psc.Entropy):  # its three parts cancel near the prior
+        return np.abs(gradient_of(term, x)) + 2 * term.weight
     return np.abs(gradient_of(term, x))
+
+
+def clear_kinks(term, slopes):
+    """An L1's point where its slope at the minimiser is under half its weight, and else NaN."""
+    return np.where(np.abs(slopes) < term.weight / 2, term.point, np.nan)
 
 
 @dataclass(frozen=True)
@@ -40,6 +55,7 @@ class Case:
     minimiser: np.ndarray = None
     prices: np.ndarray = 0.0  # bounds on the magnitudes of one set of the hard rows' multipliers
     units: np.ndarray = 1.0  # for each variable, a change that moves the sum by an ordinary amount
+    kinks: np.ndarray = np.nan  # the value at which an L1 clearly holds a variable, or NaN
 
     def but(self, **changes):
         """With other fields, of its own or of its problem."""

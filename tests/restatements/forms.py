@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from fit_reference import value_of
-from reference import NonnegativeBall, weigh
+from fit_reference import has, value_of
+from reference import NonnegativeBall, simplex_parts, weigh
 
 import psc_fast as psc
 from restatements.case import gradient_of, like, steepness_of
@@ -59,21 +59,25 @@ def with_more_rows(case, A, lower, upper, hard, prices=0.0):
 
 
 def domain_as_rows(rng, case):
-    """A simplex's sum, or a box, becomes hard rows. Their prices are at most the other slopes."""
+    """A simplex's sums, or a box, become hard rows. Their prices are at most the other slopes."""
     p, n, x = case.problem, case.shape[1], case.minimiser
     prices = np.zeros(n)
     if x is not None:
         prices = np.where(case.hard, case.prices, np.abs(p.w(x))) @ abs(p.A)
         prices = prices + sum(steepness_of(term, x) for term in case.terms)
     if isinstance(p.domain, psc.Simplex):
-        total, orthant = [p.domain.total], case.but(domain=psc.Box(0, None))
-        return with_more_rows(orthant, np.ones((1, n)), total, total, True, prices.max())
+        G, totals, _ = simplex_parts(p.domain, n)
+        in_box = case.but(domain=psc.Box(0, p.domain.upper))
+        return with_more_rows(in_box, G, totals, totals, True, prices.max())
     if not isinstance(p.domain, psc.Box) or case.x0 is not None:
         return None
     lower, upper = (np.broadcast_to(side, n) for side in (p.domain.lower, p.domain.upper))
     kept = np.isfinite(lower) | np.isfinite(upper)
     rows = sp.eye_array(n, format="csr")[kept]
-    return with_more_rows(case.but(domain=None), rows, lower[kept], upper[kept], True, prices[kept])
+    # A row holds a variable at its bound only to a tolerance, also if a kink is there.
+    kinks = np.where((case.kinks == lower) | (case.kinks == upper), np.nan, case.kinks)
+    free = case.but(domain=None, kinks=kinks)
+    return with_more_rows(free, rows, lower[kept], upper[kept], True, prices[kept])
 
 
 def repeated_rows(rng, case):
@@ -166,6 +170,13 @@ def substituted(case, unit, shift):
             return psc.Distance(moved(term.point), term.weight * unit**2)
         if isinstance(term, psc.Linear):
             return psc.Linear(term.c * unit)
+        if isinstance(term, psc.L1):
+            return psc.L1(term.weight * unit, moved(term.point))
+        if isinstance(term, psc.Quadratic):
+            scales = sp.diags_array(unit * np.ones(n))
+            return psc.Quadratic(scales @ term.P @ scales)
+        if isinstance(term, psc.Entropy):
+            return psc.Entropy(term.prior / unit, term.weight * unit)
         if isinstance(term, psc.TotalVariation):
             return replace(term, weight=term.weight * unit, smoothing=term.smoothing / unit)
         return Substituted(term, unit, shift)
@@ -177,7 +188,7 @@ def substituted(case, unit, shift):
             center = np.zeros(n) if domain.center is None else domain.center
             return psc.Ball(domain.radius / unit, moved(center))
         if isinstance(domain, psc.Simplex):
-            return psc.Simplex(domain.total / unit)
+            return psc.Simplex(domain.total / unit, domain.groups, moved(domain.upper))
         return domain and NonnegativeBall(domain.radius / unit)
 
     A, terms = like(p.A, sp.csr_array(p.A) * unit), tuple(map(term_for, case.terms))
@@ -185,6 +196,7 @@ def substituted(case, unit, shift):
     constant = math.fsum(cost_of(terms, n) * shift)
     case = case.but(A=A, lower=p.lower + rise, upper=p.upper + rise, domain=domain_for(p.domain))
     known = {"least": case.least + constant, "minimiser": moved(case.minimiser)}
+    known["kinks"] = moved(case.kinks)
     return case.but(terms=terms, x0=moved(case.x0), units=case.units / unit, **known)
 
 
@@ -193,7 +205,7 @@ def cost_of(terms, n):
 
 
 def has_variation(case):
-    return any(isinstance(term, psc.TotalVariation) for term in case.terms)
+    return has(case.terms, psc.TotalVariation)
 
 
 def rescaled_columns(rng, case):
@@ -207,6 +219,8 @@ def shifted(rng, case):
     """By up to a million units. The rows' tolerances are relative to bounds, so rtol shrinks."""
     p, n = case.problem, case.shape[1]
     if not isinstance(p.domain, psc.Box | psc.Ball | None):
+        return None
+    if has(case.terms, psc.Quadratic | psc.Entropy):  # they have no point to move
         return None
     direction, cost = rng.uniform(-1, 1, n), cost_of(case.terms, n) * case.units
     if has_variation(case):
@@ -238,11 +252,12 @@ class Sum:
 
 
 def objective_as_function(rng, case):
-    if not any(isinstance(term, psc.Distance | psc.Linear) for term in case.terms):
+    if not has(case.terms, psc.Distance | psc.Linear | psc.Quadratic):
         return None
-    kinked = [term for term in case.terms if isinstance(term, psc.TotalVariation)]
-    smooth = [term for term in case.terms if not isinstance(term, psc.TotalVariation)]
-    return case.but(terms=(Sum(smooth), *kinked))
+    not_smooth = psc.TotalVariation | psc.L1 | psc.Entropy
+    kept = [term for term in case.terms if isinstance(term, not_smooth)]
+    smooth = [term for term in case.terms if not isinstance(term, not_smooth)]
+    return case.but(terms=(Sum(smooth), *kept))
 
 
 class Penalty:

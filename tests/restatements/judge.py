@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from fit_reference import has
 from reference import project
 
 import psc_fast as psc
@@ -43,6 +44,8 @@ def missed_rows(case, result):
 
 def is_in_domain(case, x):
     domain = case.problem.domain
+    if has(case.terms, psc.Entropy) and (x < 0).any():
+        return False
     if isinstance(domain, psc.Box | None):
         return np.array_equal(project(domain, x), x)
     return case.problem.contains(x)
@@ -62,6 +65,14 @@ def fault_of_point(case, result):
     doubt = case.error + case.rounding_at(x) + len(x) * ROUNDING * abs(total)
     if not abs(result.objective - total) <= doubt + 0.01 * tolerance(case, total):
         return f"the sum is {total:.10g}, but is reported as {result.objective:.10g}"
+    return None
+
+
+def fault_of_zeros(case, x):
+    """On a box, a variable that an L1 clearly holds must be exactly at the kink."""
+    misses = np.nan_to_num(np.abs(x - case.kinks))
+    if misses.any() and isinstance(case.problem.domain, psc.Box | None):
+        return f"{np.count_nonzero(misses)} zeros of an L1 are missed, by up to {misses.max():.3g}"
     return None
 
 
@@ -89,7 +100,7 @@ def fault_of_verdict(case, result):
         case, result
     ):
         return f"the sum is {total:.10g}, but the least is {case.least:.10g}"
-    return None
+    return fault_of_zeros(case, result.x)
 
 
 def fault_of_bound(case, result, bound, options):

@@ -4,21 +4,16 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 import scipy.sparse as sp
+from reference import Problem, groups, project, sparse_matrix
 from scipy.special import comb, expit, xlogy
 
 import psc_fast as psc
-from restatements.case import ROUNDING, equations, without_rows
+from restatements.case import ROUNDING, clear_kinks, equations, without_rows
 
 
 def dyadic(values, bits=4):
     """Rounded to so few bits that short sums of products are exact."""
     return np.round(values * 2.0**bits) / 2.0**bits
-
-
-def groups(labels):
-    """A row for each label, which sums the variables that have it."""
-    rows = np.unique(labels, return_inverse=True)[1]
-    return sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
 
 
 def marginals(sources, sinks):
@@ -240,3 +235,45 @@ def calibration(rng, people=None, raking=None):
         x, term = prior * np.maximum(1 - y @ A, 0), psc.Distance(prior, 1 / prior)
     case = equations(A, A @ x, [term], psc.Box(0, None), hard=True, x0=prior, units=prior)
     return case.solved_by(x, prices=np.abs(y))
+
+
+def raking(rng, people=None):
+    """As `calibration`, by the built-in entropy and with no start. The weights may have limits."""
+    A = survey_rows(rng, people or rng.integers(40, 300))
+    prior = rng.lognormal(5, 0.5, A.shape[1])
+    y = rng.normal(0, 0.3, A.shape[0]) / np.maximum(abs(A).max(axis=1).toarray().ravel(), 1)
+    domain = [None, psc.Box(0, None), psc.Box(0.6 * prior, 1.5 * prior)][rng.integers(3)]
+    x = project(domain, prior * np.exp(-y @ A))
+    case = equations(A, A @ x, [psc.Entropy(prior)], domain, hard=True, units=prior)
+    return case.solved_by(x, prices=np.abs(y))
+
+
+def transport_plan(rng, sides=None, weight=None):
+    """`entropic_transport` by the built-in entropy. The supplies are rows, or else simplices."""
+    m, n = sides or rng.integers(2, 9, 2)
+    case = entropic_transport(rng, (m, n), weight)
+    (cost, entropy), p = case.terms, case.problem
+    case = case.but(terms=(cost, psc.Entropy(entropy.prior, entropy.weight)), x0=None)
+    if rng.random() < 0.5:
+        return case
+    supplies = psc.Simplex(p.lower[:m], np.repeat(np.arange(m), n))
+    demands = Problem(p.A[m:], p.lower[m:], p.upper[m:], supplies)
+    return case.but(**vars(demands), hard=case.hard[m:], prices=case.prices[m:])
+
+
+def lasso(rng, n):
+    """The residual is chosen, and the columns that agree best with it are the support.
+
+    They are shortened until their slopes are exactly the weight.
+    """
+    m, domain = int(n * rng.choice([0.4, 2])), [None, None, psc.Box(0, None)][rng.integers(3)]
+    is_dense = m * n < 2e6 and rng.random() < 0.6
+    A = rng.standard_normal((m, n)) if is_dense else sparse_matrix(rng, m, n, 8)
+    residual = rng.normal(0, 0.3, m)
+    slopes = project(domain, residual @ A)
+    weight = np.sort(np.abs(slopes))[-max(min(m, n) // rng.choice([4, 20]), 1)] or 1.0
+    A = A * (weight / np.maximum(np.abs(slopes), weight))
+    x = np.sign(slopes) * (np.abs(slopes) >= weight) * rng.uniform(0.1, 2, n)
+    A, term = A if is_dense else sp.csr_array(A), psc.L1(weight)
+    case = equations(A, A @ x + residual, [term], domain, hard=False)
+    return case.solved_by(x, kinks=clear_kinks(term, slopes))

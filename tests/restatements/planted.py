@@ -9,10 +9,10 @@ dyadic numbers, so the equation holds exactly, also along the null space of a si
 import numpy as np
 import scipy.sparse as sp
 from fit_reference import Squares, differences, grid_for
-from reference import Problem, sparse_matrix
+from reference import Problem, groups, random_labels, sparse_matrix
 
 import psc_fast as psc
-from restatements.case import Case, like
+from restatements.case import Case, clear_kinks, gradient_of, like
 from restatements.models import dyadic, marginals
 
 
@@ -152,3 +152,55 @@ def denoising(rng, n):
     b = x + term.weight * sum(part @ D for part, D in zip(dual, operators, strict=True))
     problem = Problem(sp.eye_array(len(x), format="csr"), b, b)
     return Case(problem, np.zeros(len(x), bool), (term,)).solved_by(x)
+
+
+def with_slope(terms, x, gradient):
+    """The terms, and the Linear that gives their sum that gradient at x."""
+    return (*terms, psc.Linear(gradient - sum(gradient_of(term, x) for term in terms)))
+
+
+def sparse_form(rng, n):
+    """Banded or scattered, and singular or not. A small one may be stored densely."""
+    rank = n // rng.choice([1, 3])
+    B = blur(rng, n)[:rank] if rng.random() < 0.5 else sparse_matrix(rng, rank, n, 3)
+    B.data = dyadic(B.data)
+    P = sp.csr_array(B.T @ B + rng.choice([0, 0, 0.125]) * sp.eye_array(n))
+    return psc.Quadratic(P.toarray() if n < 100 and rng.random() < 0.3 else P)
+
+
+def quadratic_program(rng, n):
+    x, case, gradient = start(rng, n, [1, 1, 0.5], [0, 0.4, 0.7])
+    return case.but(terms=with_slope([sparse_form(rng, len(x))], x, gradient)).solved_by(x)
+
+
+def weighted_l1(rng, n):
+    """Most variables are at their kinks. The others have the weights that their slopes ask for."""
+    x, case, gradient = start(rng, n, [0, 0.5, 1], [0, 0, 0.4])
+    at_kink = rng.random(len(x)) < 0.7
+    weight = np.abs(gradient) + at_kink * sizes(rng, len(x)) * rng.choice([0.25, 4], len(x))
+    term = psc.L1(weight, x - ~at_kink * np.sign(gradient) * sizes(rng, len(x)))
+    return case.but(terms=(term,)).solved_by(x, kinks=clear_kinks(term, gradient))
+
+
+def simplices_around(rng, labels):
+    """A point, simplices that hold it, and a normal of theirs there. Half have caps."""
+    n, firsts = len(labels), np.unique(labels, return_index=True)[1]
+    x = sizes(rng, n) * ((rng.random(n) < 0.3) | np.isin(np.arange(n), firsts))
+    is_full = (x > 0) & (rng.random(n) < rng.choice([0, 0.4]))
+    caps = x + ~is_full * sizes(rng, n) if is_full.any() else None
+    levels = dyadic(rng.standard_normal(len(firsts)))
+    normal = levels[labels] + sizes(rng, n) * (1.0 * is_full - (x == 0))
+    return x, psc.Simplex(np.bincount(labels, x), labels, caps), normal
+
+
+def assignment(rng, n):
+    """Each group shares out its total. The rows limit what each place gets, or are scattered."""
+    places = max(round(n**0.5 / 2), 2)
+    if rng.random() < 0.6:
+        labels, A = np.arange(n) // places, groups(np.arange(n) % places)
+    else:
+        labels, A = random_labels(rng, n), scattered(rng, n)
+    x, domain, normal = simplices_around(rng, labels)
+    case, gradient = plant(rng, A, x, rng.choice([1, 1, 0.5, 0]), 0)
+    curved = [[], [psc.Distance(0, 0.25)], [sparse_form(rng, n)]][rng.integers(3)]
+    return case.but(domain=domain, terms=with_slope(curved, x, gradient - normal)).solved_by(x)
