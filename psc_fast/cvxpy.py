@@ -102,16 +102,28 @@ class _Programme:
         self.kept = np.isfinite(upper)
         self.kept[single] = False
 
+    def default_atol(self) -> float | None:
+        """Where zero is feasible, that of `solve` follows x, and vanishes if zero is the answer."""
+        if (self.lower > 0).any() or (self.upper < 0).any():
+            return None
+        curvature = np.abs(self.P.data).max(initial=0)
+        reach = np.abs(self.q).max() / curvature if curvature else 0
+        sizes = np.r_[self.upper, reach, 1]
+        return _TOLERANCES["rtol"] * float(sizes[sizes > 0].min())
+
     def solve(self, start: _Answer | None, options: dict[str, Any]) -> Result:
+        options = _TOLERANCES | {"atol": self.default_atol()} | options
         if start is not None:
             options = options | {"x0": start.result.x, "multipliers": start.duals[self.kept]}
-        quadratic = [Quadratic(self.P)] if self.P.count_nonzero() else []
+        terms: list[Quadratic | Linear] = [Quadratic(self.P)] if self.P.count_nonzero() else []
+        if self.q.any() or not terms:  # without one, the solver knows that zero is a lower bound
+            terms.append(Linear(self.q))
         return solve(
             self.A[self.kept],
             lower=self.lower[self.kept],
             upper=self.upper[self.kept],
             domain=Box(-self.sides[0].limit, self.sides[1].limit),
-            objective=[*quadratic, Linear(self.q)],
+            objective=terms,
             **options,
         )
 
@@ -195,7 +207,7 @@ class PSC(QpSolver):  # type: ignore[misc]
         solver_opts: dict[str, Any],
         solver_cache: dict[str, Any] | None = None,
     ) -> _Answer:
-        options = _TOLERANCES | {"progress": bool(verbose)} | _checked(solver_opts)
+        options = {"progress": bool(verbose)} | _checked(solver_opts)
         cache = {} if solver_cache is None else solver_cache
         programme = _Programme(data)
         result = programme.solve(cache.get(self.name()) if warm_start else None, options)

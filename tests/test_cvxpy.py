@@ -29,6 +29,8 @@ QP_PROBLEMS = [
     *("huber", "equivalent_forms_1", "equivalent_forms_2", "equivalent_forms_3"),
 ]
 INACCURATE = "may be inaccurate"
+# Some of CVXPY's tests look at the value alone, which a run without a verdict may have right.
+pytestmark = pytest.mark.filterwarnings(f"error:.*{INACCURATE}")
 
 
 @pytest.mark.parametrize("test", STANDARD, ids=lambda test: test.__name__)
@@ -104,6 +106,15 @@ def test_problems_without_constraints_or_without_an_objective():
     assert x.value == pytest.approx([2, -1], abs=1e-5)
     assert cp.Problem(cp.Minimize(5), [x[0] + x[1] == 3, x[0] == 1]).solve(solver=PSC()) == 5
     assert x.value == pytest.approx([1, 2])
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize(("weight", "expected"), [(1, [2, 0]), (5, [0, 0])])
+def test_a_lasso_whose_rows_all_hold_at_zero(unit, weight, expected):
+    x = cp.Variable(2)
+    cost = cp.sum_squares(x) / 2 + unit * (weight * cp.norm1(x) - np.array([3, 0.5]) @ x)
+    cp.Problem(cp.Minimize(cost)).solve(solver=PSC())
+    assert x.value / unit == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize(
