@@ -108,8 +108,8 @@ class _Programme:
             return None
         curvature = np.abs(self.P.data).max(initial=0)
         reach = np.abs(self.q).max() / curvature if curvature else 0
-        sizes = np.r_[self.upper, reach, 1]
-        return _TOLERANCES["rtol"] * float(sizes[sizes > 0].min())
+        size = float(self.upper[np.isfinite(self.upper)].max(initial=reach))
+        return _TOLERANCES["rtol"] * min(size or 1, 1)
 
     def solve(self, start: _Answer | None, options: dict[str, Any]) -> Result:
         options = _TOLERANCES | {"atol": self.default_atol()} | options

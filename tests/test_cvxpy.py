@@ -117,6 +117,13 @@ def test_a_lasso_whose_rows_all_hold_at_zero(unit, weight, expected):
     assert x.value / unit == pytest.approx(expected, abs=1e-4)
 
 
+def test_a_bound_that_is_zero_but_for_rounding_sets_no_tolerance():
+    x = cp.Variable(2)
+    cost = cp.sum_squares(x) - 3 * x[0] + cp.norm1(x)
+    problem = cp.Problem(cp.Minimize(cost), [x[1] - x[0] <= 1e-17])
+    assert problem.solve(solver=PSC()) == pytest.approx(-1)
+
+
 @pytest.mark.parametrize(
     "state",
     [

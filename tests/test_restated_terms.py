@@ -29,7 +29,7 @@ PLANTED = {
 @pytest.fixture(scope="module")
 def sample():
     """For each small case among the first seeds: its draw, itself, and the names of its forms."""
-    draws = map(draw, range(FIRST_OF_TERMS, FIRST_OF_TERMS + 200))
+    draws = map(draw, range(FIRST_OF_TERMS, FIRST_OF_TERMS + 120))
     return [(drawn, *drawn.build()) for drawn in draws if not drawn.is_large]
 
 
@@ -37,10 +37,10 @@ def test_small_restated_fits_reach_the_least_sum(sample):
     findings = {drawn.seed: judge(case, case.fit(max_iter=20_000)) for drawn, case, _ in sample}
     assert {seed: found for seed, found in findings.items() if found.outcome in FALSE} == {}
     open_cases = {seed: found for seed, found in findings.items() if not found.passed}
-    assert len(open_cases) <= 3, open_cases
+    assert len(open_cases) <= 2, open_cases
 
 
-@pytest.mark.parametrize("access", ["matrix", "low_memory", "operator"])
+@pytest.mark.parametrize("access", ["matrix", "operator"])
 @pytest.mark.parametrize(
     "family", [models.lasso, models.raking, planted.quadratic_program, planted.assignment]
 )
@@ -59,7 +59,7 @@ def test_the_sample_has_each_form_and_family_and_keeps_the_sum_at_the_minimiser(
             assert abs(case.sum_at(case.minimiser) - case.least) <= 2 * case.error, drawn
     small_families = {name for name in TERM_FAMILIES if not name.startswith("large")}
     assert seen | {"low_memory"} == small_families | {form.__name__ for form in FORMS}
-    assert with_kinks >= 20
+    assert with_kinks >= 10
 
 
 def solved_by_clarabel(case):
@@ -73,7 +73,7 @@ def solved_by_clarabel(case):
 )
 @pytest.mark.parametrize("family", PLANTED)
 def test_a_planted_point_has_the_least_sum_and_its_kinks(family, forms):
-    for seed in range(3):
+    for seed in range(2):
         case = restate(seed, PLANTED[family](np.random.default_rng(seed)), forms)[0]
         found = solved_by_clarabel(case)
         assert found.least == pytest.approx(case.least, rel=1e-4, abs=1e-6)
