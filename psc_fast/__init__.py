@@ -7,7 +7,7 @@ from psc_fast._domains import Ball, Box, Simplex
 from psc_fast._objectives import L1, Distance, Entropy, Linear, Quadratic, TotalVariation
 from psc_fast._progress import Progress
 from psc_fast._result import Certificate, History, Result, Status
-from psc_fast._solver import Solver, fit, solve
+from psc_fast._solver import Solver, fit, fit_many, solve
 from psc_fast._superiorization import Superiorization
 from psc_fast._weights import CustomWeights, HuberWeights, LogWeights, UniformWeights
 
@@ -36,6 +36,7 @@ __all__ = [
     "UniformWeights",
     "check_certificate",
     "fit",
+    "fit_many",
     "get_include",
     "show_config",
     "solve",

@@ -31,10 +31,7 @@ def least_total(values: Any, roundings: Any) -> float:
 
 def stored(matrix: Fields) -> Any:
     """A float64 CSR array of its own, with sorted columns and without repeats or zeros."""
-    values = matrix["values"].astype(np.float64)
-    if "indices" not in matrix:
-        return sp.csr_array(values.reshape(matrix["shape"]))
-    arrays = values, matrix["indices"], matrix["row_starts"]
+    arrays = matrix["values"].astype(np.float64), matrix["indices"], matrix["row_starts"]
     A = sp.csr_array(arrays, shape=matrix["shape"], copy=True)
     A.check_format(full_check=True)
     A.sum_duplicates()

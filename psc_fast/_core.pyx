@@ -350,3 +350,6 @@ def config():
         "openmp": bool(psc_has_openmp()),
         "threads": psc_default_threads(),
     }
+
+
+include "_many.pxi"

@@ -166,7 +166,8 @@ def _integers(name: str, given: Any, noun: str, *limits: int) -> tuple[int, ...]
     return tuple(_inputs.count(f"TotalVariation: {name}", entry, *limits) for entry in given)
 
 
-_BuiltIn: TypeAlias = Distance | Linear | L1 | Entropy | Quadratic | TotalVariation
+_Elementwise: TypeAlias = Distance | Linear | L1 | Entropy
+_BuiltIn: TypeAlias = _Elementwise | Quadratic | TotalVariation
 Term: TypeAlias = "_BuiltIn | Function"
 
 
@@ -201,9 +202,7 @@ def _sum_of(functions: list[Callable[[Vector], tuple[float, Any]]]) -> Function:
     return functions[0] if len(functions) == 1 else evaluate
 
 
-def _term_fields(
-    term: Distance | Linear | L1 | Entropy | TotalVariation, shape: tuple[int, int]
-) -> Fields:
+def _term_fields(term: _Elementwise | TotalVariation, shape: tuple[int, int]) -> Fields:
     def by_column(name: str, values: Values) -> Values:
         return _inputs.fitted(f"{type(term).__name__}: {name}", values, shape, 1)
 
@@ -242,7 +241,7 @@ def objective_fields(given: Any, shape: tuple[int, int]) -> Fields:
     for term in given if isinstance(given, list | tuple) else [given]:
         if isinstance(term, Quadratic):
             matrices.append(term.P)
-        elif isinstance(term, _BuiltIn):
+        elif isinstance(term, _Elementwise | TotalVariation):
             terms.append(_term_fields(term, shape))
         elif callable(term):
             functions.append(checked_function("objective", term))

@@ -67,7 +67,7 @@ class Separable:
         lower, upper = np.broadcast_to(lower, self.x.shape), np.broadcast_to(upper, self.x.shape)
         kinks = [np.clip(term["point"], lower, upper) for term in self.kinks]
         pieces = pairwise([lower, *np.sort(kinks, axis=0), upper])
-        rises, points = np.moveaxis([self._lowest_between(*piece) for piece in pieces], 1, 0)
+        rises, points = np.stack([self._lowest_between(*piece) for piece in pieces], axis=1)
         best = np.argmin(rises, axis=0), np.arange(len(self.x))  # a NaN is the least
         return rises[best], points[best]
 

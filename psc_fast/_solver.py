@@ -5,13 +5,14 @@ from __future__ import annotations
 import sys
 import threading
 import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from psc_fast import _core, _inputs, _options
+from psc_fast import _core, _inputs, _many, _options
 from psc_fast._inputs import Fields
-from psc_fast._matrix import matrix_fields
+from psc_fast._matrix import DenseUse, matrix_fields
 from psc_fast._options import Options
 from psc_fast._progress import Observer
 from psc_fast._ranks import OneProcess, Ranks
@@ -19,6 +20,8 @@ from psc_fast._result import Result, result_from
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+T = TypeVar("T")
 
 
 class Solver:
@@ -30,6 +33,8 @@ class Solver:
     given new arrays. They must not be edited in place; `copy=True` takes a private copy instead.
     One solver runs one solve at a time, and refuses a second with RuntimeError.
     """
+
+    _dense: DenseUse = "copy"  # the caller may edit a dense array between solves
 
     def __init__(
         self,
@@ -44,7 +49,7 @@ class Solver:
         self._lock = threading.Lock()
         threads = self._ranks.default_threads()
         with self._ranks.together():
-            fields = matrix_fields(A)
+            fields = matrix_fields(A, "borrow" if copy is True else self._dense)
             self._shape: tuple[int, int] = fields["shape"]
             converted = _options.convert(options, self._shape)
             self._defaults = {name: _options.owned(part) for name, part in converted.items()}
@@ -63,17 +68,21 @@ class Solver:
 
     def solve(self, **options: Unpack[Options]) -> Result:
         """Solve with the prepared matrix. See `psc_fast.solve` for the options."""
-        return self._call(options, is_fit=False)
+        return self._call(lambda: self._run(options, is_fit=False))
 
     def fit(self, **options: Unpack[Options]) -> Result:
         """Fit with the prepared matrix. See `psc_fast.fit` for the options."""
-        return self._call(options, is_fit=True)
+        return self._call(lambda: self._run(options, is_fit=True))
 
-    def _call(self, options: Options, *, is_fit: bool) -> Result:
+    def fit_many(self, **options: Unpack[Options]) -> _many.ManyResult:
+        """Many fits with the prepared matrix. See `psc_fast.fit_many` for the options."""
+        return self._call(lambda: _many.run(self._handle, self._shape, self._defaults, options))
+
+    def _call(self, run: Callable[[], tuple[T, KeyboardInterrupt | None]]) -> T:
         if not self._lock.acquire(blocking=False):
             raise RuntimeError("this Solver is in another solve; give each thread its own Solver")
         try:
-            result, interrupt = self._run(options, is_fit)
+            result, interrupt = run()
         except KeyboardInterrupt as early:
             vars(early)["result"] = None
             raise
@@ -114,6 +123,10 @@ class Solver:
 
     def __repr__(self) -> str:
         return f"<Solver for a {self._shape[0]} x {self._shape[1]} matrix>"
+
+
+class _OneCall(Solver):
+    _dense = "borrow"
 
 
 def _callers_level() -> int:
@@ -219,9 +232,22 @@ def fit(
     return _prepare(A, copy, low_memory, comm, options).fit(**options)
 
 
+def fit_many(
+    A: Any, *, copy: bool = False, low_memory: bool = False, **options: Unpack[Options]
+) -> _many.ManyResult:
+    """`fit` for each row of two-dimensional bounds, with one preparation and threads over them.
+
+    One of `lower` and `upper` may be a vector or a number, which all problems share, as they do
+    the other options of `fit`. `time_limit` is for the whole call. `callback`, `progress`,
+    `multipliers` and `comm` are refused. The result has `x`, `status` and `objective`, each with
+    a row or an entry for each problem.
+    """
+    return _prepare(A, copy, low_memory, None, options).fit_many(**options)
+
+
 def _prepare(A: Any, copy: bool, low_memory: bool, comm: Any, options: Options) -> Solver:
     try:
-        return Solver(
+        return _OneCall(
             A, copy=copy, low_memory=low_memory, comm=comm, threads=options.get("threads")
         )
     except KeyboardInterrupt as early:
