@@ -153,4 +153,4 @@ def _fall(
         return fall, move
     r = steepness / weight
     by_entropy = np.where(weight > 0, weight * r * r * np.exp(r) * at, np.inf)
-    return np.minimum(fall, by_entropy), np.where(by_entropy < fall, 0, move)
+    return np.fmin(fall, by_entropy), np.where(by_entropy < fall, 0, move)

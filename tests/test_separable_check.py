@@ -30,6 +30,8 @@ E = np.e
         (psc.Ball(5), [psc.L1(1), psc.Linear([-4, 5])], -25),
         (psc.Ball(2**0.5), psc.Entropy(E), 2 * E - 4),
         (psc.Simplex(2), psc.Entropy([1, 3]), 2 - 2 * np.log(2)),
+        (psc.Simplex(2), [psc.Entropy(1, 0.5), psc.Linear(-9)], -18),
+        (psc.Simplex(2), [psc.Entropy(1, 0.5), psc.Linear(9)], 18),
         (psc.Simplex(1), psc.L1([1, 2], [2, 3]), 6),
         (psc.Simplex(2, upper=1.5), psc.Linear([3, 4]), 6.5),
         (psc.Simplex(1, upper=[0.25, None]), psc.Distance(1), 0.3125),

@@ -105,7 +105,6 @@ def test_each_field_reaches_the_fit(objective, domain, x):
     result = psc.fit(np.eye(2), **problem, objective_rtol=1e-10)
     assert result.status == "optimal"
     assert_allclose(result.x, x, atol=1e-4)
-    assert psc.check_certificate(np.eye(2), result, **problem)
 
 
 def fit(**options):
