@@ -15,8 +15,10 @@ def correlated(rng, rows, columns):
     return np.cumsum(rng.normal(size=(rows, columns)) * 0.02, axis=1) + rng.normal(size=(rows, 1))
 
 
-def assert_factorised(result):
-    assert result.status == "optimal" and result.iterations < 60
+def fit(A, **options):
+    result = psc.fit(A, max_iter=60, **options)
+    assert result.status == "optimal"
+    return result
 
 
 def planted_programme(rng, rows=30, columns=70):
@@ -40,8 +42,7 @@ def test_singular_quadratic_programmes(seed, pieces, unit):
     A, B, cost, box, x = planted_programme(np.random.default_rng(seed))
     forms = [psc.Quadratic(unit * part.T @ part) for part in np.array_split(B, pieces)]
     objective = [*forms, psc.Linear(unit * cost)]
-    result = psc.fit(A, lower=A @ x, upper=A @ x, hard=True, domain=box, objective=objective)
-    assert_factorised(result)
+    result = fit(A, lower=A @ x, upper=A @ x, hard=True, domain=box, objective=objective)
     found, least = (np.sum((B @ z) ** 2) / 2 + cost @ z for z in (result.x, x))
     assert found == pytest.approx(least, rel=1e-6)
 
@@ -51,8 +52,7 @@ def test_a_form_pulls_where_no_row_is_violated():
     n = 400
     D = sp.eye_array(n) - sp.eye_array(n, k=1)
     box = psc.Box(np.r_[3, np.full(n - 1, -np.inf)], None)
-    result = psc.fit(np.ones((1, n)), upper=1e4, domain=box, objective=psc.Quadratic(D.T @ D))
-    assert_factorised(result)
+    result = fit(np.ones((1, n)), upper=1e4, domain=box, objective=psc.Quadratic(D.T @ D))
     assert result.x == pytest.approx(3 - 3 * np.arange(n) / n, abs=1e-5)
 
 
@@ -64,8 +64,7 @@ def test_a_lasso_is_exactly_on_its_kinks(seed, weights, radius):
     A, point = correlated(rng, 40, 60), rng.normal(0, 0.01, 60)
     b = A[:, [5, 30, 50]] @ [2, -3, 1.5] + rng.normal(0, 0.1, 40)
     options = {"weights": weights, "domain": radius and psc.Ball(radius=radius)}
-    result = psc.fit(A, lower=b, upper=b, objective=psc.L1(0.01, point), **options)
-    assert_factorised(result)
+    result = fit(A, lower=b, upper=b, objective=psc.L1(0.01, point), **options)
     away = np.abs(result.x - point)
     assert (away == 0).sum() >= 5 and away[away > 0].min() > 1e-6
     assert radius is None or np.linalg.norm(result.x) == pytest.approx(radius, rel=1e-7)
@@ -90,8 +89,7 @@ def test_two_l1_terms_in_capped_groups_against_highs(seed):
     )  # fmt: skip
     objective = [psc.Linear(cost), psc.L1(weight, held), psc.L1(0.3, other)]
     domain = psc.Simplex(totals, groups=labels, upper=caps)
-    result = psc.fit(A, upper=b, hard=True, domain=domain, objective=objective)
-    assert_factorised(result)
+    result = fit(A, upper=b, hard=True, domain=domain, objective=objective)
     expected = reference.x[:n]
     assert result.x == pytest.approx(expected, abs=1e-7)
     for place in held, other, caps:
@@ -122,6 +120,5 @@ def test_variation_along_one_axis_against_its_dual(shape, smoothing):
     stacked = np.r_[D.T, np.sqrt(smoothing / weight) * np.eye(len(D))]
     z = scipy.optimize.lsq_linear(stacked, np.r_[b, np.zeros(len(D))], (-weight, weight), "bvls").x
     variation = psc.TotalVariation(shape, weight=weight, smoothing=smoothing, axes=[0])
-    result = psc.fit(sp.eye_array(600), lower=b, upper=b, objective=variation)
-    assert_factorised(result)
+    result = fit(sp.eye_array(600), lower=b, upper=b, objective=variation)
     assert result.x == pytest.approx(b - z @ D, abs=1e-5)
