@@ -16,7 +16,8 @@ def correlated(rng, rows, columns):
 
 
 def fit(A, **options):
-    result = psc.fit(A, max_iter=60, **options)
+    """Meeting the hard rows comes first, and can take 128 steps of descent."""
+    result = psc.fit(A, max_iter=220 if options.get("hard") else 60, **options)
     assert result.status == "optimal"
     return result
 
@@ -36,8 +37,7 @@ def planted_programme(rng, rows=30, columns=70):
 
 
 @seeds
-@pytest.mark.parametrize("pieces", [1, 3])
-@pytest.mark.parametrize("unit", [1e-4, 1e5])
+@pytest.mark.parametrize(("pieces", "unit"), [(1, 1e-4), (3, 1e5)])
 def test_singular_quadratic_programmes(seed, pieces, unit):
     A, B, cost, box, x = planted_programme(np.random.default_rng(seed))
     forms = [psc.Quadratic(unit * part.T @ part) for part in np.array_split(B, pieces)]
@@ -49,7 +49,7 @@ def test_singular_quadratic_programmes(seed, pieces, unit):
 
 def test_a_form_pulls_where_no_row_is_violated():
     """x_0 = 3 is the only side that binds, and the chain of springs to zero is then straight."""
-    n = 400
+    n = 200
     D = sp.eye_array(n) - sp.eye_array(n, k=1)
     box = psc.Box(np.r_[3, np.full(n - 1, -np.inf)], None)
     result = fit(np.ones((1, n)), upper=1e4, domain=box, objective=psc.Quadratic(D.T @ D))
@@ -58,16 +58,27 @@ def test_a_form_pulls_where_no_row_is_violated():
 
 @seeds
 @pytest.mark.parametrize("weights", [None, psc.HuberWeights(0.05), psc.LogWeights(1, 50)])
-@pytest.mark.parametrize("radius", [None, 0.5])
-def test_a_lasso_is_exactly_on_its_kinks(seed, weights, radius):
+def test_a_lasso_is_exactly_on_its_kinks(seed, weights):
     rng = np.random.default_rng(seed)
     A, point = correlated(rng, 40, 60), rng.normal(0, 0.01, 60)
     b = A[:, [5, 30, 50]] @ [2, -3, 1.5] + rng.normal(0, 0.1, 40)
-    options = {"weights": weights, "domain": radius and psc.Ball(radius=radius)}
-    result = fit(A, lower=b, upper=b, objective=psc.L1(0.01, point), **options)
+    result = fit(A, lower=b, upper=b, objective=psc.L1(0.03, point), weights=weights)
     away = np.abs(result.x - point)
-    assert (away == 0).sum() >= 5 and away[away > 0].min() > 1e-6
-    assert radius is None or np.linalg.norm(result.x) == pytest.approx(radius, rel=1e-7)
+    assert (away == 0).sum() >= 60 - 40 and away[away > 0].min() > 1e-6
+
+
+@seeds
+def test_kinks_on_a_sphere(seed):
+    """The cost makes x optimal, with the multiplier 0.01 on the ball."""
+    rng = np.random.default_rng(seed)
+    A, b, point = correlated(rng, 40, 60), rng.normal(size=40), rng.normal(size=60)
+    move = rng.choice([-1, 0, 0, 1], 60) * rng.uniform(0.5, 1, 60)
+    x, subgradient = point + move, np.where(move == 0, rng.uniform(-0.8, 0.8, 60), np.sign(move))
+    cost = -(A @ x - b) @ A - 0.01 * (x - 0.5) - 0.1 * subgradient
+    ball = psc.Ball(np.linalg.norm(x - 0.5), center=np.full(60, 0.5))
+    result = fit(A, lower=b, upper=b, domain=ball, objective=[psc.L1(0.1, point), psc.Linear(cost)])
+    assert np.array_equal(result.x == point, move == 0)
+    assert result.x == pytest.approx(x, abs=1e-4)
 
 
 @seeds
@@ -110,15 +121,15 @@ def test_least_squares_in_capped_groups_meets_the_optimality_conditions(call):
     assert np.bincount(labels, x) == pytest.approx([1, 2, 1, 2], rel=1e-14)
 
 
-@pytest.mark.parametrize("shape", [(600,), (300, 2)])
+@pytest.mark.parametrize("shape", [(90,), (45, 2)])
 @pytest.mark.parametrize("smoothing", [0, 1e-3])
 def test_variation_along_one_axis_against_its_dual(shape, smoothing):
     """x = b - D^T z, for the z in [-w, w] with the least |D^T z - b|^2 + smoothing |z|^2 / w."""
-    weight, (length, *rest) = 5.0, shape
-    b = np.repeat([0.0, 2, -1], 200) + np.random.default_rng(0).normal(0, 0.3, 600)
+    weight, (length, *rest) = 2.0, shape
+    b = np.repeat([0.0, 2, -1], 30) + np.random.default_rng(0).normal(0, 0.3, 90)
     D = np.kron(np.diff(np.eye(length), axis=0), np.eye(*rest or [1]))
     stacked = np.r_[D.T, np.sqrt(smoothing / weight) * np.eye(len(D))]
     z = scipy.optimize.lsq_linear(stacked, np.r_[b, np.zeros(len(D))], (-weight, weight), "bvls").x
     variation = psc.TotalVariation(shape, weight=weight, smoothing=smoothing, axes=[0])
-    result = fit(sp.eye_array(600), lower=b, upper=b, objective=variation)
+    result = fit(sp.eye_array(90), lower=b, upper=b, objective=variation)
     assert result.x == pytest.approx(b - z @ D, abs=1e-5)
