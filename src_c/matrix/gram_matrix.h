@@ -29,7 +29,7 @@ typedef struct psc_gram_matrix {
     int32_t *row_places;
 } psc_gram_matrix;
 
-/* Takes at most 16 MB, and 1 kB a column for each thread. Local. */
+/* Takes at most 17 MB, and 1 kB a column for each thread. Local. */
 void psc_gram_matrix_init(psc_gram_matrix *self, psc_shards *shards, int32_t capacity,
                           psc_arena *arena);
 
