@@ -112,6 +112,30 @@ def test_frank_and_wolfes_gap_is_closed(domain, kind, columns, cost):
     np.testing.assert_allclose(result.objective, sums, rtol=1e-8, atol=1e-12)
 
 
+@pytest.mark.parametrize("cap", [0.125, 0.3])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_capped_simplex(kind, cap):
+    """With the smaller cap, eight variables at their caps make the total exactly."""
+    A, B = problems(kind)
+    X = reduced(A, B, domain=psc.Simplex(upper=cap)).x
+    slopes = (X @ A.T - B) @ A
+    lowest = np.sort(slopes) @ (1 - cap * np.arange(9)).clip(0, cap)
+    assert 0 <= X.min() <= X.max() <= cap
+    np.testing.assert_allclose(X.sum(axis=1), 1, rtol=1e-12)
+    assert ((slopes * X).sum(axis=1) - lowest).max() < 1e-12 * np.linalg.norm(A) ** 2
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_l1_is_linear_where_the_box_is_on_one_side_of_its_point(sign):
+    A, B = problems("tall")
+    box = POSITIVE if sign > 0 else psc.Box(None, 0)
+    result = reduced(sign * A, B, domain=box, objective=psc.L1(0.5, -sign))
+    shift = A @ np.linalg.solve(A.T @ A, np.full(9, 0.5))
+    X = np.array([nnls(A, b - shift)[0] for b in B])
+    np.testing.assert_allclose(sign * result.x, X, atol=1e-12)
+    np.testing.assert_allclose(result.objective, halved_squares(A, B, X) + 0.5 * (X + 1).sum(1))
+
+
 def test_distances_and_normalize():
     A, B = problems("wide")
     weight, point = np.arange(9.0), np.linspace(-1, 1, 9)
@@ -152,6 +176,11 @@ ORDINARY = {
     "hard": {"hard": np.arange(27) < 5, "domain": POSITIVE},
     "variation": {"objective": psc.TotalVariation((9,), 0.1)},
     "function": {"objective": lambda x: (np.exp(x).sum(), np.exp(x))},
+    "l1": {"objective": psc.L1(0.5)},
+    "entropy": {"objective": psc.Entropy()},
+    "quadratic": {"objective": psc.Quadratic(np.eye(9) + 1)},
+    "groups": {"domain": psc.Simplex(groups=np.arange(9) % 2)},
+    "noise": {"objective": psc.Distance(0), "noise_level": 0.5},
     "max_iter": {"max_iter": 0},
 }
 
