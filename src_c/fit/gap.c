@@ -5,7 +5,7 @@
  * value, so its share is held to what the start suggests. */
 double psc_negligible_gap(const psc_run *run, const psc_point *point) {
     const psc_minimiser *fit = psc_fit_of(run);
-    bool is_quadratic = !psc_has_term(&fit->objective, PSC_TERM_LINEAR) && !fit->is_far_out;
+    bool is_quadratic = !fit->has_cost && !fit->is_far_out;
     double residual = is_quadratic ? ZERO_RESIDUAL * fit->size : 0;
     double of_terms = is_quadratic ? ZERO_RESIDUAL * point->objective.sensitivity : 0;
     if (psc_has_function(fit))

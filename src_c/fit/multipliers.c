@@ -45,7 +45,7 @@ static void worth_chunk(const void *context, int64_t begin, int64_t end, psc_tot
 static double span_of_slopes(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
     double span = psc_has_function(fit) ? fabs(fit->start_sum) : 0;
-    if (psc_has_term(&fit->objective, PSC_TERM_LINEAR))
+    if (fit->has_cost)
         span += psc_scaled_norm(run->space, run->metric.inverse, fit->quadratic.cost) *
                 fmax(psc_scaled_norm(run->space, run->metric.scale, run->point.x), fit->least_size);
     return span;
@@ -59,7 +59,8 @@ void psc_weigh_tolerances(psc_run *run, const double *y) {
     fit->tolerance_worth =
         y ? psc_sweep(rows.threads, rows.length, worth_chunk, &(shifting){run, y}).sum[0] : 0;
     psc_reduce(run->control, &fit->tolerance_worth, 1, NULL, 0);
-    fit->zero_blur = fmin(ZERO_WORTH * fit->tolerance_worth, ZERO_SLOPES * span_of_slopes(run));
+    double span = span_of_slopes(run);
+    fit->zero_blur = psc_clip(ZERO_WORTH * fit->tolerance_worth, ZERO_SUM * span, ZERO_SLOPES * span);
 }
 
 void psc_set_multipliers(psc_run *run, const double *y) {

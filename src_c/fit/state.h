@@ -26,6 +26,7 @@ typedef struct psc_minimiser {
     psc_objective objective;
     psc_quadratic quadratic;
     double least_curvature; /* of the distances */
+    bool has_cost; /* a linear term that is not zero */
     psc_descent descent;
     bool is_stuck;
     double step_work;             /* of one step, in entries read */
@@ -103,7 +104,7 @@ static inline bool psc_has_modelled_term(const psc_minimiser *fit) {
 }
 
 static inline bool psc_may_be_negative(const psc_minimiser *fit) {
-    return psc_has_term(&fit->objective, PSC_TERM_LINEAR) || psc_has_function(fit);
+    return fit->has_cost || psc_has_function(fit);
 }
 
 /* Whether `quadratic` is filled. */

@@ -269,7 +269,7 @@ typedef struct psc_options {
 
     /* A simplex for each group of variables, and caps on them. */
     const int64_t *simplex_groups; /* for each column, its group from 0 on; NULL: one group */
-    const double *simplex_totals;  /* for each group; NULL: simplex_total for all */
+    const double *simplex_totals;  /* for each group up to the largest label, or NULL */
     psc_values simplex_upper;      /* for each column; INFINITY by default */
 } psc_options;
 

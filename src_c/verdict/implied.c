@@ -38,13 +38,10 @@ static int64_t count_finite(psc_space space, sides box) {
     return count;
 }
 
-static void tighten_by_all_rows(const psc_implication *given, sides known, sides next,
-                                bool is_free) {
+static void tighten_by_all_rows(const psc_implication *given, sides known, sides next) {
     const psc_matrix *matrix = psc_shards_of(given->user)->matrix;
     const psc_tolerance *bounds = given->user->tolerance;
     for (int64_t i = 0; i < matrix->rows; i++) {
-        if (is_free && psc_row_start(matrix, i + 1) - psc_row_start(matrix, i) > 1)
-            continue;
         double limits[] = {-psc_at(bounds->lower, i), psc_at(bounds->upper, i)};
         for (int side = 0; side < 2; side++) {
             double limit = limits[side];
@@ -71,7 +68,7 @@ bool psc_imply_box(const psc_implication *given, const double *x, double *const 
     for (int round = 0; round < ROUNDS && finite > before && finite < 2 * space.length; round++) {
         psc_copy(space, known.side[0], next.side[0]);
         psc_copy(space, known.side[1], next.side[1]);
-        tighten_by_all_rows(given, known, next, finite == 0);
+        tighten_by_all_rows(given, known, next);
         before = finite;
         finite = count_finite(space, next);
     }
