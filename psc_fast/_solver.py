@@ -126,6 +126,8 @@ class Solver:
 
 
 class _OneCall(Solver):
+    """Lives for one call, and so can use a dense array in place."""
+
     _dense = "borrow"
 
 

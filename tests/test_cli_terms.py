@@ -131,6 +131,7 @@ def test_the_quadratic_objective_of_a_file(run, name):
         ("QMATRIX\n" + TRIANGLE, "QMATRIX has 1.0 for X and Y, but 0.0 for Y and X"),
         ("QUADOBJ\n X Z 1\n", "line 12: variable Z is not defined"),
         ("QUADOBJ\n X X 1\n X Y\n", "line 13"),
+        ("QUADOBJ\n X X inf\n", "P[0, 0] is inf"),
         ("QUADOBJ\n X X -1\n", "semidefinite"),
     ],
 )

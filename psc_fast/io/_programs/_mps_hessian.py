@@ -37,7 +37,7 @@ def read_hessian(
             "lists both triangles"
         )
     Q = sp.csr_array((values, (i, j)), shape=shape)
-    for row, column in np.transpose((Q - Q.T).nonzero())[:1]:
+    for row, column in np.transpose((abs(Q - Q.T) > 0).nonzero())[:1]:
         raise ValueError(
             f"QMATRIX has {Q[row, column]} for {names[row]} and {names[column]}, but "
             f"{Q[column, row]} for {names[column]} and {names[row]}; QUADOBJ lists one triangle"
