@@ -54,7 +54,7 @@ def test_no_variable_lingers_beside_its_bound(call, domain, weights):
     A, b = decays(0, 1e-2)
     result = call(A, lower=b, upper=b, domain=domain, weights=weights, max_iter=500)
     assert result.status in ("infeasible", "optimal")
-    room = np.minimum(result.x, getattr(domain, "upper", np.inf) - result.x)
+    room = np.minimum(result.x, (domain.upper or np.inf) - result.x)
     assert (room == 0).sum() > 80 and room[room != 0].min() > 1e-6
 
 

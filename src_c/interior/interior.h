@@ -30,8 +30,8 @@ double psc_interior_least_cost(psc_interior_size size);
 
 /* Starts or restarts the method on a goal. With NULL, which needs a problem without term rows or a
  * form, the method chooses weights itself, to reach a feasible point or a Farkas vector soonest.
- * Must come before the first step. The row bounds are
- * read here, and may change between starts if free rows stay free. */
+ * Must come before the first step. The row bounds are read here, and may change between starts if
+ * free rows stay free. */
 void psc_interior_start(psc_interior *self, const psc_interior_goal *goal);
 
 /* Takes one step and writes finite x and y in the caller's units: x is inside its box, y_i > 0 only

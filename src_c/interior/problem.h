@@ -11,8 +11,7 @@
 
 #include "support/arena.h"
 
-/* The positive semidefinite P: its diagonal, and the nonzeros above that as CSR, without repeats.
- */
+/* The positive semidefinite P: its diagonal, and the nonzeros above that as CSR, no repeats. */
 typedef struct {
     const double *diagonal; /* NULL if there is no P */
     const int32_t *starts, *indices;

@@ -9,12 +9,11 @@
 
 typedef struct {
     double lower, upper, value, step;
-    double softness; /* of a row: 1 / v_i */
-    bool is_hard;    /* a row whose softness is zero */
-    double stiffness, centre,
-        slope;             /* of a column's objective, whose gradient they give with P's edges */
-    double form_stiffness; /* the part of the stiffness that is P's diagonal entry */
-    double knee, anchor;   /* of a row that bends as a logarithm, and the y of its tangent */
+    double softness;                 /* of a row: 1 / v_i */
+    bool is_hard;                    /* a row with no softness and no cap */
+    double stiffness, centre, slope; /* of a column's objective, apart from P's edges */
+    double form_stiffness;           /* the part of the stiffness that is P's diagonal entry */
+    double knee, anchor; /* of a row that bends as a logarithm, and the y of its tangent */
     double cap_curvature, cap_force; /* of the barriers on a row's y */
     double curvature, force;         /* of the barrier function, in the Newton step */
     double constant;                 /* the x or y of a node without edges, in the caller's units */

@@ -10,8 +10,8 @@
 #include "objectives/objective.h"
 #include "support/secular.h"
 
-/* What is minimised beside the penalty and the terms of direct_terms.h: 1/2 sum curvature (x -
- * centre)^2 + slope . x, subject to the hard rows. Any of them may be NULL. */
+/* What is minimised beside the penalty and the terms of direct_terms.h, subject to the hard rows:
+ * 1/2 sum curvature (x - centre)^2 + slope . x. Any of them may be NULL. */
 typedef struct psc_direct_terms {
     const unsigned char *hard;
     const double *curvatures, *centres, *slopes;
