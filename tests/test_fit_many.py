@@ -136,6 +136,14 @@ def test_l1_is_linear_where_the_box_is_on_one_side_of_its_point(sign):
     np.testing.assert_allclose(result.objective, halved_squares(A, B, X) + 0.5 * (X + 1).sum(1))
 
 
+def test_an_exchange_passes_a_free_variable_at_its_bound():
+    rows = ["00100001", "10111001", "11010110", "01111000", "01001001", "01001110"]
+    A = np.array([list(row) for row in rows], float)
+    X = np.random.default_rng(0).dirichlet(np.full(8, 0.3), 5000)
+    B = (X * (X > 1 / 8)) @ A.T
+    reduced(A, B, domain=psc.Simplex(), objective=psc.Linear(0.01 * (np.arange(8) % 3)))
+
+
 def test_distances_and_normalize():
     A, B = problems("wide")
     weight, point = np.arange(9.0), np.linspace(-1, 1, 9)

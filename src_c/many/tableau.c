@@ -282,6 +282,8 @@ PSC_INLINE outcome exchange(psc_tableau *self, int32_t j) {
         self->change[p] = -sign * row_of(self, p)[j];
     solve_for_step(self);
     for (int32_t p = 0; p < self->size; p++) {
+        /* Rounding alone must not block: column j could not take that one's place. */
+        self->step[p] = fabs(self->step[p]) > DEPENDENT ? self->step[p] : 0;
         rate += cost[self->free[p]] * self->step[p];
         magnitude += fabs(cost[self->free[p]] * self->step[p]);
     }

@@ -4,7 +4,7 @@
 
 /* What an ordinary fit is taken to cost, in multiply-adds of dense loops: so many for each entry,
  * row and column, and so many for the call. They choose the reduction, which for a dense matrix of
- * up to 300 columns wins with anything above a third of them. */
+ * up to 300 columns and many problems wins with anything above a third of them. */
 #define PSC_FIT_COST_PER_ENTRY 1000.0
 #define PSC_FIT_COST_PER_CALL 1e6
 
@@ -14,18 +14,19 @@
 #define PSC_LARGE_REDUCTION 33554432.0
 
 /* With no pivot below this, a problem starts with every variable free. Below it the unconstrained
- * solution says nothing of which bounds hold. Any value from 1e-8 to 1e-3 does as well. */
+ * solution says nothing of which bounds hold. Any value from 1e-8 to 1e-3 is within 3x. */
 #define PSC_REGULAR_PIVOT 1e-5
 
-/* An active-set method takes one to three steps a variable. More than this many is a cycle, and
- * the problem goes to an ordinary fit; any number from 5 up does as well. */
+/* More steps than this for each variable are taken for a cycle, and the problem goes to an ordinary
+ * fit; any number from 10 up does as well. */
 enum { PSC_STEPS_PER_VARIABLE = 20 };
 
 /* Threads claim problems in runs of about this many multiply-adds, a fraction of a millisecond.
  * From 1e4 to 1e7 neither the claims nor the last run's length show in the time. */
 #define PSC_COST_OF_RUN 2e5
 
-/* Seconds after which a caller that got no helpers asks again. From 0.01 to 0.5 is as good. */
+/* Seconds after which a caller that got no helpers asks again. Anything far above the
+ * microseconds of asking, and within a crew's longest rest of 0.5, will do. */
 #define PSC_SECONDS_ALONE 0.05
 
 #endif
