@@ -7,7 +7,7 @@
 
 #include "dense/dense.h"
 #include "fit/gap.h"
-#include "many/tableau.h"
+#include "interior/tableau.h"
 #include "matrix/gram_matrix.h"
 
 typedef struct psc_columns {

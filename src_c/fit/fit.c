@@ -78,7 +78,7 @@ static bool init(psc_run *run) {
     if (!check_options(run) ||
         !psc_objective_init(&fit->objective, run->options, run->space, run->control, arena))
         return false;
-    PSC_FOR_EACH_TERM(a, &fit->objective, PSC_TERM_LINEAR)
+    PSC_FOR_EACH_TERM (a, &fit->objective, PSC_TERM_LINEAR)
         for (int64_t j = 0; j < run->space.length; j++)
             fit->has_cost |= psc_at(a->term.weight, j) != 0;
     psc_orthant_init(run);

@@ -60,7 +60,8 @@ void psc_weigh_tolerances(psc_run *run, const double *y) {
         y ? psc_sweep(rows.threads, rows.length, worth_chunk, &(shifting){run, y}).sum[0] : 0;
     psc_reduce(run->control, &fit->tolerance_worth, 1, NULL, 0);
     double span = span_of_slopes(run);
-    fit->zero_blur = psc_clip(ZERO_WORTH * fit->tolerance_worth, ZERO_SUM * span, ZERO_SLOPES * span);
+    fit->zero_blur =
+        psc_clip(ZERO_WORTH * fit->tolerance_worth, ZERO_SUM * span, ZERO_SLOPES * span);
 }
 
 void psc_set_multipliers(psc_run *run, const double *y) {

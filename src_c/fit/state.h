@@ -26,7 +26,7 @@ typedef struct psc_minimiser {
     psc_objective objective;
     psc_quadratic quadratic;
     double least_curvature; /* of the distances */
-    bool has_cost; /* a linear term that is not zero */
+    bool has_cost;          /* a linear term that is not zero */
     psc_descent descent;
     bool is_stuck;
     double step_work;             /* of one step, in entries read */

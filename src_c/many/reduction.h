@@ -5,7 +5,7 @@
 #define PSC_MANY_REDUCTION_H
 
 #include "dense/dense_kernels.h"
-#include "many/tableau.h"
+#include "interior/tableau.h"
 #include "matrix/matrix.h"
 
 typedef struct psc_reduction {

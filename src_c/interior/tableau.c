@@ -1,7 +1,7 @@
 /* Lawson and Hanson's method, with two-sided bounds, a cost and one equation. The free columns of
  * the tableau, in the order of `free`, form an upper triangle U. Every function is inlined, so that
  * the whole method is compiled once for each instruction set. */
-#include "many/tableau.h"
+#include "interior/tableau.h"
 
 #include "kernels/kernels.h"
 

@@ -4,8 +4,8 @@
  *
  * R has no more rows than columns, so it reflects a copy of R itself and needs no Q. That suits
  * neither the tall matrices nor the two-sided rows of interior/active_set.h. */
-#ifndef PSC_MANY_TABLEAU_H
-#define PSC_MANY_TABLEAU_H
+#ifndef PSC_INTERIOR_TABLEAU_H
+#define PSC_INTERIOR_TABLEAU_H
 
 #include "support/arena.h"
 
