@@ -44,7 +44,8 @@ static void worth_chunk(const void *context, int64_t begin, int64_t end, psc_tot
 /* What the terms that can be negative might add over the size of x. */
 static double span_of_slopes(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
-    double span = psc_has_function(fit) ? fmin(fabs(fit->start_sum), run->point.objective.sensitivity) : 0;
+    double span =
+        psc_has_function(fit) ? fmin(fabs(fit->start_sum), run->point.objective.sensitivity) : 0;
     if (fit->has_cost)
         span += psc_scaled_norm(run->space, run->metric.inverse, fit->quadratic.cost) *
                 fmax(psc_scaled_norm(run->space, run->metric.scale, run->point.x), fit->least_size);

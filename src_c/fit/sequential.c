@@ -18,7 +18,7 @@ void psc_sequential_init(psc_sequential *self, psc_run *run, psc_secant *secant)
 
 void psc_sequential_start(psc_sequential *self, const psc_run *run) {
     psc_model_start(&self->model, (psc_space){order_of(run), 1});
-    self->least = -INFINITY;
+    self->least = self->near_bound = -INFINITY;
 }
 
 double psc_model_cost(const psc_run *run) {
@@ -236,8 +236,10 @@ bool psc_sequential_step(psc_sequential *self, psc_run *run, psc_direct *direct,
     bool has_moved = isfinite(self->rise) && search(self, run, credit);
     bool has_gained = fabs(psc_sum_at(&run->point) - sum) > energy;
     self->idle_steps = has_gained ? 0 : self->idle_steps + 1;
-    is_near |= is_met && self->idle_steps > 1 && gain <= IDLE_GAIN * energy;
-    self->least = is_near ? self->bound : has_gained ? -INFINITY : self->least;
+    self->near_bound = gain <= IDLE_GAIN * energy + rounding ? self->bound : self->near_bound;
+    is_near |= is_met && self->idle_steps > 1 &&
+               fabs(sum + credit - self->near_bound) <= IDLE_GAIN * energy;
+    self->least = is_near ? self->near_bound : has_gained ? -INFINITY : self->least;
     self->polishing_steps = isfinite(self->least) ? self->polishing_steps + 1 : 0;
     if (has_moved && self->idle_steps < MOST_IDLE_STEPS && !(is_near && is_polished) &&
         self->polishing_steps < MOST_POLISHING_STEPS)

@@ -15,7 +15,8 @@ typedef struct psc_sequential {
     double *target;                     /* the model's minimiser */
     double rise;                        /* of the model, from the point to the target */
     double bound;                       /* on the model's least value; -INFINITY if there is none */
-    double least; /* that bound, from the last model that left next to nothing to gain */
+    double near_bound;                  /* that of the last model that left little to gain */
+    double least;                       /* the same, once the steps gain next to nothing either */
     int idle_steps, polishing_steps;
 } psc_sequential;
 
