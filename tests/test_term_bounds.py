@@ -54,3 +54,14 @@ def test_the_bounds_of_fits(terms):
             planted = replace(result, lower_bound=result.objective * 1.001)
             assert not psc.check_certificate(A, planted, **problem), seed
     assert proved >= 2
+
+
+@pytest.mark.parametrize("terms", ["entropy", "all"])
+@pytest.mark.parametrize("seed", range(12))
+def test_an_entropy_in_a_ball_that_reaches_below_zero(terms, seed):
+    A, problem = make(seed, terms, psc.Ball(2, 0.3))
+    result = psc.fit(A, **problem, max_iter=200)
+    assert result.status == "optimal"
+    if np.linalg.norm(result.x - 0.3) < 1.99:
+        free = psc.fit(A, **{**problem, "domain": None})
+        assert result.objective == pytest.approx(free.objective, 2e-4)

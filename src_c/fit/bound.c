@@ -106,6 +106,8 @@ typedef struct query {
     const double *error; /* of the slopes, or NULL */
     double horizon;      /* in the metric */
     bool has_l1, has_entropy;
+    bool in_orthant, in_cube; /* z >= 0; and within a ball's radius of its centre, one by one */
+    double price;             /* of that ball: the minorant gets price |z - centre|^2 / 2 */
 } query;
 
 static psc_kink kink_of(const query *q, int64_t j) {
@@ -132,18 +134,29 @@ static double open_slope(const query *q, int64_t j, double way) {
                    -way * (m->slope[j] - kink.slope) - kink.weight - 4 * DBL_EPSILON * m->sizes[j]);
 }
 
+static psc_line line_of(const query *q, int64_t j, double way) {
+    const psc_minorant *m = q->minorant;
+    double x = m->x[j], error = q->error ? q->error[j] : 0;
+    double curvature = m->shared_curvature + (m->curvature ? m->curvature[j] : 0);
+    double room = way < 0 ? x - psc_lower_side(q->domain, j) : psc_upper_side(q->domain, j) - x;
+    psc_line line = {error - way * m->slope[j], curvature, room, x, way};
+    if (q->in_cube) {
+        double offset = x - psc_at(q->domain->center, j), radius = q->domain->radius;
+        line.room = psc_max(0, radius - way * offset) + 4 * DBL_EPSILON * radius;
+        line.room = q->in_orthant && way < 0 ? psc_clip(x, 0, line.room) : line.room;
+        line.steepness += q->price * (4 * DBL_EPSILON * fabs(offset) - way * offset);
+        line.curvature += q->price;
+    }
+    return line;
+}
+
 /* Sums the falls that end within the horizon, and the others; the peak is the steepest of those. */
 static void box_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const query *q = context;
-    const psc_minorant *m = q->minorant;
     const psc_metric metric = q->run->metric;
     for (int64_t j = begin; j < end; j++) {
-        double error = q->error ? q->error[j] : 0, x = m->x[j];
-        double curvature = m->shared_curvature + (m->curvature ? m->curvature[j] : 0);
-        psc_line downwards = {error + m->slope[j], curvature, x - psc_lower_side(q->domain, j), x,
-                              -1};
-        psc_line upwards = {error - m->slope[j], curvature, psc_upper_side(q->domain, j) - x, x, 1};
-        psc_fall down = fall_of_line(q, downwards, j), up = fall_of_line(q, upwards, j);
+        psc_fall down = fall_of_line(q, line_of(q, j, -1), j);
+        psc_fall up = fall_of_line(q, line_of(q, j, 1), j);
         double way = psc_is_less(up, down) ? -1 : 1;
         psc_fall fall = way < 0 ? down : up;
         bool is_far = fall.last_move * metric.scale[j] > q->horizon;
@@ -200,8 +213,42 @@ static double fall_of_parabola(const query *q, double c) {
            error * (length + error / (2 * c));
 }
 
+/* The least-squares price in slope + price (x - centre) = 0, over the variables that no kink and no
+ * side holds. Each counts by its distance from them. */
+static double price_of_ball(const query *q) {
+    const psc_minorant *m = q->minorant;
+    double pull = 0, squares = 0;
+    for (int64_t j = 0; j < q->run->space.length; j++) {
+        double x = m->x[j], offset = x - psc_at(q->domain->center, j);
+        psc_kink kink = psc_nearest_kink(&psc_fit_of(q->run)->objective, m->x, j);
+        double freedom = fmin(fabs(x - kink.place), q->in_orthant ? x : q->domain->radius);
+        pull -= freedom * m->slope[j] * offset;
+        squares += freedom * offset * offset;
+    }
+    return pull > 0 && squares > 0 ? pull / squares : 0;
+}
+
+/* A plane ignores kinks, and that an entropy keeps z >= 0. With a price on the ball the variables
+ * separate: in it, price (|z - centre|^2 - radius^2) / 2 <= 0. */
+static double fall_in_ball(const query *q) {
+    const psc_objective *objective = &psc_fit_of(q->run)->objective;
+    query priced = *q;
+    priced.in_cube = true;
+    priced.in_orthant = psc_has_term(objective, PSC_TERM_ENTROPY);
+    if (!priced.in_orthant && !psc_has_term(objective, PSC_TERM_L1))
+        return INFINITY;
+    double radius = q->domain->radius, length = psc_distance_from_center(q->domain, q->minorant->x);
+    double rounding = q->error ? worst_rounding(q->run, (double)q->run->space.length) : 0;
+    double unpriced = fall_in_box(&priced);
+    priced.price = price_of_ball(&priced);
+    double slack = (radius - length) * (radius + length) / 2 + 2 * rounding * radius * radius;
+    return fmin(unpriced, fall_in_box(&priced) + priced.price * slack);
+}
+
 static double least_fall(const query *q) {
     double fall = fall_in_box(q), curvature = psc_fit_of(q->run)->least_curvature;
+    if (q->domain->type == &psc_ball)
+        fall = fmin(fall, fall_in_ball(q));
     if (q->domain->type == &psc_ball || q->domain->type == &psc_simplex)
         fall = fmin(fall, fall_of_plane(q));
     if (!psc_is_box(q->domain) && curvature > 0)

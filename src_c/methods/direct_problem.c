@@ -77,8 +77,10 @@ static void copy_bounds(psc_direct *direct, const psc_run *run) {
     }
     for (int64_t group = 0, i = first_sum_row; group < run->domain.groups; group++, i++)
         lower[i] = upper[i] = psc_total_of(&run->domain, group);
+    const psc_objective *objective = run->evaluator.objective;
+    double least = objective && psc_has_term(objective, PSC_TERM_ENTROPY) ? 0 : -INFINITY;
     for (int32_t j = 0; j < columns; j++) {
-        x_lower[j] = psc_lower_side(&run->domain, j);
+        x_lower[j] = fmax(psc_lower_side(&run->domain, j), least);
         x_upper[j] = psc_upper_side(&run->domain, j);
     }
     direct->problem =
