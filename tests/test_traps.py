@@ -115,3 +115,42 @@ def test_a_restart_gains_nothing_after_a_stall(rng, model, precision):
     assert first.status in ("stalled", "optimal")
     second = case.fit(**options, x0=first.x, multipliers=first.multipliers)
     assert case.sum_at(second.x) >= case.sum_at(first.x) - 1e-6 * abs(first.objective)
+
+
+@pytest.mark.parametrize("shape", [(4, 2), (1500, 150)])
+def test_dust_on_the_wrong_side_of_a_kink(shape):
+    A = np.random.default_rng(0).random(shape)
+    b = -A.sum(axis=1)
+    x = np.linalg.solve(A.T @ A, A.T @ b + 1e-3)
+    assert (x < 0).all()
+    start = {"x0": np.full(shape[1], 1e-12), "multipliers": np.zeros(shape[0])}
+    result = psc.fit(A, lower=b, upper=b, objective=psc.L1(1e-3), **start)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(np.sum((A @ x - b) ** 2) / 2 - 1e-3 * x.sum(), 1e-4)
+
+
+@pytest.mark.parametrize("start", [150, 200])
+@pytest.mark.parametrize("hard", [True, None])
+def test_a_huge_first_sum_makes_no_gap_negligible(start, hard):
+    def steep(x):
+        return np.sum(np.exp(x) - 2 * x), np.exp(x) - 2
+
+    result = psc.fit([[1, -1]], lower=0, upper=0, hard=hard, objective=steep, x0=[start] * 2)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(4 - 4 * np.log(2), 1e-4)
+
+
+def test_a_start_far_out_with_an_l1_term():
+    A, b = np.array([[1.0, 0], [0, 1], [1, 1]]), np.array([1, 1, 5.0])
+    result = psc.fit(A, lower=b, upper=b, objective=psc.L1(0.1), x0=[1e35, 1e35])
+    x = np.full(2, 5.9 / 3)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(np.sum((A @ x - b) ** 2) / 2 + 0.1 * x.sum(), 1e-4)
+
+
+@pytest.mark.parametrize("weight", [1e-8, 1e-12, 1e-14])
+def test_stiff_rows_do_not_make_a_slight_form_flat(weight):
+    terms = [psc.Quadratic(weight * np.eye(2)), psc.Linear([1, 1])]
+    result = psc.fit([[1e4, -1e4]], lower=0, upper=0, objective=terms)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(-1 / weight, 1e-4)

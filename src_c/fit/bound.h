@@ -23,7 +23,7 @@ typedef struct psc_minorant {
     double shared_curvature;  /* is added to each */
     double magnitude, *sizes; /* of the terms that cancel in the value, and in each slope */
     double of_objective;      /* the magnitude of its own summands */
-    double terms;             /* the number of nonzero y_i */
+    double terms;             /* in the longest sum behind a slope */
     double *room[2];
 } psc_minorant;
 

@@ -250,6 +250,20 @@ static double search(psc_columns *self, psc_run *run, const double *z, double ga
     return 0;
 }
 
+/* The model holds in one orthant, so it tells nothing of what lies beyond a kink that z reaches. */
+static bool reaches_kink(const psc_columns *self, const psc_run *run, const double *z) {
+    const psc_domain *orthant = psc_fit_of(run)->descent.domain;
+    for (int32_t a = 0; a < self->system.columns; a++) {
+        int64_t j = self->members[a];
+        if ((z[a] < self->here[a] && z[a] <= self->system.lower[a] &&
+             psc_lower_side(orthant, j) > psc_lower_side(&run->domain, j)) ||
+            (z[a] > self->here[a] && z[a] >= self->system.upper[a] &&
+             psc_upper_side(orthant, j) < psc_upper_side(&run->domain, j)))
+            return true;
+    }
+    return false;
+}
+
 static bool advance(psc_columns *self, psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     bool is_factorised = self->steps++ > 0 && self->takes_all && self->is_quadratic;
@@ -261,14 +275,15 @@ static bool advance(psc_columns *self, psc_run *run) {
     double least, sum = psc_sum_at(&run->point), allowed = psc_allowed_gap(run, &run->point);
     const double *z = psc_tableau_solve(self->tableau, self->target, &least);
     double gain = z ? gain_at(self, z) : NAN;
-    bool is_settled =
-        left_out == 0 && fabs(gain) <= POLISH * allowed + psc_negligible_gap(run, &run->point);
+    bool is_cut_short = z && reaches_kink(self, run, z);
+    bool is_settled = left_out == 0 && !is_cut_short &&
+                      fabs(gain) <= POLISH * allowed + psc_negligible_gap(run, &run->point);
     if (is_settled && gain <= DBL_EPSILON * fabs(sum)) {
         fit->least = sum - gain;
         return fit->is_settled = true;
     }
     double length = z ? search(self, run, z, gain) : 0;
-    self->short_steps += length < 0.1 || gain <= POLISH * allowed;
+    self->short_steps += length < 0.1 || (gain <= POLISH * allowed && !is_cut_short);
     fit->least = sum - gain;
     fit->is_settled = is_settled;
     return length > 0 || is_settled;

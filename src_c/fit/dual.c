@@ -229,7 +229,9 @@ static void start(psc_dual *self, const psc_run *run) {
     psc_sum_quadratic(&psc_fit_of(run)->objective, psc_fit_of(run)->quadratic);
     sum_entropies(self, run);
     for (int64_t i = 0; i < run->workspace.shards.rows.length; i++) {
-        double y = given && isfinite(softness_of(run, i)) ? given[i] : 0;
+        bool counts =
+            isfinite(softness_of(run, i)) && psc_row_norm(run->workspace.shards.matrix, i) > 0;
+        double y = given && counts ? given[i] : 0;
         self->y[i] = isfinite(psc_at(y > 0 ? run->options->upper : run->options->lower, i)) ? y : 0;
     }
 }

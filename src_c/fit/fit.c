@@ -120,6 +120,7 @@ static void start(psc_run *run) {
     self->next_rescaling = FIRST_RESCALING;
     fit->best_sum = self->restart_sum = self->least_excess = INFINITY;
     psc_check_convexity(run, &self->krylov, (double *const[]){run->trial.x, run->trial.g});
+    psc_fill(run->space, run->metric.scale, 1); /* for the first secant */
     psc_measure_scales(run, &self->secant);
     psc_set_firmness(run, 1);
     psc_set_multipliers(run, run->options->multipliers);

@@ -11,7 +11,7 @@ double psc_negligible_gap(const psc_run *run, const psc_point *point) {
     if (psc_has_function(fit))
         of_terms = fmin(of_terms,
                         ZERO_SUM * fabs(fit->start_sum) + pow(ZERO_RESIDUAL * fit->start_size, 2));
-    return residual * residual + ZERO_ITSELF * fabs(fit->start_sum) + of_terms +
+    return residual * residual + ZERO_ITSELF * fmin(fabs(fit->start_sum), 1) + of_terms +
            ZERO_SUM * point->objective.magnitude;
 }
 

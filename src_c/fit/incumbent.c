@@ -24,4 +24,5 @@ bool psc_prefers_incumbent(const psc_run *run) {
 
 void psc_return_to_incumbent(psc_run *run) {
     psc_copy(run->space, run->point.x, psc_fit_of(run)->best_x);
+    run->point.stamp = -2; /* no evaluation describes it yet */
 }

@@ -77,7 +77,7 @@ static int64_t find_donor(const psc_group *group, const double *x) {
     double most = 0;
     for (int64_t k = 0; k < group->space.length; k++) {
         int64_t j = psc_member(group, k);
-        double room = fmin(x[j], psc_upper_side(group->simplex, j) - x[j]) + 1e-3 * x[j];
+        double room = fmin(x[j], psc_upper_side(group->simplex, j) - x[j]) + LEAST_ROOM * x[j];
         if (room > most)
             most = room, donor = j;
     }
@@ -182,7 +182,7 @@ static double room_along(const psc_run *run, const double *s) {
     if (run->domain.type == &psc_ball) { /* from the sphere, a short chord is all but a tangent */
         double radius = run->domain.radius;
         double inside = radius - psc_distance_from_center(&run->domain, run->point.x);
-        return fmax(inside, 1e-3 * radius) / psc_norm(run->space, s);
+        return fmax(inside, LEAST_ROOM * radius) / psc_norm(run->space, s);
     }
     for (int64_t j = 0; j < run->space.length; j++) {
         double below = run->point.x[j] - psc_lower_side(&run->domain, j);

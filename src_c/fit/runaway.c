@@ -101,18 +101,25 @@ static double towards_a_side(double value, double lower, double upper) {
     return isfinite(value > 0 ? upper : lower) ? fabs(value) : 0;
 }
 
-/* Whether P x vanishes beside what it would be without cancellation. */
-static bool forms_are_flat(const psc_run *run, const double *x) {
-    double *product = run->trial.g, size = 0, largest = 0;
+/* Each (P x)_j must vanish beside what it would be without cancellation; or else the x_j that it
+ * stands for, (P x)_j / P_jj, must vanish beside x, both as it is and by the columns' norms. */
+static bool forms_are_flat(const psc_run *run, const double *x, double rounding) {
+    const double *norms = run->workspace.shards.matrix->column_norms;
+    double *product = run->trial.g, largest = psc_largest_magnitude(run->space, x);
     PSC_FOR_EACH_TERM (a, &psc_fit_of(run)->objective, PSC_TERM_QUADRATIC) {
+        double size = 0;
         psc_fill(run->space, product, 0);
         a->type->multiply(a, x, product);
+        for (int64_t j = 0; j < run->space.length; j++)
+            size = fmax(size, fabs(x[j]) * sqrt(a->diagonal[j]));
         for (int64_t j = 0; j < run->space.length; j++) {
-            size = fmax(size, fabs(x[j]) * run->metric.scale[j]);
-            largest = fmax(largest, fabs(product[j]) * psc_inverse_or_zero(sqrt(a->diagonal[j])));
+            double held = fabs(product[j]) * psc_inverse_or_zero(a->diagonal[j]);
+            if (held * sqrt(a->diagonal[j]) > STRAIGHT * size &&
+                (held > STRAIGHT * largest || held * norms[j] > rounding))
+                return false;
         }
     }
-    return largest <= STRAIGHT * size;
+    return true;
 }
 
 /* No row, side or distance may resist the direction. Columns count by their norms, as above. */
@@ -143,5 +150,6 @@ bool psc_is_ray(const psc_run *run, const psc_direct *direct) {
             resistance = fmax(resistance,
                               towards_a_side(product, problem->lower[i], problem->upper[i]) / size);
     }
-    return resistance <= rounding && slope < -100 * STRAIGHT * magnitude && forms_are_flat(run, x);
+    return resistance <= rounding && slope < -100 * STRAIGHT * magnitude &&
+           forms_are_flat(run, x, rounding);
 }

@@ -75,7 +75,8 @@ static void probe_functions(psc_run *run, psc_secant *secant) {
     for (int64_t j = 0; j < space.length; j++)
         direction[j] = psc_noise(3, j);
     psc_secant_start(secant, run, true);
-    if (psc_take_secant(secant, run, direction, 1e-3 * fit->length / sqrt((double)space.length)))
+    if (psc_take_secant(secant, run, direction,
+                        SMALL_MOVE * fit->length / sqrt((double)space.length)))
         curvature = fmax(psc_dot(space, secant->s, secant->y), 0) *
                     psc_inverse_or_zero(psc_dot(space, secant->s, secant->s));
     psc_fill(space, fit->function_curvatures, curvature);
@@ -311,7 +312,7 @@ static void set_metric(psc_run *run) {
     for (int64_t j = 0; j < space.length; j++)
         run->metric.inverse[j] = psc_inverse_or_zero(scale[j]);
     fit->hard_reach = least_reach(fit);
-    fit->least_size = 1e-3 * fit->length * sqrt(mean_square(space, scale));
+    fit->least_size = SMALL_MOVE * fit->length * sqrt(mean_square(space, scale));
     fit->descent.newton.own_curvature = own_share / (double)psc_max_count(space.length, 1);
 }
 

@@ -12,7 +12,7 @@
 /* The same for terms that cancel, as a share of their magnitude. 1e-14 to 1e-12 do alike. */
 #define ZERO_SUM 1e-13
 /* Where x itself tends to zero there is no rounding to end at, and this share of the first sum
- * does. */
+ * does. A start can be far off, so that sum counts as 1 at most. */
 #define ZERO_ITSELF 1e-60
 /* A gap also counts as zero below this share of what the hard rows' tolerances are worth, up to
  * the second share of what the slopes could add. Dependent rows make the worth meaningless. */
@@ -67,6 +67,9 @@ enum { MOST_EXACT_ORDER = 1024, LOW_MEMORY_EXACT_ORDER = 256 };
 #define MODEL_DAMPING 1e-14
 /* A pivot below this many times its error is measured again. 10 to 1,000 do alike. */
 #define PIVOT_MARGIN 100
+/* In a ball, a secant may span this share of the radius even from the sphere; in a simplex, a
+ * member at its cap counts as having this share of itself for room. Either only has to be small. */
+#define LEAST_ROOM 1e-3
 /* A model has a dense row a variable; its cost grows with the cube of this. */
 enum { MOST_MODEL_ORDER = 2560 };
 
@@ -90,6 +93,8 @@ enum { SHORTEST_ROUND = 8, LONGEST_RESTORING_ROUND = 15, LONGEST_ROUND = 200 };
 
 /* A start below this share of the data's size tells no length. */
 #define NEXT_TO_NOTHING 1e-9
+/* The first secant spans this share of the guessed length of x, and no point counts as smaller. */
+#define SMALL_MOVE 1e-3
 /* Scales are replaced, at the cost of the descent's history, when the stiffness is wrong by more
  * than the first factor, or the variables' scales differ from the old ones by a range of the
  * second. */
@@ -131,8 +136,9 @@ enum { DUAL_STEPS = 60, DUAL_BLOCK_ENTRIES = 1 << 15 };
  * meet. */
 #define DESCENT_PASSES 100
 #define WORKING_SET_PASSES 32
-/* A set grows by half, and by at least the first; the second bounds memory (100 MB). It ends after
- * that many steps, or that many short ones. With no pivot below the last, all variables start free.
+/* A set grows by half, and by at least the first; the second bounds memory (some 200 MB). It ends
+ * after that many steps, or that many short ones. With no pivot below the last, all variables start
+ * free.
  */
 enum { FEWEST_COLUMNS = 32, MOST_COLUMNS = 2048, COLUMN_STEPS = 60, SHORT_COLUMN_STEPS = 4 };
 #define REGULAR_PIVOT 1e-5
