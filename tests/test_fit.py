@@ -28,7 +28,7 @@ def test_the_nearest_point(form):
     a = np.array([1, 1e-3])
     result = psc.solve(form(a[None]), lower=50, objective=psc.Distance())
     assert result.status == "optimal"
-    np.testing.assert_allclose(result.x, 50 * a / (a @ a), rtol=1e-4, atol=1e-4)
+    np.testing.assert_allclose(result.x, 50 * a / (a @ a), rtol=1e-4)
     np.testing.assert_allclose(result.multipliers, [-50 / (a @ a)], rtol=1e-3)
     assert result.objective == pytest.approx(1250 / (a @ a), rel=1e-4)
 
