@@ -36,3 +36,22 @@ def least_squares(records: list[Record]) -> Section:
             labels = [row["problem"], row["peer"], row["status"], str(row["iterations"])]
             section.rows.append([*labels, *gaps])
     return section
+
+
+def restated_fits(records: list[Record]) -> Section:
+    outcomes = ["proved", "estimated", "unbounded", "unjudged", "undecided"]
+    faults = ["false verdict", "false bound", "unlabelled"]
+    section = Section(
+        "Restated fits",
+        "Seeded problems with a known least sum, in equivalent forms, each fitted once. The large"
+        " ones are among those of the row above them.",
+        ["seeds", "time limit", "cases", *outcomes, "false"],
+    )
+    for r in measured(records, "restatements").values():
+        seeds = f"{r['first']} to {r['first'] + r['total'] - 1}"
+        for part, label in (("all", seeds), ("all large", "the large ones")):
+            if counts := r["table"].get(part):
+                cells = [counts[name] for name in ("cases", *outcomes)]
+                cells.append(sum(counts[name] for name in faults))
+                section.rows.append([label, f"{r['seconds']:g} s", *map(str, cells)])
+    return section

@@ -58,6 +58,7 @@ SECTIONS: dict[Callable[[list[Record]], Section], tuple[str, ...]] = {
     checks.netlib: ("netlib",),
     best_point.nearest: ("nearest",),
     checks.least_squares: ("lsq",),
+    checks.restated_fits: ("restatements",),
     many.right_hand_sides: ("many",),
 }
 

@@ -147,7 +147,8 @@ def main(arguments=None):
     if not (options.case or options.family or options.form or options.without or options.size):
         seeds = {o: [t.seed for t in trials if t.finding.outcome == o] for o in OUTCOMES[3:]}
         figures = {"seconds": options.seconds, "first": options.first, "total": len(trials)}
-        records.write(options.results, "restatements", "", **figures, table=table, seeds=seeds)
+        name = f"from_{options.first}"
+        records.write(options.results, "restatements", name, **figures, table=table, seeds=seeds)
     return int(has_failed(table["all"]))
 
 
