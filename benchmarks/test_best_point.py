@@ -109,8 +109,9 @@ def test_grid(bench: Bench, question: str) -> None:
         result = ours.solve(problem, domain=box, **options)
         seconds = watch.seconds
         if question == "infeasible":
-            rows = {"lower": problem.lower, "upper": problem.upper}
-            is_right = psc.check_certificate(problem.A, result, domain=box, **rows)
+            is_right = psc.check_certificate(
+                problem.A, result, lower=problem.lower, upper=problem.upper, domain=box
+            )
         else:
             is_right = np.allclose(problem.A @ result.x, problem.upper, rtol=2e-6, atol=0)
         miss = "" if is_right and result.status == question else f"ended {result.status.value}"

@@ -167,7 +167,7 @@ def test_the_command_fails_and_records_the_seeds(monkeypatch, tmp_path, capsys, 
     monkeypatch.setattr(Case, "fit", lambda *_, **__: result)
     assert command.main(["--first", "5", "--cases", "2", "--results", str(tmp_path)]) == 1
     assert f"    6 {outcome}" in capsys.readouterr().out
-    record = json.loads((tmp_path / "restatements.all.json").read_text())
+    record = json.loads((tmp_path / "restatements.from_5.json").read_text())
     assert record["seeds"][outcome] == [5, 6]
 
 

@@ -8,6 +8,7 @@ from restatements import forms, models
 from restatements.conic import by_clarabel, case_of
 from restatements.judge import judge
 from scipy.optimize import nnls
+from scipy.sparse.linalg import LinearOperator
 from scipy.special import expit
 
 import psc_fast as psc
@@ -154,3 +155,18 @@ def test_stiff_rows_do_not_make_a_slight_form_flat(weight):
     result = psc.fit([[1e4, -1e4]], lower=0, upper=0, objective=terms)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(-1 / weight, 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_tolerance_below_the_rounding_of_a_float32_operator(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.random(rng.integers(3, 40, 2)).astype(np.float32).astype(float)
+    b, weight, single = A @ rng.random(A.shape[1]), 10.0 ** -rng.integers(1, 6), np.float32(A)
+    products = (lambda x: single @ np.float32(x), lambda y: single.T @ np.float32(y))
+    operator = LinearOperator(A.shape, *products, dtype=np.float32)
+    result = psc.fit(
+        operator, lower=b, upper=b, objective=psc.Distance(0, weight), objective_rtol=1e-8
+    )
+    best = np.linalg.solve(A.T @ A + weight * np.eye(A.shape[1]), A.T @ b)
+    sums = [np.sum((A @ x - b) ** 2) + weight * x @ x for x in (result.x, best)]
+    assert result.status == "optimal" and sums[0] == pytest.approx(sums[1], 1e-5)

@@ -30,6 +30,11 @@ void psc_note_size(const psc_run *run) {
         fit->size += fit->hard_reach * psc_scaled_norm(run->space, fit->hard_norms, run->point.x);
 }
 
+double psc_float32_noise(const psc_run *run) {
+    return (run->workspace.shards.matrix->precision - DBL_EPSILON) * sqrt(run->point.summary.work) *
+           psc_fit_of(run)->descent.size;
+}
+
 bool psc_is_optimal(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
     const psc_point *point = &run->point;
@@ -39,5 +44,6 @@ bool psc_is_optimal(const psc_run *run) {
     if (fit->objective.count == 0 && (fit->has_hard_rows ? sum == 0 : point->summary.excess <= 0))
         return true;
     return sum - fit->floor <= psc_negligible_gap(run, point) ||
-           (fit->is_settled && fabs(sum - fit->least) <= psc_allowed_gap(run, point));
+           (fit->is_settled &&
+            fabs(sum - fit->least) <= psc_allowed_gap(run, point) + psc_float32_noise(run));
 }

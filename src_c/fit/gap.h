@@ -15,4 +15,7 @@ void psc_note_size(const psc_run *run);
 /* Whether the run's point is optimal, given what is known of the least sum. */
 bool psc_is_optimal(const psc_run *run);
 
+/* With float32 products, the sum changes by w . error when it is read again. Otherwise zero. */
+double psc_float32_noise(const psc_run *run);
+
 #endif

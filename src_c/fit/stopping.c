@@ -81,7 +81,8 @@ static void estimate(psc_stopping *self, psc_run *run, double expected, double a
     psc_face_step step = psc_step_on_face(&self->face, allowed);
     double promised = psc_is_custom(&run->domain) ? 0 : step.promised;
     double blur = fit->descent.slope > 0 ? DBL_EPSILON * fit->descent.size : 0;
-    double hidden = fmax(fmax(promised, step.fallen), blur * blur);
+    double gain = fmax(promised, step.fallen);
+    double hidden = fmax(fit->is_stuck && gain <= psc_float32_noise(run) ? 0 : gain, blur * blur);
     if (hidden <= allowed && settle_at(run, value - fmax(expected, hidden), allowed))
         return;
     psc_record_fall(&self->forecast, step.fallen);
