@@ -1,9 +1,14 @@
 /* Lawson and Hanson's method, with two-sided bounds, a cost and one equation. The free columns of
- * the tableau, in the order of `free`, form an upper triangle U. Every function is inlined, so that
- * the whole method is compiled once for each instruction set. */
+ * the tableau, in the order of `free`, form an upper triangle U. */
 #include "interior/tableau.h"
 
 #include "kernels/kernels.h"
+
+#ifdef PSC_HAS_AVX2
+#define WITH_AVX2 __attribute__((target("avx2")))
+#else
+#define WITH_AVX2
+#endif
 
 /* A column this near to the span of the free ones would only add rounding. */
 static const double DEPENDENT = 1e-12;
@@ -51,7 +56,7 @@ PSC_INLINE double *row_of(const psc_tableau *self, int32_t i) {
     return self->entries + (int64_t)i * self->system.width;
 }
 
-PSC_INLINE double sum_of_sizes(const double *vector, int32_t count) {
+static double sum_of_sizes(const double *vector, int32_t count) {
     double sum = 0;
     for (int32_t i = 0; i < count; i++)
         sum += fabs(vector[i]);
@@ -59,7 +64,7 @@ PSC_INLINE double sum_of_sizes(const double *vector, int32_t count) {
 }
 
 /* What the rounding of the residual is relative to. */
-PSC_INLINE double scale_of(const psc_tableau *self) {
+static double scale_of(const psc_tableau *self) {
     return self->target_size + sum_of_sizes(self->value, self->system.columns);
 }
 
@@ -76,7 +81,7 @@ PSC_INLINE void combine_rows(const double *lanes, int64_t width, const double *f
 }
 
 /* Copies column j to the mirror, from row `first` to before `end`, and returns that part's norm. */
-PSC_INLINE double load_mirror(psc_tableau *self, int32_t j, int32_t first, int32_t end) {
+static double load_mirror(psc_tableau *self, int32_t j, int32_t first, int32_t end) {
     double squares = 0;
     for (int32_t i = first; i < end; i++) {
         double entry = self->mirror[i] = row_of(self, i)[j];
@@ -86,7 +91,8 @@ PSC_INLINE double load_mirror(psc_tableau *self, int32_t j, int32_t first, int32
 }
 
 /* Householder's reflection, which leaves only the first entry of the part in the mirror. */
-PSC_INLINE void reflect(psc_tableau *self, int32_t j, int32_t first, int32_t end, double norm) {
+PSC_INLINE void reflect_lanes(psc_tableau *self, int32_t j, int32_t first, int32_t end,
+                              double norm) {
     const int64_t width = self->system.width;
     double *restrict mirror = self->mirror, pivot = -copysign(norm, mirror[first]), along = 0;
     mirror[first] -= pivot;
@@ -110,8 +116,20 @@ PSC_INLINE void reflect(psc_tableau *self, int32_t j, int32_t first, int32_t end
     self->inverse_pivot[first] = factor * mirror[first];
 }
 
+WITH_AVX2 static void reflect_avx2(psc_tableau *self, int32_t j, int32_t first, int32_t end,
+                                   double norm) {
+    reflect_lanes(self, j, first, end, norm);
+}
+
+static void reflect(psc_tableau *self, int32_t j, int32_t first, int32_t end, double norm) {
+    if (self->system.uses_avx2)
+        reflect_avx2(self, j, first, end, norm);
+    else
+        reflect_lanes(self, j, first, end, norm);
+}
+
 /* Takes the variables that are no longer free out of the triangle. */
-PSC_INLINE void close_gaps(psc_tableau *self) {
+static void close_gaps(psc_tableau *self) {
     int32_t kept = 0;
     for (int32_t p = 0; p < self->size; p++) {
         int32_t j = self->free[p];
@@ -125,7 +143,7 @@ PSC_INLINE void close_gaps(psc_tableau *self) {
 }
 
 /* U step = change */
-PSC_INLINE void solve_for_step(psc_tableau *self) {
+static void solve_for_step(psc_tableau *self) {
     for (int32_t p = self->size - 1; p >= 0; p--) {
         const double *row = row_of(self, p);
         double rest = self->change[p];
@@ -136,7 +154,7 @@ PSC_INLINE void solve_for_step(psc_tableau *self) {
 }
 
 /* U^T normal = the free entries of `by_column` */
-PSC_INLINE void solve_for_normal(psc_tableau *self, const double *by_column) {
+static void solve_for_normal(psc_tableau *self, const double *by_column) {
     for (int32_t p = 0; p < self->size; p++) {
         double rest = by_column[self->free[p]];
         for (int32_t q = 0; q < p; q++)
@@ -145,7 +163,7 @@ PSC_INLINE void solve_for_normal(psc_tableau *self, const double *by_column) {
     }
 }
 
-PSC_INLINE double shortfall(const psc_tableau *self) {
+static double shortfall(const psc_tableau *self) {
     double rest = self->system.total;
     for (int32_t j = 0; j < self->system.columns; j++)
         rest -= self->system.share[j] * self->value[j];
@@ -154,7 +172,7 @@ PSC_INLINE double shortfall(const psc_tableau *self) {
 
 /* share . step = normal . change, so the equation is a plane for the change. The second projection
  * takes out the rounding of the first, which is large beside a short step. */
-PSC_INLINE void keep_total(psc_tableau *self) {
+static void keep_total(psc_tableau *self) {
     const double wanted = shortfall(self);
     solve_for_normal(self, self->system.share);
     self->multiplier = 0;
@@ -171,7 +189,7 @@ PSC_INLINE void keep_total(psc_tableau *self) {
 }
 
 /* The step to the least value on the free variables. */
-PSC_INLINE void find_step(psc_tableau *self) {
+static void find_step(psc_tableau *self) {
     const double *cost = self->system.cost;
     if (cost)
         solve_for_normal(self, cost);
@@ -182,12 +200,12 @@ PSC_INLINE void find_step(psc_tableau *self) {
     solve_for_step(self);
 }
 
-PSC_INLINE double bound_ahead(const psc_tableau *self, int32_t j, double direction) {
+static double bound_ahead(const psc_tableau *self, int32_t j, double direction) {
     return (direction > 0 ? self->system.upper : self->system.lower)[j];
 }
 
 /* Shortens the step to the first bound, and returns that variable's position, or -1. */
-PSC_INLINE int32_t find_blocker(const psc_tableau *self, double *length) {
+static int32_t find_blocker(const psc_tableau *self, double *length) {
     int32_t blocker = -1;
     for (int32_t p = 0; p < self->size; p++) {
         int32_t j = self->free[p];
@@ -200,7 +218,7 @@ PSC_INLINE int32_t find_blocker(const psc_tableau *self, double *length) {
     return blocker;
 }
 
-PSC_INLINE void take_step(psc_tableau *self, double length, int32_t blocker) {
+static void take_step(psc_tableau *self, double length, int32_t blocker) {
     for (int32_t p = 0; p < self->size; p++) {
         int32_t j = self->free[p];
         self->value[j] = psc_clip(self->value[j] + length * self->step[p], self->system.lower[j],
@@ -217,7 +235,7 @@ PSC_INLINE void take_step(psc_tableau *self, double length, int32_t blocker) {
 
 /* Moves to the least value on the free variables, fixing those that meet a bound. The equation
  * needs one of them. */
-PSC_INLINE void settle(psc_tableau *self) {
+static void settle(psc_tableau *self) {
     for (int32_t blocker = 0; blocker >= 0; self->steps_left--) {
         double length = 1;
         find_step(self);
@@ -226,7 +244,7 @@ PSC_INLINE void settle(psc_tableau *self) {
     }
 }
 
-PSC_INLINE void set_value(psc_tableau *self, int32_t j, double value) {
+static void set_value(psc_tableau *self, int32_t j, double value) {
     const double rise = value - self->value[j];
     for (int32_t i = 0; rise != 0 && i < self->system.rows; i++)
         self->residual[i] -= rise * row_of(self, i)[j];
@@ -235,7 +253,7 @@ PSC_INLINE void set_value(psc_tableau *self, int32_t j, double value) {
 
 /* A positive slope means that the value falls as the variable rises. Rows before `first` have no
  * residual. */
-PSC_INLINE void find_slopes(psc_tableau *self, const double *entries, int32_t first) {
+PSC_INLINE void find_slopes_in_lanes(psc_tableau *self, const double *entries, int32_t first) {
     const psc_small_system *system = &self->system;
     for (int32_t j = 0; j < system->width; j += LANES) {
         double sums[LANES];
@@ -248,15 +266,26 @@ PSC_INLINE void find_slopes(psc_tableau *self, const double *entries, int32_t fi
         self->slope[j] -= self->multiplier * system->share[j];
 }
 
+WITH_AVX2 static void find_slopes_avx2(psc_tableau *self, const double *entries, int32_t first) {
+    find_slopes_in_lanes(self, entries, first);
+}
+
+static void find_slopes(psc_tableau *self, const double *entries, int32_t first) {
+    if (self->system.uses_avx2)
+        find_slopes_avx2(self, entries, first);
+    else
+        find_slopes_in_lanes(self, entries, first);
+}
+
 /* The size of the slope if the variable can follow it, and otherwise at most 0. */
-PSC_INLINE double open_slope(const psc_tableau *self, int32_t j) {
+static double open_slope(const psc_tableau *self, int32_t j) {
     double up = (self->value[j] < self->system.upper[j]) * self->slope[j];
     double down = (self->value[j] > self->system.lower[j]) * -self->slope[j];
     return psc_max(up, down);
 }
 
 /* The fixed variable with the steepest open slope above `least`, or -1. */
-PSC_INLINE int32_t steepest(const psc_tableau *self, double least) {
+static int32_t steepest(const psc_tableau *self, double least) {
     int32_t best = -1;
     for (int32_t j = 0; j < self->system.columns; j++) {
         double slope = (self->state[j] == FIXED) * open_slope(self, j);
@@ -267,11 +296,11 @@ PSC_INLINE int32_t steepest(const psc_tableau *self, double least) {
 }
 
 /* Column j's distance from the span of the free ones. It leaves that part in the mirror. */
-PSC_INLINE double distance_from_span(psc_tableau *self, int32_t j) {
+static double distance_from_span(psc_tableau *self, int32_t j) {
     return load_mirror(self, j, self->size, self->system.rows);
 }
 
-PSC_INLINE void append(psc_tableau *self, int32_t j, double distance) {
+static void append(psc_tableau *self, int32_t j, double distance) {
     reflect(self, j, self->size, self->system.rows, distance);
     self->free[self->size++] = j;
     self->state[j] = FREE;
@@ -279,7 +308,7 @@ PSC_INLINE void append(psc_tableau *self, int32_t j, double distance) {
 
 /* The free variables make up for a dependent one, so that only the cost changes. It goes to its
  * bound, or takes the place of the first that meets one. */
-PSC_INLINE outcome exchange(psc_tableau *self, int32_t j) {
+static outcome exchange(psc_tableau *self, int32_t j) {
     const double *cost = self->system.cost, sign = copysign(1, self->slope[j]);
     double rate = sign * cost[j], magnitude = fabs(rate);
     for (int32_t p = 0; p < self->size; p++)
@@ -309,7 +338,7 @@ PSC_INLINE outcome exchange(psc_tableau *self, int32_t j) {
 }
 
 /* Freeing the variable changes the residual by slope / distance, which must exceed its rounding. */
-PSC_INLINE outcome release(psc_tableau *self, int32_t j) {
+static outcome release(psc_tableau *self, int32_t j) {
     double distance = distance_from_span(self, j);
     if (!(distance > DEPENDENT))
         return self->system.cost ? exchange(self, j) : UNMOVED;
@@ -320,7 +349,7 @@ PSC_INLINE outcome release(psc_tableau *self, int32_t j) {
 }
 
 /* Frees the steepest variable whose slope is more than rounding. */
-PSC_INLINE outcome release_steepest(psc_tableau *self) {
+static outcome release_steepest(psc_tableau *self) {
     const psc_small_system *system = &self->system;
     const double rounding = DBL_EPSILON * sum_of_sizes(self->residual, system->rows);
     outcome result = UNMOVED;
@@ -333,7 +362,7 @@ PSC_INLINE outcome release_steepest(psc_tableau *self) {
     return result;
 }
 
-PSC_INLINE void load(psc_tableau *self, const double *target) {
+static void load(psc_tableau *self, const double *target) {
     const psc_small_system *system = &self->system;
     memcpy(self->entries, system->r, (size_t)system->rows * (size_t)system->width * sizeof(double));
     memcpy(self->residual, target, (size_t)system->rows * sizeof(double));
@@ -347,7 +376,7 @@ PSC_INLINE void load(psc_tableau *self, const double *target) {
 }
 
 /* Fixes every free variable that the step would take beyond a bound. False if there is none. */
-PSC_INLINE bool fix_violators(psc_tableau *self) {
+static bool fix_violators(psc_tableau *self) {
     bool has_fixed = false;
     for (int32_t p = 0; p < self->size; p++) {
         int32_t j = self->free[p];
@@ -363,7 +392,7 @@ PSC_INLINE bool fix_violators(psc_tableau *self) {
 }
 
 /* R is already the triangle of all variables. False if none is left to meet the equation. */
-PSC_INLINE bool start_all_free(psc_tableau *self) {
+static bool start_all_free(psc_tableau *self) {
     self->size = self->system.columns;
     for (int32_t j = 0; j < self->size; j++) {
         self->free[j] = j;
@@ -378,7 +407,7 @@ PSC_INLINE bool start_all_free(psc_tableau *self) {
 
 /* Fills the variables to their caps, the steepest first, and frees the one that completes the
  * total. */
-PSC_INLINE bool start_at_vertex(psc_tableau *self) {
+static bool start_at_vertex(psc_tableau *self) {
     const psc_small_system *system = &self->system;
     find_slopes(self, self->entries, 0);
     for (int32_t left = system->columns; left > 0; left--) {
@@ -396,7 +425,7 @@ PSC_INLINE bool start_at_vertex(psc_tableau *self) {
     return false;
 }
 
-PSC_INLINE bool descend(psc_tableau *self, const double *target) {
+static bool descend(psc_tableau *self, const double *target) {
     bool is_settled = false;
     if (self->system.is_regular) {
         load(self, target);
@@ -418,7 +447,7 @@ PSC_INLINE bool descend(psc_tableau *self, const double *target) {
 }
 
 /* Where a bound is active without a force, rounding leaves a free variable just beside it. */
-PSC_INLINE void snap_to_bounds(psc_tableau *self) {
+static void snap_to_bounds(psc_tableau *self) {
     const psc_small_system *system = &self->system;
     const double scale = scale_of(self);
     for (int32_t p = 0; p < self->size; p++) {
@@ -432,7 +461,7 @@ PSC_INLINE void snap_to_bounds(psc_tableau *self) {
 }
 
 /* From R itself, so that nothing depends on the reflections. Returns the value. */
-PSC_INLINE double evaluate(psc_tableau *self, const double *target) {
+static double evaluate(psc_tableau *self, const double *target) {
     const psc_small_system *system = &self->system;
     double sum = 0;
     for (int32_t i = 0; i < system->rows; i++) {
@@ -450,7 +479,7 @@ PSC_INLINE double evaluate(psc_tableau *self, const double *target) {
 }
 
 /* Every comparison fails on a NaN. */
-PSC_INLINE bool is_optimal(const psc_tableau *self) {
+static bool is_optimal(const psc_tableau *self) {
     const psc_small_system *system = &self->system;
     const double scale = scale_of(self);
     const double data = self->target_size + sum_of_sizes(self->residual, system->rows);
@@ -462,7 +491,7 @@ PSC_INLINE bool is_optimal(const psc_tableau *self) {
     return holds && (!system->share || fabs(shortfall(self)) <= SLOPE_LEFT * system->total);
 }
 
-PSC_INLINE const double *solve(psc_tableau *self, const double *target, double *least) {
+const double *psc_tableau_solve(psc_tableau *self, const double *target, double *least) {
     self->target_size = sum_of_sizes(target, self->system.rows);
     if (!descend(self, target))
         return NULL;
@@ -472,19 +501,4 @@ PSC_INLINE const double *solve(psc_tableau *self, const double *target, double *
     snap_to_bounds(self);
     *least = evaluate(self, target);
     return is_optimal(self) ? self->value : NULL;
-}
-
-#ifdef PSC_HAS_AVX2
-static __attribute__((target("avx2")))
-const double *solve_avx2(psc_tableau *self, const double *target, double *least) {
-    return solve(self, target, least);
-}
-#endif
-
-const double *psc_tableau_solve(psc_tableau *self, const double *target, double *least) {
-#ifdef PSC_HAS_AVX2
-    if (self->system.uses_avx2)
-        return solve_avx2(self, target, least);
-#endif
-    return solve(self, target, least);
 }
