@@ -26,14 +26,14 @@ demo: $(VENV)/has-package
 	$(BIN)/psc-fast demo
 
 # A file stays on one worker, so that what its tests share is built once. Workers share the cores,
-# so OpenMP must not spin.
+# so neither OpenMP nor BLAS may spin.
 test: $(VENV)/has-package $(VENV)/has-extra-test
-	OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile \
-	    --no-loadscope-reorder $(ARGS)
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto \
+	    --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-c: $(VENV)/has-extra-test
-	$(call c_test,release,-DBUILD_SHARED_LIBS=ON)
-	$(call c_test,sanitized,-DPSC_SANITIZE=ON -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS=-O1)
+	$(call c_test,release,-DBUILD_SHARED_LIBS=ON -DCMAKE_INSTALL_LIBDIR=lib)
+	$(call c_test,sanitized,-DPSC_SANITIZE=ON -DCMAKE_BUILD_TYPE=None -DCMAKE_C_FLAGS="-Og -g1")
 
 lint: $(VENV)/has-extra-lint
 	$(BIN)/ruff check .

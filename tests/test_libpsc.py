@@ -49,24 +49,25 @@ def build(source, folder, *options):
     return folder
 
 
-def install(folder, *options):
-    """Install, then move the installation and delete the build, so that neither is relied on."""
-    build(
-        ROOT / "src_c", folder / "build", "-DPSC_TESTS=OFF", "-DCMAKE_INSTALL_LIBDIR=lib", *options
-    )
-    run("cmake", "--install", folder / "build", "--prefix", folder / "first")
-    shutil.rmtree(folder / "build")
+def install(folder, *options, built=None):
+    """Install, then move the installation and delete our build, so that neither is relied on."""
+    options = ["-DPSC_TESTS=OFF", "-DCMAKE_INSTALL_LIBDIR=lib", *options]
+    made = built or build(ROOT / "src_c", folder / "build", *options)
+    run("cmake", "--install", made, "--prefix", folder / "first")
+    shutil.rmtree(folder / "build", ignore_errors=True)
     return (folder / "first").rename(folder / "moved")
 
 
 @pytest.fixture(scope="module")
 def shared(tmp_path_factory):
-    return install(tmp_path_factory.mktemp("shared"), "-DBUILD_SHARED_LIBS=ON")
+    """An optimised build takes a minute, so CI names the one that it has just tested."""
+    built = os.environ.get("PSC_TEST_SHARED_BUILD")
+    return install(tmp_path_factory.mktemp("shared"), "-DBUILD_SHARED_LIBS=ON", built=built)
 
 
 @pytest.fixture(scope="module")
 def static(tmp_path_factory):
-    return install(tmp_path_factory.mktemp("static"), "-DCMAKE_BUILD_TYPE=Debug")
+    return install(tmp_path_factory.mktemp("static"), "-DCMAKE_BUILD_TYPE=None")
 
 
 @pytest.fixture(scope="module")

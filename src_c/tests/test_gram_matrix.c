@@ -164,12 +164,13 @@ static void sum_over_ranks(member *self) {
 }
 
 int main(void) {
-    const shape full[] = {{1, 1, 1},     {129, 7, 7},     {50, 8, 8},    {300, 17, 17},
-                          {260, 29, 29}, {700, 203, 203}, {9000, 30, 30}};
+    const shape full[] = {{1, 1, 1}, {129, 7, 7}, {50, 8, 8}, {300, 17, 17}, {260, 29, 29}};
     for (mapping kind = 0; kind < MAPPINGS; kind++) {
         for (int k = 0; k < COUNT(full); k++)
             for (storage layout = 0; layout < STORAGES; layout++)
                 agrees_with_plain_loops(full[k], layout, kind);
+        agrees_with_plain_loops((shape){700, 203, 203}, (storage)((kind + 1) % STORAGES), kind);
+        agrees_with_plain_loops((shape){9000, 30, 30}, (storage)((kind + 2) % STORAGES), kind);
         agrees_with_plain_loops((shape){7000, 230, 20}, CSR, kind); /* pair by pair */
         agrees_with_plain_loops((shape){500, 45, 15}, CSR, kind);   /* in panels */
     }

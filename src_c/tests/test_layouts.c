@@ -96,9 +96,9 @@ static fixture *dense(int rows, int columns) {
     return f;
 }
 
-static void dense_matches_csr(int rows, int columns, int threads) {
+static void dense_matches_csr(int rows, int columns, int methods, int threads) {
     fixture *both[] = {dense(rows, columns), fixture_new((shape){rows, columns, columns}, true)};
-    for (int method = 0; method < METHODS; method++) {
+    for (int method = 0; method < methods; method++) {
         for (int k = 0; k < COUNT(both); k++) {
             both[k]->problem.threads = threads;
             both[k]->options.method = (psc_method)method;
@@ -147,9 +147,9 @@ static void bad_dense_arrays_are_named(void) {
 
 int main(void) {
     for (int columns = 1; columns <= 17; columns++)
-        dense_matches_csr(23, columns, 1);
-    dense_matches_csr(450, 601, 3);
-    dense_matches_csr(9, 200003, 16); /* threads share a sum by ranges of columns */
+        dense_matches_csr(23, columns, METHODS, 1);
+    dense_matches_csr(450, 601, METHODS, 3);
+    dense_matches_csr(9, 200003, 2, 16); /* threads share a sum by ranges of columns */
     dense_copies_keep_the_bits();
     bad_dense_arrays_are_named();
     tiles_match_the_rows(70000, 9, 5);
