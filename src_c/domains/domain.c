@@ -47,8 +47,8 @@ static void remove_reaction(const psc_domain *domain, const psc_tangent *face, d
     psc_multiply(space, normal, 1, normal, face->free);
     psc_multiply(space, normal, 1, normal, face->metric.inverse);
     double unit = psc_inverse_or_zero(psc_norm(space, normal));
-    for (int sweep = 0; unit > 0 && sweep < 2;
-         sweep++) /* the second removes the first's rounding */
+    /* The second sweep removes the first's rounding. */
+    for (int sweep = 0; unit > 0 && sweep < 2; sweep++)
         psc_combine(space, v, 1, v, -(psc_dot(space, normal, v) * unit) * unit, normal);
 }
 

@@ -15,8 +15,7 @@ typedef struct weighing {
 } weighing;
 
 /* Sums support(y) + conjugates(y), its magnitude, the count, and y_i^2 / curvature_i. A row's norm
- * brings the rounding of a sum of its own. Leaves |y| in
- * the workspace's products. */
+ * brings the rounding of a sum of its own. Leaves |y| in the workspace's products. */
 static void weigh_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const psc_run *run = ((const weighing *)context)->run;
     const double *y = ((const weighing *)context)->y;
@@ -191,7 +190,6 @@ static double fall_of_plane(const query *q) {
     const psc_minorant *m = q->minorant;
     psc_descent_query plane = {m->x, m->slope, q->error, run->metric, 0, 0, m->room[1]};
     psc_descent_bound gap = q->domain->type->bound_descent(q->domain, &plane);
-
     double rounding = q->error ? worst_rounding(run, (double)run->space.length) : 0;
     return gap.near + gap.far + 4 * rounding * q->domain->radius * psc_norm(run->space, m->slope);
 }
