@@ -176,3 +176,10 @@ def test_the_command_passes_true_answers_with_a_new_cache_and_a_filled_one(tmp_p
     assert command.main(arguments) == 0
     assert len(list(tmp_path.iterdir())) == 1
     assert command.main(arguments) == 0
+
+
+@pytest.mark.parametrize("seed", [87, 2814])
+def test_a_flat_model_and_a_far_point_give_no_false_verdict(seed):
+    case, _ = draw(seed).build()
+    finding = judge(case, case.fit(threads=1, max_iter=2000))
+    assert finding.outcome not in FALSE, finding

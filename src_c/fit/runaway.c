@@ -78,6 +78,7 @@ void psc_follow_runaway(psc_runaway *self, psc_run *run) {
             psc_poll(run->control);
         set_anchor(self, run);
     }
+    fit->may_be_on_ray = is_beyond(self, run, RAY_SIZE);
     fit->is_far_out = is_beyond(self, run, FAR_OUT);
 }
 

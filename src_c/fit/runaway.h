@@ -15,7 +15,7 @@ typedef struct psc_runaway {
 
 void psc_runaway_start(psc_runaway *self, psc_run *run); /* later calls do nothing */
 
-/* After each move of the point. Sets is_far_out. */
+/* After each move of the point. Sets may_be_on_ray and is_far_out. */
 void psc_follow_runaway(psc_runaway *self, psc_run *run);
 
 bool psc_has_run_away(const psc_runaway *self, const psc_run *run);

@@ -30,11 +30,11 @@ typedef struct psc_minimiser {
     bool has_cost;          /* a linear term that is not zero */
     psc_descent descent;
     bool is_stuck;
-    double step_work;             /* of one step, in entries read */
-    double size;                  /* of x in the soft rows' column norms, once it has moved */
-    double hard_reach;            /* the least own curvature over the squared hard norm, rooted */
-    double start_size, start_sum; /* the first in the metric */
-    bool is_far_out;              /* see runaway.h */
+    double step_work;               /* of one step, in entries read */
+    double size;                    /* of x in the soft rows' column norms, once it has moved */
+    double hard_reach;              /* the least own curvature over the squared hard norm, rooted */
+    double start_size, start_sum;   /* the first in the metric */
+    bool may_be_on_ray, is_far_out; /* see runaway.h */
 
     /* The verdict. */
     double floor;    /* 0 if no term can be negative, else -INFINITY */

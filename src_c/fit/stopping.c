@@ -16,12 +16,12 @@ void psc_stopping_start(psc_stopping *self, const psc_run *run) {
 
 /* Kinks, linear terms and functions can make L linear along a direction, and stiff rows nearly so.
  * Neither its falls nor its Hessian tell how far that goes on, so the slope must be too slight to
- * matter. */
+ * matter. Rounding excuses a slope, but not on what may be a ray, where it grows with x. */
 static double linear_fall(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
     double rounding = 64 * run->workspace.shards.matrix->precision * fit->descent.size;
     double fall = LINEAR_REACH * psc_first_order_gap(fit);
-    if (fit->is_stuck && fit->descent.slope <= rounding && !fit->is_far_out)
+    if (fit->is_stuck && fit->descent.slope <= rounding && !fit->may_be_on_ray)
         return 0;
     if (psc_may_be_negative(fit) || psc_objective_has_kinks(&fit->objective) ||
         psc_has_term(&fit->objective, PSC_TERM_L1))

@@ -151,7 +151,7 @@ enum { CONVEXITY_PRODUCTS = 32 };
 
 #define RUNAWAY_GROWTH 8
 #define RUNAWAY_LEAP 16
-#define RAY_SIZE 1e6  /* from which an interior-point iterate is tried as a ray */
+#define RAY_SIZE 1e6  /* from which a point may be on a ray */
 #define FAR_OUT 1e14  /* from which rounding may stop a descent whose sum still falls */
 #define FOR_EVER 1e20 /* at which a sum that still falls is unbounded */
 /* A ray may leave the constraints by this share of its length. */
