@@ -178,8 +178,11 @@ def test_the_command_passes_true_answers_with_a_new_cache_and_a_filled_one(tmp_p
     assert command.main(arguments) == 0
 
 
-@pytest.mark.parametrize("seed", [87, 2814])
-def test_a_flat_model_and_a_far_point_give_no_false_verdict(seed):
-    case, _ = draw(seed).build()
-    finding = judge(case, case.fit(threads=1, max_iter=2000))
-    assert finding.outcome not in FALSE, finding
+def test_models_whose_bounds_come_and_go_end_a_fit():
+    case, _ = draw(87).build()
+    assert judge(case, case.fit(threads=1, max_iter=500)).passed
+
+
+def test_a_descent_that_rounding_stops_on_a_ray_is_not_optimal():
+    case, _ = draw(2814).build()
+    assert case.least == -np.inf and case.fit(threads=1, max_iter=300).status != "optimal"
