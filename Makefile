@@ -31,7 +31,7 @@ test: $(VENV)/has-package $(VENV)/has-extra-test
 	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto \
 	    --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-test-c: $(VENV)/has-extra-test
+test-c: $(VENV)/has-cmake
 	$(call c_test,release,-DBUILD_SHARED_LIBS=ON -DCMAKE_INSTALL_LIBDIR=lib)
 	$(call c_test,sanitized,-DPSC_SANITIZE=ON -DCMAKE_BUILD_TYPE=None -DCMAKE_C_FLAGS="-Og -g1")
 
@@ -91,6 +91,10 @@ clean:
 $(VENV)/has-pip:
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) install "pip>=26.3" # for --only-deps
+	@touch $@
+
+$(VENV)/has-cmake: | $(VENV)/has-pip
+	$(PIP) install "cmake>=3.20"
 	@touch $@
 
 $(VENV)/has-package: pyproject.toml $(EXTENSION_FILES) | $(VENV)/has-pip

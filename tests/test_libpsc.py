@@ -49,25 +49,45 @@ def build(source, folder, *options):
     return folder
 
 
-def install(folder, *options, built=None):
+def install(built, folder):
     """Install, then move the installation and delete our build, so that neither is relied on."""
-    options = ["-DPSC_TESTS=OFF", "-DCMAKE_INSTALL_LIBDIR=lib", *options]
-    made = built or build(ROOT / "src_c", folder / "build", *options)
-    run("cmake", "--install", made, "--prefix", folder / "first")
+    run("cmake", "--install", built, "--prefix", folder / "first")
     shutil.rmtree(folder / "build", ignore_errors=True)
     return (folder / "first").rename(folder / "moved")
+
+
+def build_host(folder, language, command, *options):
+    """The guide's program, in a project that gets libpsc by `command`."""
+    source = "main.cpp" if language == "CXX" else "main.c"
+    (folder / source).write_text(GUIDE_PROGRAM)
+    (folder / "CMakeLists.txt").write_text(
+        f"""cmake_minimum_required(VERSION 3.20)
+        project(host LANGUAGES {language})
+        {command}
+        add_executable(main {source})
+        target_link_libraries(main PRIVATE psc::psc)
+        """
+    )
+    return build(folder, folder / "build", *options)
 
 
 @pytest.fixture(scope="module")
 def shared(tmp_path_factory):
     """An optimised build takes a minute, so CI names the one that it has just tested."""
+    folder = tmp_path_factory.mktemp("shared")
+    options = "-DBUILD_SHARED_LIBS=ON", "-DPSC_TESTS=OFF", "-DCMAKE_INSTALL_LIBDIR=lib"
     built = os.environ.get("PSC_TEST_SHARED_BUILD")
-    return install(tmp_path_factory.mktemp("shared"), "-DBUILD_SHARED_LIBS=ON", built=built)
+    return install(built or build(ROOT / "src_c", folder / "build", *options), folder)
 
 
 @pytest.fixture(scope="module")
 def static(tmp_path_factory):
-    return install(tmp_path_factory.mktemp("static"), "-DCMAKE_BUILD_TYPE=None")
+    """Built as a subdirectory of a host, whose program is kept beside the installation."""
+    folder, language = tmp_path_factory.mktemp("static"), "CXX" if shutil.which("c++") else "C"
+    command = f'add_subdirectory("{ROOT / "src_c"}" psc)'
+    built = build_host(folder, language, command, "-DPSC_INSTALL=ON", "-DCMAKE_INSTALL_LIBDIR=lib")
+    (built / "main").rename(folder / "main")
+    return install(built, folder)
 
 
 @pytest.fixture(scope="module")
@@ -106,29 +126,17 @@ def test_pkg_config(kind, request, tmp_path):
     assert run(tmp_path / "main", LD_LIBRARY_PATH=str(lib)) == GUIDE_OUTPUT
 
 
-@pytest.mark.parametrize(
-    ("language", "source", "command"),
-    [
-        ("C", "main.c", "find_package(psc REQUIRED)"),
-        ("CXX", "main.cpp", "find_package(psc REQUIRED)"),
-        ("CXX", "main.cpp", f'add_subdirectory("{ROOT / "src_c"}" psc)'),
-    ],
-    ids=["find_package", "find_package from C++", "add_subdirectory"],
-)
-def test_cmake_project(language, source, command, static, tmp_path):
+@pytest.mark.parametrize("language", ["C", "CXX"])
+def test_find_package(language, static, tmp_path):
     if language == "CXX" and not shutil.which("c++"):
         pytest.skip("needs a C++ compiler")
-    (tmp_path / source).write_text(GUIDE_PROGRAM)
-    (tmp_path / "CMakeLists.txt").write_text(
-        f"""cmake_minimum_required(VERSION 3.20)
-        project(host LANGUAGES {language})
-        {command}
-        add_executable(main {source})
-        target_link_libraries(main PRIVATE psc::psc)
-        """
-    )
-    folder = build(tmp_path, tmp_path / "build", f"-DCMAKE_PREFIX_PATH={static}")
+    search = f"-DCMAKE_PREFIX_PATH={static}"
+    folder = build_host(tmp_path, language, "find_package(psc REQUIRED)", search)
     assert run(folder / "main") == GUIDE_OUTPUT
+
+
+def test_add_subdirectory(static):
+    assert run(static.parent / "main") == GUIDE_OUTPUT
 
 
 def compiled(source, prefix, program, *flags):

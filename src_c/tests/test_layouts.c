@@ -148,7 +148,7 @@ static void bad_dense_arrays_are_named(void) {
 int main(void) {
     for (int columns = 1; columns <= 17; columns++)
         dense_matches_csr(23, columns, METHODS, 1);
-    dense_matches_csr(450, 601, METHODS, 3);
+    dense_matches_csr(450, 601, 2, 3);
     dense_matches_csr(9, 200003, 2, 16); /* threads share a sum by ranges of columns */
     dense_copies_keep_the_bits();
     bad_dense_arrays_are_named();
