@@ -32,7 +32,7 @@ def headline(records: list[Record]) -> Section:
         "Time to the verdict",
         "psc_fast has default options and stops by its own rule. The peer is stopped from outside,"
         " at its first point that is accurate enough, and proves nothing. The last two columns use"
-        " `fit`, which proves nothing either, on the workloads that are infeasible. One check"
+        " `fit`, which seeks no certificate, on the workloads that are infeasible. One check"
         " judges every answer. psc_fast and MKL's products have the same threads; the rest of"
         " L-BFGS-B, which is SciPy's, has one.",
         [
