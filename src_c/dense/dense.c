@@ -2,66 +2,11 @@
 
 #include "support/parallel.h"
 
-enum { STRIP = 4 * PSC_TILE_ROWS }; /* rows that are packed together, and stay in the cache */
-enum { STREAMS = 8 };               /* columns that the CPU can prefetch at once */
+enum { STRIP = 96 };  /* rows whose places are looked up together */
+enum { STREAMS = 8 }; /* columns that the CPU can prefetch at once */
 
 static int32_t least(int32_t a, int32_t b) {
     return a < b ? a : b;
-}
-
-static int32_t place_of(const psc_update *update, int32_t i) {
-    return update->labels ? update->places[update->labels[i]] : i;
-}
-
-/* Copies `side` rows from `top` on, of which `count` exist, times the weights if there are any. */
-static inline void pack(const psc_update *update, int32_t top, int32_t count, int32_t side,
-                        const double *weights, double *restrict out) {
-    for (int32_t k = 0; k < update->depth; k++, out += side) {
-        const double *from = psc_block_from(update->a, top, k).at;
-        double weight = weights ? weights[k] : 1;
-        if (count >= side) {
-            PSC_PRAGMA(omp simd)
-            for (int32_t i = 0; i < side; i++)
-                out[i] = from[i] * weight;
-        } else {
-            for (int32_t i = 0; i < side; i++)
-                out[i] = i < count ? from[i] * weight : 0;
-        }
-    }
-}
-
-static void subtract_column(double *restrict c, const int32_t *places, int32_t count,
-                            const double *restrict values) {
-    if (count == PSC_TILE_ROWS && places[count - 1] - places[0] == count - 1) {
-        for (int32_t i = 0; i < PSC_TILE_ROWS; i++)
-            c[(int64_t)places[0] + i] -= values[i];
-    } else {
-        for (int32_t i = 0; i < count; i++)
-            c[places[i]] -= values[i];
-    }
-}
-
-static void update_strip(const psc_dense_kernels *kernels, const psc_update *update, int32_t top,
-                         int32_t rows) {
-    _Alignas(64) double a[STRIP * PSC_PANEL_WIDTH], b[PSC_TILE_COLUMNS * PSC_PANEL_WIDTH];
-    _Alignas(64) double tile[PSC_TILE_COLUMNS * PSC_TILE_ROWS];
-    int32_t places[STRIP], columns = least(update->columns, top + rows);
-    for (int32_t i = 0; i < rows; i++)
-        places[i] = place_of(update, top + i);
-    for (int32_t i = 0; i < rows; i += PSC_TILE_ROWS)
-        pack(update, top + i, rows - i, PSC_TILE_ROWS, NULL, a + i * update->depth);
-    for (int32_t left = 0; left < columns; left += PSC_TILE_COLUMNS) {
-        pack(update, left, columns - left, PSC_TILE_COLUMNS, update->weights, b);
-        for (int32_t i = 0; i < rows; i += PSC_TILE_ROWS) {
-            if (top + i + PSC_TILE_ROWS <= left)
-                continue;
-            kernels->tile(update->depth, a + i * update->depth, b, tile);
-            for (int32_t j = 0; j < least(PSC_TILE_COLUMNS, columns - left); j++)
-                subtract_column(psc_block_from(update->c, 0, place_of(update, left + j)).at,
-                                places + i, least(PSC_TILE_ROWS, rows - i),
-                                tile + j * PSC_TILE_ROWS);
-        }
-    }
 }
 
 /* One column has nothing to gain from packing. */
@@ -69,9 +14,9 @@ static void update_by_column(const psc_update *update, int32_t top, int32_t rows
     const double *a = update->a.at;
     int32_t places[STRIP];
     for (int32_t i = 0; i < rows; i++)
-        places[i] = place_of(update, top + i);
+        places[i] = psc_place_in(update, top + i);
     for (int32_t j = 0; j < least(update->columns, top + rows); j++) {
-        double *c = psc_block_from(update->c, 0, place_of(update, j)).at;
+        double *c = psc_block_from(update->c, 0, psc_place_in(update, j)).at;
         double factor = a[j] * update->weights[0];
         for (int32_t i = j > top ? j - top : 0; i < rows; i++)
             c[places[i]] -= a[top + i] * factor;
@@ -80,12 +25,11 @@ static void update_by_column(const psc_update *update, int32_t top, int32_t rows
 
 void psc_update_rows(const psc_dense_kernels *kernels, const psc_update *update, int32_t begin,
                      int32_t end) {
-    for (int32_t top = begin; top < end; top += STRIP) {
-        if (update->depth == 1)
-            update_by_column(update, top, least(STRIP, end - top));
-        else
-            update_strip(kernels, update, top, least(STRIP, end - top));
-    }
+    for (int32_t top = begin; update->depth == 1 && top < end; top += STRIP)
+        update_by_column(update, top, least(STRIP, end - top));
+    for (int32_t left = 0; update->depth > 1 && left < least(update->columns, end);
+         left += PSC_BLOCK_COLUMNS)
+        kernels->update(update, left, begin > left ? begin : left, end);
 }
 
 /* Leaves diag(pivots) L^T above the diagonal, for the rows below. */
@@ -152,12 +96,13 @@ typedef struct shared_work {
     int tasks;
 } shared_work;
 
-/* The strips of a triangle grow, so they are dealt out in turn. */
+/* The blocks of a triangle shrink, so they are dealt out in turn. */
 static void update_task(const void *context, int task) {
     const shared_work *work = context;
     int32_t order = work->update.columns;
-    for (int32_t top = task * STRIP; top < order; top += work->tasks * STRIP)
-        psc_update_rows(work->kernels, &work->update, top, least(top + STRIP, order));
+    for (int32_t left = task * PSC_BLOCK_COLUMNS; left < order;
+         left += work->tasks * PSC_BLOCK_COLUMNS)
+        work->kernels->update(&work->update, left, left, order);
 }
 
 bool psc_dense_subtract(const psc_dense *dense, int32_t order, int32_t depth, psc_block a,

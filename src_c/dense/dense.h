@@ -29,17 +29,6 @@ void psc_dense_solve(const psc_dense *dense, int32_t order, psc_block factor, co
 
 /* The rest are the pieces of those, on one thread, from which the sparse factor is built too. */
 
-enum { PSC_PANEL_WIDTH = 96 };
-
-/* c -= a diag(weights) a^T in the first `columns` columns. With labels, row or column i of the
- * product belongs to row or column places[labels[i]] of c. */
-typedef struct psc_update {
-    psc_block a, c;
-    const double *weights;
-    int32_t columns, depth; /* depth is at most PSC_PANEL_WIDTH */
-    const int32_t *labels, *places;
-} psc_update;
-
 void psc_update_rows(const psc_dense_kernels *kernels, const psc_update *update, int32_t begin,
                      int32_t end);
 

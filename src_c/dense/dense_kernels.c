@@ -1,18 +1,22 @@
-#include "dense/dense_kernels.h"
+#include "dense/update_template.h"
+#include "kernels/array.h"
 
-static void tile(int32_t depth, const double *a, const double *b, double *out) {
-    enum { SIDE = PSC_TILE_COLUMNS }; /* a square of sums fits the registers of any CPU */
-    for (int top = 0; top < PSC_TILE_ROWS; top += SIDE) {
-        double sums[SIDE][SIDE] = {{0}};
-        for (int32_t k = 0; k < depth; k++)
-            for (int j = 0; j < SIDE; j++) {
-                PSC_PRAGMA(omp simd)
-                for (int i = 0; i < SIDE; i++)
-                    sums[j][i] += a[k * PSC_TILE_ROWS + top + i] * b[k * SIDE + j];
-            }
-        for (int j = 0; j < SIDE; j++)
-            memcpy(out + j * PSC_TILE_ROWS + top, sums[j], sizeof sums[j]);
-    }
+/* A square of sums fits the registers of any CPU. */
+static void tile(int32_t depth, const double *a, const double *b, double *const *c) {
+    double sums[TILE_COLUMNS][TILE_COLUMNS] = {{0}};
+    for (int32_t k = 0; k < depth; k++)
+        for (int j = 0; j < TILE_COLUMNS; j++) {
+            PSC_PRAGMA(omp simd)
+            for (int i = 0; i < TILE_COLUMNS; i++)
+                sums[j][i] += a[k * TILE_COLUMNS + i] * b[k * TILE_COLUMNS + j];
+        }
+    for (int j = 0; j < TILE_COLUMNS; j++)
+        for (int i = 0; i < TILE_COLUMNS; i++)
+            c[j][i] -= sums[j][i];
+}
+
+static void update(const psc_update *self, int32_t left, int32_t begin, int32_t end) {
+    update_in_tiles(tile, TILE_COLUMNS, self, left, begin, end);
 }
 
 static void subtract(int32_t rows, int32_t columns, psc_block a, const double *x, double *y) {
@@ -41,7 +45,7 @@ static void subtract_twofold(int32_t rows, psc_split_array a, psc_twofold factor
         psc_split_set(y, i, psc_twofold_subtract(psc_split_get(y, i), psc_split_get(a, i), factor));
 }
 
-static const psc_dense_kernels portable = {tile, subtract, dots, subtract_twofold};
+static const psc_dense_kernels portable = {update, subtract, dots, subtract_twofold};
 
 #ifdef PSC_HAS_AVX2
 #include <immintrin.h>
@@ -50,18 +54,25 @@ static const psc_dense_kernels portable = {tile, subtract, dots, subtract_twofol
 #define AVX2_INLINE static inline __attribute__((target("avx2,fma"), always_inline))
 #define UNROLL PSC_PRAGMA(GCC unroll 12)
 
-enum { LANES = 4, TILE_VECTORS = PSC_TILE_ROWS / LANES };
+enum { LANES = 4, TILE_VECTORS = 3, TILE_ROWS = TILE_VECTORS * LANES };
 
-AVX2 void tile_avx2(int32_t depth, const double *a, const double *b, double *out) {
-    __m256d sums[PSC_TILE_COLUMNS * TILE_VECTORS];
+AVX2 void tile_avx2(int32_t depth, const double *a, const double *b, double *const *c) {
+    __m256d sums[TILE_COLUMNS * TILE_VECTORS];
     UNROLL for (int s = 0; s < PSC_COUNT(sums); s++) sums[s] = _mm256_setzero_pd();
-    for (int32_t k = 0; k < depth; k++, a += PSC_TILE_ROWS, b += PSC_TILE_COLUMNS) {
+    for (int32_t k = 0; k < depth; k++, a += TILE_ROWS, b += TILE_COLUMNS) {
         UNROLL for (int s = 0; s < PSC_COUNT(sums); s++) {
             sums[s] = _mm256_fmadd_pd(_mm256_loadu_pd(a + s % TILE_VECTORS * LANES),
                                       _mm256_set1_pd(b[s / TILE_VECTORS]), sums[s]);
         }
     }
-    UNROLL for (int s = 0; s < PSC_COUNT(sums); s++) _mm256_storeu_pd(out + s * LANES, sums[s]);
+    UNROLL for (int s = 0; s < PSC_COUNT(sums); s++) {
+        double *place = c[s / TILE_VECTORS] + s % TILE_VECTORS * LANES;
+        _mm256_storeu_pd(place, _mm256_sub_pd(_mm256_loadu_pd(place), sums[s]));
+    }
+}
+
+AVX2 void update_avx2(const psc_update *self, int32_t left, int32_t begin, int32_t end) {
+    update_in_tiles(tile_avx2, TILE_ROWS, self, left, begin, end);
 }
 
 /* Selects the first `count` lanes, or all. */
@@ -69,33 +80,39 @@ AVX2_INLINE __m256i first_lanes(int32_t count) {
     return _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3));
 }
 
-AVX2_INLINE void subtract_vectors(int vectors, int32_t columns, psc_block a, const double *x,
-                                  double *y) {
+/* The last vector has only the lanes of `rest`. */
+AVX2_INLINE void subtract_vectors(int vectors, __m256i rest, int32_t columns, psc_block a,
+                                  const double *x, double *y) {
+    const int last = vectors - 1;
     __m256d sums[8];
-    UNROLL for (int v = 0; v < vectors; v++) sums[v] = _mm256_loadu_pd(y + v * LANES);
+    UNROLL for (int v = 0; v < last; v++) sums[v] = _mm256_loadu_pd(y + v * LANES);
+    sums[last] = _mm256_maskload_pd(y + last * LANES, rest);
     for (int32_t j = 0; j < columns; j++) {
         UNROLL for (int v = 0; v < vectors; v++) {
-            sums[v] = _mm256_fnmadd_pd(_mm256_loadu_pd(a.at + j * a.stride + v * LANES),
-                                       _mm256_set1_pd(x[j]), sums[v]);
+            const double *at = a.at + j * a.stride + v * LANES;
+            sums[v] =
+                _mm256_fnmadd_pd(v < last ? _mm256_loadu_pd(at) : _mm256_maskload_pd(at, rest),
+                                 _mm256_set1_pd(x[j]), sums[v]);
         }
     }
-    UNROLL for (int v = 0; v < vectors; v++) _mm256_storeu_pd(y + v * LANES, sums[v]);
+    UNROLL for (int v = 0; v < last; v++) _mm256_storeu_pd(y + v * LANES, sums[v]);
+    _mm256_maskstore_pd(y + last * LANES, rest, sums[last]);
+}
+
+/* Takes `vectors` at a time while more than one fewer are left. Returns the rows that are done. */
+AVX2_INLINE int32_t subtract_in_runs(int vectors, int32_t i, int32_t rows, int32_t columns,
+                                     psc_block a, const double *x, double *y) {
+    for (; rows - i > (vectors - 1) * LANES; i += vectors * LANES)
+        subtract_vectors(vectors, first_lanes(rows - i - (vectors - 1) * LANES), columns,
+                         psc_block_from(a, i, 0), x, y + i);
+    return i;
 }
 
 AVX2 void subtract_avx2(int32_t rows, int32_t columns, psc_block a, const double *x, double *y) {
-    int32_t i = 0;
-    for (; i + 8 * LANES <= rows; i += 8 * LANES)
-        subtract_vectors(8, columns, psc_block_from(a, i, 0), x, y + i);
-    for (; i + 2 * LANES <= rows; i += 2 * LANES)
-        subtract_vectors(2, columns, psc_block_from(a, i, 0), x, y + i);
-    for (; i + LANES <= rows; i += LANES)
-        subtract_vectors(1, columns, psc_block_from(a, i, 0), x, y + i);
-    for (; i < rows; i++) {
-        double sum = y[i];
-        for (int32_t j = 0; j < columns; j++)
-            sum = __builtin_fma(-a.at[i + j * a.stride], x[j], sum);
-        y[i] = sum;
-    }
+    int32_t i = subtract_in_runs(8, 0, rows, columns, a, x, y);
+    i = subtract_in_runs(4, i, rows, columns, a, x, y);
+    i = subtract_in_runs(2, i, rows, columns, a, x, y);
+    subtract_in_runs(1, i, rows, columns, a, x, y);
 }
 
 AVX2_INLINE void dots_of(int columns, int32_t rows, psc_block a, const double *x, double *y) {
@@ -138,13 +155,16 @@ AVX2 void subtract_twofold_avx2(int32_t rows, psc_split_array a, psc_twofold fac
     }
 }
 
-static const psc_dense_kernels avx2 = {tile_avx2, subtract_avx2, dots_avx2, subtract_twofold_avx2};
+static const psc_dense_kernels avx2 = {update_avx2, subtract_avx2, dots_avx2,
+                                       subtract_twofold_avx2};
+static const psc_dense_kernels avx512 = {psc_update_avx512, subtract_avx2, dots_avx2,
+                                         subtract_twofold_avx2};
 #endif
 
 const psc_dense_kernels *psc_dense_kernels_for(const psc_kernel_set *sparse) {
 #ifdef PSC_HAS_AVX2
     if (sparse == &psc_avx2_kernels)
-        return &avx2;
+        return psc_choose_array_kernels() == &psc_avx512_array_kernels ? &avx512 : &avx2;
 #endif
     (void)sparse;
     return &portable;

@@ -52,12 +52,24 @@ static const double *curvatures_of(const psc_minimiser *fit) {
     return psc_has_term(&fit->objective, PSC_TERM_DISTANCE) ? fit->quadratic.curvature : NULL;
 }
 
-/* In double-double, so that its rounding does not grow with the number of variables. */
+/* In double-double, so that its rounding does not grow with the number of variables. The chains do
+ * not wait for each other. */
 static double exact_dot(psc_space space, const double *a, const double *b) {
-    psc_twofold sum = {0, 0};
-    for (int64_t j = 0; j < space.length; j++)
-        sum = psc_twofold_less(sum, (psc_twofold){-a[j] * b[j], 0});
-    return sum.high;
+    enum { CHAINS = 8 };
+    double high[CHAINS] = {0}, low[CHAINS] = {0};
+    psc_split_array sums = {high, low};
+    psc_twofold total = {0, 0};
+    int64_t j = 0;
+    for (; j + CHAINS <= space.length; j += CHAINS)
+        for (int c = 0; c < CHAINS; c++)
+            psc_split_set(
+                sums, c,
+                psc_twofold_less(psc_split_get(sums, c), (psc_twofold){a[j + c] * b[j + c], 0}));
+    for (; j < space.length; j++)
+        total = psc_twofold_less(total, (psc_twofold){-a[j] * b[j], 0});
+    for (int c = 0; c < CHAINS; c++)
+        total = psc_twofold_less(total, psc_split_get(sums, c));
+    return total.high;
 }
 
 void psc_find_minorant(psc_minorant *self, psc_run *run, const double *x, const double *y) {
@@ -114,7 +126,7 @@ static psc_kink kink_of(const query *q, int64_t j) {
                      : (psc_kink){0};
 }
 
-static psc_fall fall_of_line(const query *q, psc_line line, int64_t j) {
+PSC_INLINE psc_fall fall_of_line(const query *q, psc_line line, int64_t j) {
     const psc_objective *objective = &psc_fit_of(q->run)->objective;
     psc_kink kink = kink_of(q, j);
     psc_fall fall = kink.weight > 0 ? psc_fall_past_kink(line, kink) : psc_fall_along(line);
@@ -133,7 +145,7 @@ static double open_slope(const query *q, int64_t j, double way) {
                    -way * (m->slope[j] - kink.slope) - kink.weight - 4 * DBL_EPSILON * m->sizes[j]);
 }
 
-static psc_line line_of(const query *q, int64_t j, double way) {
+PSC_INLINE psc_line line_of(const query *q, int64_t j, double way) {
     const psc_minorant *m = q->minorant;
     double x = m->x[j], error = q->error ? q->error[j] : 0;
     double curvature = m->shared_curvature + (m->curvature ? m->curvature[j] : 0);
@@ -149,15 +161,24 @@ static psc_line line_of(const query *q, int64_t j, double way) {
     return line;
 }
 
+/* Without a kink, only a way that goes down can fall. */
+static inline psc_fall greater_fall(const query *q, int64_t j, double *way) {
+    psc_line lines[] = {line_of(q, j, -1), line_of(q, j, 1)};
+    psc_fall falls[2] = {{0}};
+    for (int k = 0; k < 2; k++)
+        if (q->has_l1 || lines[k].steepness > 0)
+            falls[k] = fall_of_line(q, lines[k], j);
+    *way = psc_is_less(falls[1], falls[0]) ? -1 : 1;
+    return falls[*way > 0];
+}
+
 /* Sums the falls that end within the horizon, and the others; the peak is the steepest of those. */
 static void box_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const query *q = context;
     const psc_metric metric = q->run->metric;
     for (int64_t j = begin; j < end; j++) {
-        psc_fall down = fall_of_line(q, line_of(q, j, -1), j);
-        psc_fall up = fall_of_line(q, line_of(q, j, 1), j);
-        double way = psc_is_less(up, down) ? -1 : 1;
-        psc_fall fall = way < 0 ? down : up;
+        double way;
+        psc_fall fall = greater_fall(q, j, &way);
         bool is_far = fall.last_move * metric.scale[j] > q->horizon;
         totals->sum[0] += fall.first;
         totals->sum[is_far] += fall.last;

@@ -1,6 +1,7 @@
 #include "fit/dual.h"
 
 #include "evaluation/curvature.h"
+#include "methods/tuning.h"
 
 static bool is_separable(const psc_run *run) {
     const psc_objective *objective = &psc_fit_of(run)->objective;
@@ -22,7 +23,7 @@ static bool has_few_rows(const psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     double m = (double)matrix->rows, n = (double)matrix->columns,
            entries = (double)matrix->nonzeros;
-    double work = entries * entries / n / 2 + m * m * m / 3 / DENSE_SPEED;
+    double work = entries * entries / n / 2 + m * m * m / 3 / PSC_DENSE_SPEED;
     return !psc_is_operator(matrix) && !run->control->ranks.reduce && m > 0 &&
            DUAL_ASPECT * m <= n && work <= DUAL_PASSES * (entries + 20 * n) &&
            (!matrix->low_memory || m * m <= 16 * n);

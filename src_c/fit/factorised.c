@@ -2,8 +2,36 @@
 
 #include "fit/incumbent.h"
 #include "fit/multipliers.h"
+#include "fit/orthant.h"
 #include "fit/priced.h"
 #include "fit/scales.h"
+
+static void prepare_columns(psc_run *run) {
+    psc_note_size(run);
+    psc_choose_orthant(run);
+}
+
+static double resolution(const psc_run *run) {
+    return POLISH * psc_allowed_gap(run, &run->point) + psc_negligible_gap(run, &run->point);
+}
+
+static void init_columns(psc_factorised *self, psc_run *run) {
+    psc_minimiser *fit = psc_fit_of(run);
+    for (int64_t k = 0; k < fit->objective.count; k++) {
+        psc_term_kind kind = fit->objective.addends[k].term.kind;
+        if (kind != PSC_TERM_DISTANCE && kind != PSC_TERM_LINEAR &&
+            !(kind == PSC_TERM_L1 && psc_is_box(&run->domain)))
+            return;
+    }
+    psc_columns_goal goal = {&fit->descent,
+                             fit->objective.count > 0,
+                             psc_has_term(&fit->objective, PSC_TERM_L1),
+                             psc_has_quadratic(fit) ? fit->quadratic.curvature : NULL,
+                             prepare_columns,
+                             resolution};
+    if (!fit->has_hard_rows)
+        psc_columns_init(&self->columns, run, goal);
+}
 
 /* A run that stops at a noise level wants the descent's own path. */
 void psc_factorised_init(psc_factorised *self, psc_run *run, psc_minorant *minorant,
@@ -15,6 +43,7 @@ void psc_factorised_init(psc_factorised *self, psc_run *run, psc_minorant *minor
     if (run->options->noise_level > 0 || model_rows > MOST_MODEL_ORDER)
         return;
     psc_dual_init(&self->dual, run);
+    init_columns(self, run);
     psc_direct_reserve(&self->direct, run, &fit->objective, model_rows);
     if (self->direct.interior && psc_has_modelled_term(fit))
         psc_sequential_init(&self->sequential, run, secant);
@@ -55,18 +84,16 @@ static void raise_bound(psc_factorised *self, psc_run *run, const double *y) {
         psc_follow_size(run, run->trial.x);
 }
 
-/* Leaves direct's x as the trial. */
-static bool judge_direct(psc_factorised *self, psc_run *run) {
-    if (!evaluate(run, self->direct.x))
-        return false;
-    psc_find_direct_minorant(self->minorant, run, &self->direct);
-    raise_bound(self, run, self->direct.y);
-    return true;
+/* The bound takes several sweeps, and cannot close the gap before the method's own products do. */
+static bool may_be_near(const psc_factorised *self, const psc_run *run) {
+    const psc_interior *interior = self->direct.interior;
+    return psc_interior_gap(interior) <= NEAR_GAP * psc_allowed_gap(run, &run->trial) ||
+           psc_interior_complementarity(interior) <= NEAR_COMPLEMENTARITY;
 }
 
-/* Takes x if it is better than the point, or within `good_gap` of the bound. */
-static bool offer(const psc_factorised *self, psc_run *run, const double *x, double good_gap) {
-    if (!evaluate(run, x) || !psc_hard_rows_are_met(run, &run->trial))
+/* Takes it if it is better than the point, or within `good_gap` of the bound. */
+static bool offer_trial(const psc_factorised *self, psc_run *run, double good_gap) {
+    if (!psc_hard_rows_are_met(run, &run->trial))
         return false;
     double gap = gap_of(self, run, &run->trial);
     bool is_taken = isfinite(gap) ? gap <= fmax(gap_of(self, run, &run->point), good_gap)
@@ -75,6 +102,10 @@ static bool offer(const psc_factorised *self, psc_run *run, const double *x, dou
     if (is_taken)
         adopt_trial(run);
     return is_taken;
+}
+
+static bool offer(const psc_factorised *self, psc_run *run, const double *x, double good_gap) {
+    return evaluate(run, x) && offer_trial(self, run, good_gap);
 }
 
 static bool conclude(const psc_factorised *self, psc_run *run) {
@@ -109,16 +140,26 @@ static bool follow_far_iterate(psc_factorised *self, psc_run *run, bool is_last)
 static bool interior_step(psc_factorised *self, psc_run *run) {
     psc_direct *direct = &self->direct;
     bool has_more = psc_direct_step(direct, run);
-    bool is_cheap = psc_direct_is_affordable(direct, run, 100 * SMALL_COST);
+    bool is_cheap = psc_direct_is_affordable(direct, run, SMALL_COST);
     if (follow_far_iterate(self, run, !has_more))
         return true;
-    if (!judge_direct(self, run))
+    if (!evaluate(run, direct->x))
         return has_more;
+    if (has_more && !may_be_near(self, run)) {
+        if (!is_cheap)
+            offer_trial(self, run, 0);
+        return true;
+    }
+    psc_find_direct_minorant(self->minorant, run, direct);
+    raise_bound(self, run, direct->y);
+    psc_direct_round(direct, run);
     double allowed = psc_allowed_gap(run, &run->trial);
     double reachable = fmin(2 * psc_usual_rounding(self->minorant, run), allowed / 2);
     double wanted = is_cheap ? fmax(POLISH * allowed, reachable) : allowed;
     self->extra_steps += gap_of(self, run, &run->trial) <= allowed;
-    has_more &= self->extra_steps <= (is_cheap ? CHEAP_EXTRA : COSTLY_EXTRA);
+    has_more &=
+        self->extra_steps <=
+        (psc_direct_is_affordable(direct, run, PSC_MODEST_COST) ? CHEAP_EXTRA : COSTLY_EXTRA);
     if (offer(self, run, direct->rounded_x, wanted))
         has_more &= gap_of(self, run, &run->point) > wanted;
     else if (!has_more ? gap_of(self, run, &run->point) > allowed : !is_cheap)
@@ -142,15 +183,35 @@ void psc_factorised_step(psc_factorised *self, psc_run *run) {
         finish(self, run);
 }
 
-bool psc_active_set_step(psc_factorised *self, psc_run *run) {
+static double usual_steps(const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
-    psc_direct *direct = &self->direct;
-    if (self->stage != PSC_NOT_STARTED || fit->objective.count > 0 || fit->has_hard_rows ||
-        !psc_direct_solve_is_due(direct, run) || !psc_direct_solve(direct, run) ||
-        !judge_direct(self, run) || (run->trial.summary.excess <= 0 && !psc_is_determined(run)))
+    bool is_curved = run->point.summary.penalty > 0 || psc_has_modelled_term(fit) ||
+                     psc_has_term(&fit->objective, PSC_TERM_DISTANCE) ||
+                     psc_has_term(&fit->objective, PSC_TERM_QUADRATIC);
+    return !fit->has_multipliers ? PSC_SMOOTH_STEPS
+           : is_curved           ? PSC_MULTIPLIER_STEPS
+                                 : PSC_LINEAR_STEPS;
+}
+
+static double usual_budget(const psc_factorised *self, const psc_run *run) {
+    return SMALL_COST + psc_descent_budget(&self->outlook, run, usual_steps(run));
+}
+
+bool psc_columns_step(psc_factorised *self, psc_run *run) {
+    psc_minimiser *fit = psc_fit_of(run);
+    if (self->stage == PSC_RUNNING || fit->is_settled)
         return false;
-    bool has_moved = offer(self, run, direct->x, 0);
-    return conclude(self, run) || has_moved;
+    double budget = self->columns.is_determined ? usual_budget(self, run)
+                                                : psc_budget_in_doubt(&self->outlook, run);
+    psc_columns_outcome outcome = psc_solve_on_columns(
+        &self->columns, run, budget, self->stage == PSC_FINISHED ? NULL : &self->direct);
+    if (outcome == PSC_COLUMNS_UNMOVED)
+        return false;
+    psc_note_size(run);
+    fit->is_stuck = false;
+    fit->is_settled = outcome == PSC_COLUMNS_SETTLED;
+    fit->least = psc_sum_at(&run->point) - self->columns.gain;
+    return true;
 }
 
 bool psc_dual_step(psc_factorised *self, psc_run *run) {
@@ -171,15 +232,15 @@ bool psc_dual_step(psc_factorised *self, psc_run *run) {
 
 /* The cost of an operator or a function is not known, so they wait until the descent is slow, or
  * has only an estimate to show, and has called them about as often as they will be called here. */
-static double budget_for(const psc_run *run, int64_t descent_steps) {
+static double budget_for(const psc_factorised *self, const psc_run *run) {
     const psc_minimiser *fit = psc_fit_of(run);
     bool is_opaque = psc_has_function(fit) || psc_is_operator(run->workspace.shards.matrix);
     int64_t wait = run->options->multipliers ? WARM_STEPS : 0;
     if (fit->is_stuck && !fit->is_settled)
         return PSC_MODEST_COST + 4 * psc_run_cost(run);
-    if (fit->is_settled ? !is_opaque : descent_steps < (is_opaque ? PSC_SLOW_RUN : wait))
+    if (fit->is_settled ? !is_opaque : self->outlook.steps < (is_opaque ? PSC_SLOW_RUN : wait))
         return 0;
-    return SMALL_COST + psc_run_cost(run);
+    return is_opaque ? SMALL_COST + psc_run_cost(run) : usual_budget(self, run);
 }
 
 static void start(psc_factorised *self, psc_run *run) {
@@ -201,10 +262,10 @@ static void start(psc_factorised *self, psc_run *run) {
     self->stage = PSC_RUNNING;
 }
 
-bool psc_factorised_is_running(psc_factorised *self, psc_run *run, int64_t descent_steps) {
+bool psc_factorised_is_running(psc_factorised *self, psc_run *run) {
     if (self->direct.interior && self->stage == PSC_NOT_STARTED) {
         double of_model = psc_model_cost(run);
-        self->budget = budget_for(run, descent_steps);
+        self->budget = budget_for(self, run);
         if (self->budget > of_model && psc_direct_is_affordable(&self->direct, run, self->budget))
             start(self, run);
     }

@@ -1,13 +1,17 @@
-/* Offers a fit to the methods of interior/. They work on the side, with the hard rows unshifted:
- * the point follows them only where it gains, and their multipliers bound the least sum. */
+/* The second-order steps of a fit, each taken when methods/plan.h finds it cheaper than the
+ * descent. They work on the side, with the hard rows unshifted: the point follows them only where
+ * it gains, and their multipliers bound the least sum. */
 #ifndef PSC_FIT_FACTORISED_H
 #define PSC_FIT_FACTORISED_H
 
 #include "fit/dual.h"
 #include "fit/runaway.h"
 #include "fit/sequential.h"
+#include "methods/columns.h"
 
 typedef struct psc_factorised {
+    psc_outlook outlook;
+    psc_columns columns;
     psc_direct direct;
     psc_dual dual;
     psc_sequential sequential; /* if the sum has a modelled term */
@@ -23,8 +27,8 @@ typedef struct psc_factorised {
 void psc_factorised_init(psc_factorised *self, psc_run *run, psc_minorant *minorant,
                          psc_runaway *runaway, psc_secant *secant);
 
-/* Starts the interior-point method if it is due, after that many steps of the descent. */
-bool psc_factorised_is_running(psc_factorised *self, psc_run *run, int64_t descent_steps);
+/* Starts the interior-point method if it is due. */
+bool psc_factorised_is_running(psc_factorised *self, psc_run *run);
 
 /* After the last step the fit is settled, or else ready for the descent to go on. */
 void psc_factorised_step(psc_factorised *self, psc_run *run);
@@ -32,7 +36,7 @@ void psc_factorised_step(psc_factorised *self, psc_run *run);
 /* The one try of Newton's method on the dual. False unless it settled the fit. */
 bool psc_dual_step(psc_factorised *self, psc_run *run);
 
-/* One try of the active-set method, if it is due. False if that changed nothing. */
-bool psc_active_set_step(psc_factorised *self, psc_run *run);
+/* Newton's method on few columns, if it is due. False if that changed nothing. */
+bool psc_columns_step(psc_factorised *self, psc_run *run);
 
 #endif

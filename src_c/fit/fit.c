@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 
-#include "fit/columns.h"
 #include "fit/convexity.h"
 #include "fit/factorised.h"
 #include "fit/incumbent.h"
@@ -17,10 +16,9 @@ typedef struct state {
     psc_secant secant;
     psc_stopping stopping;
     psc_runaway runaway;
-    psc_columns columns;
     psc_factorised factorised;
     psc_fit_proof proof;
-    int64_t descent_steps, next_rescaling;
+    int64_t next_rescaling;
     int rescalings;
     double restart_sum, least_excess; /* the least at the restarts so far */
 } state;
@@ -88,7 +86,6 @@ static bool init(psc_run *run) {
     psc_face_init(&self->stopping.face, run, &self->krylov, &self->secant);
     psc_fit_proof_init(&self->proof, run, &self->minorant, &self->krylov);
     self->stopping.minorant = &self->minorant;
-    psc_columns_init(&self->columns, run);
     if (!arena->failed)
         psc_factorised_init(&self->factorised, run, &self->minorant, &self->runaway, &self->secant);
     return true;
@@ -132,7 +129,6 @@ static void descend(state *self, psc_run *run) {
     psc_choose_orthant(run);
     fit->is_stuck = !psc_descent_step(&fit->descent);
     psc_note_size(run);
-    self->descent_steps++;
     double fall = fit->descent.fall;
     double share = fmax(0.3, 1 / (double)++fit->round.steps);
     fit->round.recent_fall += share * (fall - fit->round.recent_fall);
@@ -140,6 +136,7 @@ static void descend(state *self, psc_run *run) {
         fall += psc_dual_gain(run);
         fit->is_stuck &= !psc_next_round(run);
     }
+    psc_watch_descent(&self->factorised.outlook, fall, psc_sum_at(&run->point));
     psc_record_step(&self->stopping, run, fall);
 }
 
@@ -162,12 +159,13 @@ static void rescale(state *self, psc_run *run) {
     double *const room[] = {self->krylov.residual, self->krylov.search, self->krylov.product};
     if (fit->is_far_out || self->rescalings == MOST_RESCALINGS)
         return;
-    double energy = fit->is_settled || fit->is_stuck
-                        ? 0
-                        : psc_dual_gain(run) + (double)self->descent_steps * fit->round.recent_fall;
+    double energy =
+        fit->is_settled || fit->is_stuck
+            ? 0
+            : psc_dual_gain(run) + (double)self->factorised.outlook.steps * fit->round.recent_fall;
     energy = fmin(energy, fabs(psc_sum_at(&run->point)));
     bool is_new = psc_remeasure_scales(run, &self->secant, energy, room);
-    double spare_steps = SMALL_WORK / fit->step_work + (double)self->descent_steps / 16;
+    double spare_steps = SMALL_WORK / fit->step_work + (double)self->factorised.outlook.steps / 16;
     if (fit->has_hard_rows && !fit->is_settled && spare_steps >= ROW_PASSES)
         is_new |= psc_remeasure_rows(run, is_new, room, self->proof.tilted);
     self->rescalings += is_new;
@@ -198,10 +196,6 @@ static bool restart_if_it_gained(state *self, psc_run *run) {
     return true;
 }
 
-static bool hands_over(state *self, psc_run *run) {
-    return psc_factorised_is_running(&self->factorised, run, self->descent_steps);
-}
-
 static bool descent_step(state *self, psc_run *run) {
     psc_minimiser *fit = &self->fit;
     bool was_stuck = fit->is_stuck, was_settled = fit->is_settled;
@@ -213,9 +207,9 @@ static bool descent_step(state *self, psc_run *run) {
         return false;
     bool is_estimated = fit->is_settled && !was_settled && !self->stopping.is_proved;
     bool is_in_doubt = fit->is_settled ? is_estimated : fit->is_stuck;
-    bool is_long = self->descent_steps == self->next_rescaling;
+    bool is_long = self->factorised.outlook.steps == self->next_rescaling;
     self->next_rescaling *= is_long ? 2 : 1;
-    if (is_in_doubt && hands_over(self, run))
+    if (is_in_doubt && psc_factorised_is_running(&self->factorised, run))
         return true;
     if (is_in_doubt || (is_long && !fit->is_settled))
         rescale(self, run);
@@ -232,13 +226,11 @@ static bool step(psc_run *run) {
     bool has_stepped = true;
     if (factorised->dual.is_due) {
         has_stepped = psc_dual_step(factorised, run) || !self->fit.may_conflict;
-    } else if (psc_active_set_step(factorised, run)) {
-        psc_stopping_start(&self->stopping, run);
-    } else if (hands_over(self, run)) {
-        psc_factorised_step(factorised, run);
-        psc_stopping_start(&self->stopping, run);
-    } else if (psc_columns_are_due(&self->columns, run) && psc_columns_step(&self->columns, run)) {
+    } else if (psc_columns_step(factorised, run)) {
         psc_follow_runaway(&self->runaway, run);
+        psc_stopping_start(&self->stopping, run);
+    } else if (psc_factorised_is_running(&self->factorised, run)) {
+        psc_factorised_step(factorised, run);
         psc_stopping_start(&self->stopping, run);
     } else if (!run->control->halt) {
         has_stepped = descent_step(self, run);

@@ -1,11 +1,5 @@
 #include "fit/line.h"
 
-psc_fall psc_fall_along(psc_line l) {
-    double move = l.steepness > 0 ? psc_clip(l.steepness / l.curvature, 0, l.room) : 0;
-    double fall = isinf(move) ? INFINITY : move * (l.steepness - l.curvature * move / 2);
-    return (psc_fall){0, fall, move};
-}
-
 /* weight |z - place| lies above the tangent by the distance from the kink, times `before` on the
  * near side and `beyond` on the far one. */
 psc_fall psc_fall_past_kink(psc_line l, psc_kink kink) {

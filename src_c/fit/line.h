@@ -19,7 +19,12 @@ static inline bool psc_is_less(psc_fall a, psc_fall b) {
     return a.first + a.last < b.first + b.last;
 }
 
-psc_fall psc_fall_along(psc_line line);
+static inline psc_fall psc_fall_along(psc_line l) {
+    double move = l.steepness > 0 ? psc_clip(l.steepness / l.curvature, 0, l.room) : 0;
+    double fall = isinf(move) ? INFINITY : move * (l.steepness - l.curvature * move / 2);
+    return (psc_fall){0, fall, move};
+}
+
 psc_fall psc_fall_past_kink(psc_line line, psc_kink kink);
 psc_fall psc_fall_with_entropy(psc_line line, double weight);
 

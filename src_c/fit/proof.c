@@ -202,6 +202,12 @@ static double best_bound(psc_fit_proof *self, psc_run *run, bool is_optimal) {
     double bound = psc_proved_bound(self->minorant, run, &run->domain);
     if (!has_budget || psc_closes_gap(run, bound) || !psc_is_box(&run->domain))
         return bound;
+    if (fit->objective.count == 0 && !fit->has_hard_rows) { /* then the tilt seldom fails */
+        bound = fmax(bound, tilted_bound(self, run, &run->domain, budget_of(run) / 2));
+        if (psc_closes_gap(run, bound))
+            return bound;
+        psc_find_minorant(self->minorant, run, run->point.x, fit->y);
+    }
     psc_domain box = implied_domain(self, run);
     bound = fmax(bound, psc_proved_bound(self->minorant, run, &box));
     return psc_closes_gap(run, bound) ? bound

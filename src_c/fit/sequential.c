@@ -208,9 +208,10 @@ static double bound_at(psc_run *run, psc_minorant *minorant, const double *x) {
 }
 
 /* The answer goes exactly onto its sides, unless the function is too steep there for a bound. */
-static void round_answer(const psc_sequential *self, psc_run *run, const psc_direct *direct,
+static void round_answer(const psc_sequential *self, psc_run *run, psc_direct *direct,
                          psc_minorant *minorant) {
     double energy = self->model.secant->energy, bound = bound_at(run, minorant, run->point.x);
+    psc_direct_round(direct, run);
     psc_copy(run->space, run->trial.x, direct->rounded_x);
     if (try_point(run) && psc_hard_rows_are_met(run, &run->trial) &&
         psc_sum_at(&run->trial) <= psc_sum_at(&run->point) + energy &&

@@ -9,7 +9,7 @@
  *
  * where v_i is the violation of the bounds shifted by y_i / k_i. For any y, min L <= the least sum.
  * Every function of this folder is collective, unless it is marked as local. The stages that
- * factorise (columns, dual, model, sequential) never run with ranks. */
+ * factorise (dual, model, sequential) never run with ranks. */
 #ifndef PSC_FIT_STATE_H
 #define PSC_FIT_STATE_H
 

@@ -110,6 +110,11 @@ enum { ROW_SWEEPS = 4, ROW_PROBES = 8, ROW_PASSES = 64 };
 
 /* In the operations of a sparse product: about SMALL_WORK, so what a descent spends anyway. */
 #define SMALL_COST 1e8
+/* Bounds are sought once the method's own gap is this many tolerances, or its complementarity this
+ * low, for sums near zero. A step divides both by 5 to 1,000, so a factor of five costs a step at
+ * most. */
+#define NEAR_GAP 4
+#define NEAR_COMPLEMENTARITY 1e-9
 /* The steps that a warm start gets to itself, and those spent on an answer that is on its bounds.
  */
 enum { WARM_STEPS = 30, CHEAP_EXTRA = 12, COSTLY_EXTRA = 3 };
@@ -118,30 +123,16 @@ enum { WARM_STEPS = 30, CHEAP_EXTRA = 12, COSTLY_EXTRA = 3 };
 
 /* Newton's method on the dual needs this many columns a row: with fewer, most problems have a
  * singular Hessian. Its step may cost this many passes, since it takes 2 to 10 where a descent
- * takes hundreds. A dense operation is DENSE_SPEED times as fast as reading an entry. 2 to 8, 16 to
+ * takes hundreds. 2 to 8, 16 to
  * 128 do alike. */
 #define DUAL_ASPECT 4
 #define DUAL_PASSES 48
-#define DENSE_SPEED 14
 /* It ends at this share of the rows' tolerances, or gives up after that many steps. The damping
  * lets rows depend on each other; 1e-13 to 1e-10 do alike. A block of columns stays in the cache.
  */
 #define DUAL_POLISH 1e-4
 #define LEAST_DUAL_DAMPING 1e-12
 enum { DUAL_STEPS = 60, DUAL_BLOCK_ENTRIES = 1 << 15 };
-
-/* Newton's method on few columns. It starts at once if its largest step costs less than a descent
- * of DESCENT_PASSES, and takes all variables if that costs less than the passes that a growing set
- * would add. A factor of two in either changes the time by a third at most, where the two ways
- * meet. */
-#define DESCENT_PASSES 100
-#define WORKING_SET_PASSES 32
-/* A set grows by half, and by at least the first; the second bounds memory (some 200 MB). It ends
- * after that many steps, or that many short ones. With no pivot below the last, all variables start
- * free.
- */
-enum { FEWEST_COLUMNS = 32, MOST_COLUMNS = 2048, COLUMN_STEPS = 60, SHORT_COLUMN_STEPS = 4 };
-#define REGULAR_PIVOT 1e-5
 
 /* The products that the check of a large quadratic form gets. They find a negative eigenvalue of
  * 1e-2 of the largest. */

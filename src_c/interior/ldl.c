@@ -8,14 +8,17 @@
 /* The cost of a thread's work between two looks at the clock: some tens of milliseconds. */
 static const double ROUND = 1e8;
 
-void psc_ldl_init(psc_ldl *self, int32_t nodes, int32_t capacity, psc_dense dense,
+void psc_ldl_init(psc_ldl *self, int32_t nodes, int64_t nonzeros, int32_t capacity, psc_dense dense,
                   psc_arena *arena) {
     dense.threads = (int)psc_min_count(dense.threads, PSC_LDL_MOST_THREADS);
     *self = (psc_ldl){.dense = dense};
     psc_pattern_init(&self->pattern, nodes, capacity, arena);
     PSC_TAKE(arena, self->places, (int64_t)nodes * dense.threads);
     double **vectors[] = {&self->pivots.high, &self->pivots.low,    &self->work.high,
-                          &self->work.low,    &self->gathered.high, &self->gathered.low};
+                          &self->work.low,    &self->gathered.high, &self->gathered.low,
+                          &self->inverses,    &self->floors};
+    psc_loader_init(&self->loader, nodes, nonzeros, arena);
+    PSC_TAKE(arena, self->has_leaves, nodes);
     psc_take_vectors(arena, vectors, PSC_COUNT(vectors), nodes);
     PSC_TAKE(arena, self->values.high, capacity);
     PSC_TAKE(arena, self->values.low, capacity);
@@ -36,34 +39,29 @@ static const int32_t *rows_of(const psc_ldl *self, const psc_supernode *s) {
 
 typedef struct {
     const psc_ldl *ldl;
-    const psc_graph *graph;
+    psc_leaves leaves;
     const double *diagonal, *floors;
     double small_cost; /* of a subtree that one thread computes */
+    double unpolled;   /* the cost since the last look at the clock */
     int tasks;
     int32_t cuts[PSC_LDL_MOST_THREADS + 1]; /* between the tasks' supernodes */
     const psc_supernode *shared;            /* the large supernode at hand */
     int32_t source_begin, source_end;
 } job;
 
-static void load(const job *work, const psc_supernode *s, int32_t *places) {
-    const psc_ldl *self = work->ldl;
-    const psc_graph *graph = work->graph;
-    size_t bytes = (size_t)s->width * (size_t)s->height * sizeof(double);
-    memset(self->values.high + s->value_start, 0, bytes);
-    if (self->twofold)
-        memset(self->values.low + s->value_start, 0, bytes);
+static void find_places(const psc_ldl *self, const psc_supernode *s, int32_t *places) {
     for (int32_t i = 0; i < s->height; i++)
         places[rows_of(self, s)[i]] = i;
-    for (int32_t j = 0; j < s->width; j++) {
-        int32_t node = self->pattern.order[s->first + j];
-        double *column = psc_block_from(panel_of(self, s).block, 0, j).at;
-        column[j] = work->diagonal[node];
-        for (int32_t p = graph->starts[node]; p < graph->starts[node + 1]; p++) {
-            int32_t row = self->pattern.place[graph->neighbours[p]];
-            if (row > s->first + j)
-                column[places[row]] = graph->values[p];
-        }
-    }
+}
+
+static void load_column(const job *work, const psc_supernode *s, const int32_t *places, int32_t j) {
+    const psc_ldl *self = work->ldl;
+    const int32_t place = s->first + j, node = self->pattern.order[place];
+    psc_column column = {place, s->height, places,
+                         psc_split_from(self->values, s->value_start + (int64_t)j * s->height),
+                         self->twofold};
+    self->floors[place] = work->floors[node] + psc_load_column(&self->loader, &work->leaves, column,
+                                                               work->diagonal[node]);
 }
 
 /* Applies the source's rows [begin, end). */
@@ -92,14 +90,14 @@ static void apply(const psc_ldl *self, const psc_supernode *target, psc_source s
 
 static void factorise_head(const job *work, const psc_supernode *s) {
     const psc_ldl *self = work->ldl;
-    double floors[PSC_PANEL_WIDTH];
-    for (int32_t j = 0; j < s->width; j++)
-        floors[j] = work->floors[self->pattern.order[s->first + j]];
+    const double *floors = self->floors + s->first;
     if (self->twofold)
         psc_split_factorise_head(self->dense.kernels, split_panel_of(self, s), floors);
     else
         psc_panel_factorise_head(self->dense.kernels, panel_of(self, s), floors,
                                  self->pivots.high + s->first);
+    for (int32_t k = s->first; k < s->first + s->width; k++)
+        self->loader.known[self->pattern.order[k]] = 1 / self->pivots.high[k];
 }
 
 static void factorise_rows(const psc_ldl *self, const psc_supernode *s, int32_t begin,
@@ -115,22 +113,26 @@ static bool is_small(const job *work, int32_t supernode) {
     return work->ldl->pattern.supernodes[supernode].subtree_cost <= work->small_cost;
 }
 
+static void factorise_alone(const job *work, const psc_supernode *s, int32_t *places) {
+    const psc_pattern *pattern = &work->ldl->pattern;
+    const psc_source *source = pattern->sources + s->source_start;
+    find_places(work->ldl, s, places);
+    for (int32_t j = 0; j < s->width; j++)
+        load_column(work, s, places, j);
+    for (const psc_source *end = source + s->source_count; source < end; source++)
+        apply(work->ldl, s, *source, places, source->begin,
+              pattern->supernodes[source->supernode].height);
+    factorise_head(work, s);
+    factorise_rows(work->ldl, s, s->width, s->height);
+}
+
 static void subtrees_task(const void *context, int task) {
     const job *work = context;
     const psc_pattern *pattern = &work->ldl->pattern;
-    int32_t *places = work->ldl->places + (int64_t)task * pattern->nodes;
-    for (int32_t k = work->cuts[task]; k < work->cuts[task + 1]; k++) {
-        const psc_supernode *s = &pattern->supernodes[k];
-        const psc_source *source = pattern->sources + s->source_start;
-        if (!is_small(work, k))
-            continue;
-        load(work, s, places);
-        for (const psc_source *end = source + s->source_count; source < end; source++)
-            apply(work->ldl, s, *source, places, source->begin,
-                  pattern->supernodes[source->supernode].height);
-        factorise_head(work, s);
-        factorise_rows(work->ldl, s, s->width, s->height);
-    }
+    for (int32_t k = work->cuts[task]; k < work->cuts[task + 1]; k++)
+        if (is_small(work, k))
+            factorise_alone(work, &pattern->supernodes[k],
+                            work->ldl->places + (int64_t)task * pattern->nodes);
 }
 
 /* The end of a run of whole small subtrees that costs about `share`. */
@@ -185,6 +187,13 @@ static int32_t share_of(const job *work, int32_t rows, int task) {
     return (int32_t)((int64_t)rows * task / work->tasks);
 }
 
+static void load_task(const void *context, int task) {
+    const job *work = context;
+    const psc_supernode *s = work->shared;
+    for (int32_t j = share_of(work, s->width, task); j < share_of(work, s->width, task + 1); j++)
+        load_column(work, s, work->ldl->places, j);
+}
+
 static void sources_task(const void *context, int task) {
     const job *work = context;
     const psc_ldl *self = work->ldl;
@@ -208,7 +217,13 @@ static bool factorise_together(job *work, const psc_supernode *s) {
     const psc_ldl *self = work->ldl;
     work->shared = s;
     work->tasks = psc_dense_tasks(&self->dense, s->cost);
-    load(work, s, self->places);
+    if (work->tasks == 1 && (work->unpolled += s->cost) < round_cost(self)) {
+        factorise_alone(work, s, self->places);
+        return true;
+    }
+    work->unpolled = 0;
+    find_places(self, s, self->places);
+    psc_run_tasks(work->tasks, load_task, work);
     int64_t rounds = 1 + (int64_t)(s->cost / work->tasks / round_cost(self));
     for (int64_t round = 0; round < rounds; round++) {
         work->source_begin = s->source_start + (int32_t)(s->source_count * round / rounds);
@@ -227,12 +242,16 @@ bool psc_ldl_factorise(psc_ldl *self, const psc_graph *graph, const double *diag
                        const double *floors) {
     const psc_pattern *pattern = &self->pattern;
     int tasks = psc_dense_tasks(&self->dense, pattern->cost);
-    job work = {self, graph, diagonal, floors,
+    job work = {self,
+                {graph, pattern, self->dense.kernels, self->has_leaves, self->inverses},
+                diagonal,
+                floors,
                 psc_min(round_cost(self), tasks > 1 ? pattern->cost / (16 * tasks) : INFINITY)};
+    psc_invert_leaves(&work.leaves, diagonal, self->loader.known);
     bool is_going = factorise_subtrees(&work);
     for (int32_t k = 0; is_going && k < pattern->count; k++)
         is_going = is_small(&work, k) || factorise_together(&work, &pattern->supernodes[k]);
-    return is_going;
+    return self->loader.is_known = is_going;
 }
 
 static void gather(const psc_ldl *self, const psc_supernode *s, const double *from, double *to) {
@@ -282,7 +301,7 @@ static void substitute(psc_ldl *self) {
     const psc_pattern *pattern = &self->pattern;
     for (int32_t k = 0; k < pattern->count; k++)
         forward(self, &pattern->supernodes[k]);
-    for (int32_t k = 0; k < pattern->nodes; k++)
+    for (int32_t k = pattern->leaves; k < pattern->nodes; k++)
         self->work.high[k] /= self->pivots.high[k];
     for (int32_t k = pattern->count - 1; k >= 0; k--)
         backward(self, &pattern->supernodes[k]);
@@ -301,10 +320,9 @@ static void pass_twofold(psc_ldl *self, const psc_supernode *s, bool is_forward)
 
 static void substitute_twofold(psc_ldl *self) {
     const psc_pattern *pattern = &self->pattern;
-    memset(self->work.low, 0, (size_t)pattern->nodes * sizeof(double));
     for (int32_t k = 0; k < pattern->count; k++)
         pass_twofold(self, &pattern->supernodes[k], true);
-    for (int32_t k = 0; k < pattern->nodes; k++)
+    for (int32_t k = pattern->leaves; k < pattern->nodes; k++)
         psc_split_set(
             self->work, k,
             psc_twofold_divide(psc_split_get(self->work, k), psc_split_get(self->pivots, k)));
@@ -312,11 +330,12 @@ static void substitute_twofold(psc_ldl *self) {
         pass_twofold(self, &pattern->supernodes[k], false);
 }
 
-void psc_ldl_solve(psc_ldl *self, double *vector) {
-    const psc_pattern *pattern = &self->pattern;
-    for (int32_t k = 0; k < pattern->nodes; k++)
-        self->work.high[k] = vector[pattern->order[k]];
+void psc_ldl_solve(psc_ldl *self, const psc_graph *graph, const double *right_side,
+                   double *solution) {
+    psc_leaves leaves = {graph, &self->pattern, self->dense.kernels, self->has_leaves,
+                         self->inverses};
+    psc_split_array rest = {self->work.high, self->twofold ? self->work.low : NULL};
+    psc_leaves_forward(&leaves, right_side, solution, rest);
     (self->twofold ? substitute_twofold : substitute)(self);
-    for (int32_t k = 0; k < pattern->nodes; k++)
-        vector[pattern->order[k]] = self->work.high[k];
+    psc_leaves_backward(&leaves, rest, solution);
 }

@@ -3,6 +3,9 @@
  * the same list are merged into one, whose weight counts them. */
 #include "interior/ordering.h"
 
+#include "interior/band.h"
+#include "interior/tuning.h"
+
 enum { NONE = -1 };
 enum { LIVE, ELEMENT, GONE, DENSE };
 
@@ -193,8 +196,8 @@ static int32_t dense_degree(const quotient *q) {
     return (int32_t)psc_min(degree, 10 * sqrt(nodes));
 }
 
-static void set_dense_aside(quotient *q) {
-    int32_t nodes = q->graph->nodes, most = dense_degree(q);
+static void set_dense_aside(quotient *q, int32_t most) {
+    int32_t nodes = q->graph->nodes;
     for (int32_t k = 0; k < nodes; k++) {
         q->head[k] = q->seen[k] = q->bucket[k] = q->mark[k] = NONE;
         q->length[k] = q->degree[k] = psc_graph_degree(q->graph, k);
@@ -210,6 +213,32 @@ static void set_dense_aside(quotient *q) {
         q->order[place] = take_least(q);
 }
 
+static bool is_evident(const quotient *q, int32_t node) {
+    int32_t degree = q->length[node];
+    bool holds = q->state[node] == LIVE && degree <= PSC_LEAF_DEGREE;
+    for (int32_t p = 0; holds && p < degree; p++)
+        holds = psc_graph_degree(q->graph, list_of(q, node)[p]) >= PSC_EVIDENT_RATIO * degree;
+    return holds;
+}
+
+/* No two such nodes are neighbours. Each stays in its neighbours' lists, now as an element, which
+ * saves a pass over those long lists for each of them. */
+static void eliminate_evident(quotient *q) {
+    for (int32_t k = 0; k < q->graph->nodes; k++) {
+        if (!is_evident(q, k))
+            continue;
+        eliminate(q, k);
+        q->first[k] = q->pool_used;
+        for (int32_t p = 0; p < q->length[k]; p++)
+            if (q->state[list_of(q, k)[p]] == LIVE)
+                q->pool[q->pool_used++] = list_of(q, k)[p];
+        q->weight[k] = q->length[k] = q->pool_used - q->first[k];
+        q->state[k] = ELEMENT;
+        for (int32_t p = q->first[k]; p < q->pool_used; p++)
+            q->degree[q->pool[p]] += q->weight[k] - 2;
+    }
+}
+
 /* The clique just formed has yet to be factorised, whatever the order, and the nodes that are left
  * are unlikely to form much smaller ones. */
 static bool is_within(psc_factor_limits limits, const quotient *q, double size) {
@@ -217,8 +246,8 @@ static bool is_within(psc_factor_limits limits, const quotient *q, double size) 
            size * size / 2 <= limits.entries;
 }
 
-bool psc_find_order(psc_graph *graph, int32_t *order, int32_t *scratch, int32_t *pool,
-                    psc_factor_limits limits) {
+psc_order_kind psc_find_order(psc_graph *graph, int32_t *order, int32_t *scratch, int32_t *pool,
+                              psc_factor_limits limits) {
     const double poll_interval = 1e6;
     quotient q = {.graph = graph, .pool = pool, .order = order};
     int32_t **arrays[PSC_ORDER_SCRATCH] = {&q.state,   &q.first,  &q.length, &q.weight,   &q.ring,
@@ -226,22 +255,26 @@ bool psc_find_order(psc_graph *graph, int32_t *order, int32_t *scratch, int32_t 
                                            &q.outside, &q.bucket, &q.mark,   &q.degree};
     for (size_t a = 0; a < PSC_ORDER_SCRATCH; a++)
         *arrays[a] = scratch + a * (size_t)graph->nodes;
-    set_dense_aside(&q);
+    int32_t most = dense_degree(&q);
+    set_dense_aside(&q, most);
+    if (psc_order_band(graph, most, order, q.first, q.outside))
+        return PSC_BAND_ORDER;
+    eliminate_evident(&q);
     for (int32_t k = 0; k < graph->nodes; k++)
         if (q.state[k] == LIVE)
-            enqueue(&q, k, q.length[k]);
+            enqueue(&q, k, q.degree[k] = (int32_t)psc_min_count(q.degree[k], q.live - 1));
     for (double next_poll = poll_interval; q.live > 0;) {
         int32_t pivot = take_least(&q);
         if (q.degree[pivot] > limits.entries - q.pool_used)
-            return false;
+            return PSC_NO_ORDER;
         eliminate(&q, pivot);
         form_element(&q, pivot);
         if (!is_within(limits, &q, q.weight[pivot]))
-            return false;
+            return PSC_NO_ORDER;
         update_members(&q, pivot);
         if (q.work >= next_poll && psc_poll(limits.control))
-            return false;
+            return PSC_NO_ORDER;
         next_poll = q.work >= next_poll ? q.work + poll_interval : next_poll;
     }
-    return true;
+    return PSC_SEARCHED_ORDER;
 }

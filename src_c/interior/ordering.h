@@ -15,9 +15,12 @@ typedef struct psc_factor_limits {
     psc_control *control; /* and on a halt */
 } psc_factor_limits;
 
-/* False if it gave up. Overwrites the graph's neighbours, limits.entries entries of the pool, and
+typedef enum psc_order_kind { PSC_NO_ORDER, PSC_BAND_ORDER, PSC_SEARCHED_ORDER } psc_order_kind;
+
+/* A search overwrites the graph's neighbours, limits.entries entries of the pool,
+ * which must be at least the edges, and
  * PSC_ORDER_SCRATCH entries a node of scratch. */
-bool psc_find_order(psc_graph *graph, int32_t *order, int32_t *scratch, int32_t *pool,
-                    psc_factor_limits limits);
+psc_order_kind psc_find_order(psc_graph *graph, int32_t *order, int32_t *scratch, int32_t *pool,
+                              psc_factor_limits limits);
 
 #endif

@@ -1,6 +1,7 @@
 #include "interior/pattern.h"
 
 #include "dense/dense.h"
+#include "interior/tuning.h"
 
 enum { NONE = -1 };
 
@@ -8,6 +9,8 @@ void psc_pattern_init(psc_pattern *self, int32_t nodes, int32_t capacity, psc_ar
     *self = (psc_pattern){nodes, .capacity = capacity};
     PSC_TAKE(arena, self->order, nodes);
     PSC_TAKE(arena, self->place, nodes);
+    PSC_TAKE(arena, self->last_neighbour, nodes);
+    PSC_TAKE(arena, self->is_run, nodes);
     PSC_TAKE(arena, self->supernodes, nodes);
     PSC_TAKE(arena, self->scratch, PSC_ORDER_SCRATCH * (int64_t)nodes);
     PSC_TAKE(arena, self->rows, capacity);
@@ -31,7 +34,7 @@ static bool trace_rows(psc_pattern *self, const psc_graph *graph, psc_factor_lim
                        bool store) {
     tree t = tree_in_scratch(self);
     int64_t entries = 0;
-    for (int32_t row = 0; row < self->nodes; row++) {
+    for (int32_t row = self->leaves; row < self->nodes; row++) {
         int32_t node = self->order[row], own = t.group[row];
         t.count[own] = 0, t.parent[own] = NONE, t.seen[own] = row;
         for (int32_t p = graph->starts[node]; p < graph->starts[node + 1]; p++)
@@ -58,19 +61,23 @@ static void permute(int32_t *values, const int32_t *new_place, int32_t count, in
     memcpy(values, spare, (size_t)count * sizeof *values);
 }
 
-/* Puts each subtree in one piece, right before its root. Children keep their order, in which the
- * last is likeliest to share its parent's rows. */
-static void postorder(psc_pattern *self, tree t) {
+/* Puts the leaves first, and then each subtree in one piece, right before its root. Children keep
+ * their order, in which the last is likeliest to share its parent's rows. */
+static void postorder(psc_pattern *self, tree t, int32_t leaf_degree) {
     int32_t *size = t.spare[0], *new_place = t.spare[1], *end = t.spare[2], nodes = self->nodes;
     for (int32_t k = 0; k < nodes; k++)
-        size[k] = 1;
-    for (int32_t k = 0; k < nodes; k++)
+        size[k] = t.count[k] > leaf_degree;
+    for (int32_t k = 0; k < nodes; k++) {
+        self->leaves += size[k] == 0;
         if (t.parent[k] != NONE)
-            size[t.parent[k]] += size[k];
-    for (int32_t k = nodes - 1, forest_end = nodes; k >= 0; k--) {
-        int32_t *room = t.parent[k] == NONE ? &forest_end : &end[t.parent[k]];
+            size[t.parent[k]] = (size[t.parent[k]] > 0 ? size[t.parent[k]] : 1) + size[k];
+    }
+    for (int32_t k = nodes - 1, forest_end = nodes, leaves = self->leaves; k >= 0; k--) {
+        int32_t *room = size[k] == 0          ? &leaves
+                        : t.parent[k] == NONE ? &forest_end
+                                              : &end[t.parent[k]];
         end[k] = new_place[k] = *room - 1;
-        *room -= size[k];
+        *room -= size[k] > 0 ? size[k] : 1;
         t.parent[k] = t.parent[k] == NONE ? NONE : new_place[t.parent[k]];
     }
     permute(self->order, new_place, nodes, size);
@@ -95,21 +102,25 @@ static bool is_worth_joining(tree t, int32_t k, int32_t width, double nonzeros) 
     int32_t below = rows_if_joined(t, k, width);
     double stored = width * (below + (width + 1) / 2.0);
     double share = t.parent[k - 1] != k ? 0.4 : width <= 8 ? 0.3 : 0.08;
-    return below != NONE && width <= PSC_PANEL_WIDTH && stored - nonzeros <= share * stored;
+    return below != NONE && width <= PSC_PANEL_WIDTH &&
+           stored - nonzeros <= share * stored + PSC_FREE_ZEROS;
 }
 
+/* A row that meets a leaf goes on from its parent. */
 static void group_columns(psc_pattern *self, tree t) {
     double nonzeros = 0;
     self->count = 0;
-    for (int32_t k = 0; k < self->nodes; k++) {
+    for (int32_t k = self->leaves; k < self->nodes; k++) {
         nonzeros += t.count[k] + 1;
-        if (k == 0 ||
+        if (k == self->leaves ||
             !is_worth_joining(t, k, self->supernodes[self->count - 1].width + 1, nonzeros)) {
             self->supernodes[self->count++] = (psc_supernode){.first = k};
             nonzeros = t.count[k] + 1;
         }
         self->supernodes[t.group[k] = self->count - 1].width++;
     }
+    for (int32_t k = 0; k < self->leaves; k++)
+        t.group[k] = t.parent[k] == NONE ? NONE : t.group[t.parent[k]];
 }
 
 /* Returns the part of the pool that the rows take, or NONE if the values do not fit. */
@@ -160,6 +171,23 @@ static int64_t visit_sources(psc_pattern *self, const int32_t *group, bool store
     return total;
 }
 
+/* Each neighbour of a leaf looks it up, and reads its list; that of a run in vectors. */
+static void visit_leaf(psc_pattern *self, const psc_graph *graph, const int32_t *group, int32_t k) {
+    const int32_t *neighbours = graph->neighbours + graph->starts[k],
+                  degree = psc_graph_degree(graph, k);
+    int32_t last = NONE;
+    self->is_run[k] = true;
+    for (int32_t p = 0; p < degree; p++) {
+        int32_t place = self->place[neighbours[p]];
+        self->is_run[k] &= p == 0 || place == last + 1;
+        last = place > last ? place : last;
+    }
+    self->last_neighbour[k] = last;
+    for (int32_t p = 0; p < degree; p++)
+        self->supernodes[group[self->place[neighbours[p]]]].cost +=
+            12 + (self->is_run[k] ? 0.25 : 3) * degree;
+}
+
 static bool find_sources(psc_pattern *self, const int32_t *group, int32_t pool_used) {
     self->flops = self->cost = 0;
     int64_t total = visit_sources(self, group, false);
@@ -186,16 +214,20 @@ static void invert_order(psc_pattern *self) {
         self->place[self->order[k]] = k;
 }
 
-bool psc_pattern_analyse(psc_pattern *self, const psc_graph *graph, psc_factor_limits limits) {
+bool psc_pattern_analyse(psc_pattern *self, const psc_graph *graph, int32_t leaf_degree,
+                         psc_factor_limits limits) {
     tree t = tree_in_scratch(self);
+    self->leaves = 0;
     for (int32_t k = 0; k < self->nodes; k++)
         t.group[k] = k;
     invert_order(self);
     if (!trace_rows(self, graph, limits, false))
         return false;
-    postorder(self, t);
+    postorder(self, t, leaf_degree);
     invert_order(self);
     group_columns(self, t);
+    for (int32_t k = 0; k < self->leaves; k++)
+        visit_leaf(self, graph, t.group, self->order[k]);
     int32_t pool_used = trace_rows(self, graph, limits, false) ? lay_out(self, t, limits) : NONE;
     return pool_used != NONE && trace_rows(self, graph, limits, true) &&
            find_sources(self, t.group, pool_used) && self->flops <= limits.flops;

@@ -1,5 +1,6 @@
 /* Where the factor L of a graph's matrix has entries. Its columns are grouped into supernodes, each
- * stored as one dense panel. Rows and columns are named by their place in the elimination. */
+ * stored as one dense panel, but for the leaves (see leaves.h), which come first. Rows and columns
+ * are named by their place in the elimination. */
 #ifndef PSC_INTERIOR_PATTERN_H
 #define PSC_INTERIOR_PATTERN_H
 
@@ -18,8 +19,10 @@ typedef struct psc_supernode {
 } psc_supernode;
 
 typedef struct psc_pattern {
-    int32_t nodes, count;
-    int32_t *order, *place; /* the node at each place of the elimination, and the inverse */
+    int32_t nodes, leaves, count; /* the last of the supernodes */
+    int32_t *order, *place;       /* the node at each place of the elimination, and the inverse */
+    int32_t *last_neighbour;      /* by node: of a leaf, its place */
+    bool *is_run; /* by node: a leaf whose neighbours have adjacent, rising places */
     psc_supernode *supernodes;
     int32_t *rows; /* the pool, whose end holds the sources */
     psc_source *sources;
@@ -28,9 +31,15 @@ typedef struct psc_pattern {
     double flops, cost; /* of one factorisation; the cost is in the time of a sparse operation */
 } psc_pattern;
 
+static inline bool psc_is_leaf(const psc_pattern *self, int32_t node) {
+    return self->place[node] < self->leaves;
+}
+
 void psc_pattern_init(psc_pattern *self, int32_t nodes, int32_t capacity, psc_arena *arena);
 
-/* Finds the pattern for self->order, which it rearranges to no harm. False if it gave up. */
-bool psc_pattern_analyse(psc_pattern *self, const psc_graph *graph, psc_factor_limits limits);
+/* Finds the pattern for self->order, which it rearranges to no harm. A leaf has at most
+ * `leaf_degree` neighbours. False if it gave up. */
+bool psc_pattern_analyse(psc_pattern *self, const psc_graph *graph, int32_t leaf_degree,
+                         psc_factor_limits limits);
 
 #endif

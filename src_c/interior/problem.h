@@ -1,4 +1,4 @@
-/* What the methods of this folder minimise, over x_lower <= x <= x_upper:
+/* What the interior-point method minimises, over x_lower <= x <= x_upper:
  *
  *   sum_i penalty_i(r_i) + 1/2 sum_j q_j (x_j - p_j)^2 + c . x + 1/2 x . P x
  *
@@ -20,18 +20,30 @@ typedef struct {
 
 /* The arrays are borrowed. Term rows are equalities that stand for terms of the objective. Their
  * multipliers are always capped by their knees, so one of infinite weight is not hard: its penalty
- * is knee |r|. Only the interior-point method takes them, or a form. */
+ * is knee |r|. Adjacent term rows may form a cone: they share one knee, which caps the Euclidean
+ * length of their multipliers. */
 typedef struct {
     int32_t rows, columns;
     const int32_t *starts, *indices; /* CSR, sorted, no repeats */
     const double *values;
     const double *lower, *upper, *x_lower, *x_upper; /* full arrays, +-INFINITY where unbounded */
     int32_t first_term_row, term_rows;
+    const unsigned char *cone_sizes; /* by term row: of the cone that it starts, or 0; or NULL */
     psc_interior_form form;
 } psc_interior_problem;
 
+enum { PSC_MOST_CONE_ROWS = 3 };
+
 static inline bool psc_is_term_row(const psc_interior_problem *problem, int32_t row) {
     return row >= problem->first_term_row && row < problem->first_term_row + problem->term_rows;
+}
+
+/* The rows of the cone that starts here, 0 for its other rows, and 1 for a row that stands alone.
+ */
+static inline int32_t psc_cone_size(const psc_interior_problem *problem, int32_t row) {
+    return problem->cone_sizes && psc_is_term_row(problem, row)
+               ? problem->cone_sizes[row - problem->first_term_row]
+               : 1;
 }
 
 static inline bool psc_is_fixed_column(const psc_interior_problem *problem, int32_t column) {

@@ -11,7 +11,7 @@ static const double NO_BOUND = 1e19;           /* from here on, users mean that 
 static const double OUT_OF_REACH = 1e40;       /* a bound this far away needs no barrier */
 
 static void multiply(psc_interior *self) {
-    psc_graph_multiply(&self->system.graph, self->point, self->product, self->magnitude);
+    psc_graph_multiply(&self->system.graph, self->point, self->residual, self->magnitude);
 }
 
 static bool is_isolated(const psc_interior *self, int32_t node) {
@@ -70,52 +70,57 @@ static double entry_or_zero(const double *values, int32_t j) {
  * answer. */
 static void load_column(psc_interior *self, const psc_interior_goal *goal, int32_t j,
                         double fixed_slope) {
-    psc_variable *x = &self->variables[j];
     double lower = self->problem.x_lower[j], upper = self->problem.x_upper[j];
-    double of_form = fmax(entry_or_zero(self->problem.form.diagonal, j), 0);
+    double of_form = psc_max(entry_or_zero(self->problem.form.diagonal, j), 0);
     double of_distances = entry_or_zero(goal->curvatures, j), q = of_distances + of_form;
     double c = entry_or_zero(goal->slopes, j) + fixed_slope, scale = self->scale[j];
     double centre = entry_or_zero(goal->centres, j) * (of_form > 0 ? of_distances / q : 1);
+    self->constant[j] = self->ray[j] = 0;
     if (is_isolated(self, j)) {
         double best = psc_interior_clip(c != 0 ? centre - c / q : centre, lower, upper);
-        *x = (psc_variable){.ray = isinf(best) ? copysign(1, best) : 0};
-        x->constant = isinf(best) ? psc_interior_clip(centre, lower, upper) : best;
-    } else {
-        *x = (psc_variable){lower / scale,
-                            upper / scale,
-                            .stiffness = q * scale * scale,
-                            .centre = centre / scale,
-                            .slope = c * scale,
-                            .form_stiffness = of_form * scale * scale};
+        self->ray[j] = (signed char)(isinf(best) ? copysign(1, best) : 0);
+        self->constant[j] = isinf(best) ? psc_interior_clip(centre, lower, upper) : best;
+        lower = upper = q = centre = c = of_form = 0;
     }
-    self->has_slopes |= x->slope != 0 || x->ray != 0;
-    self->has_objective |= self->has_slopes || x->stiffness > 0;
-    self->point[j] = x->value = psc_interior_clip(x->centre, x->lower, x->upper);
+    self->lower[j] = lower / scale;
+    self->upper[j] = upper / scale;
+    self->stiffness[j] = q * scale * scale;
+    self->centre[j] = centre / scale;
+    self->slope[j] = c * scale;
+    self->form_stiffness[j] = of_form * scale * scale;
+    self->has_slopes |= self->slope[j] != 0 || self->ray[j] != 0;
+    self->has_objective |= self->has_slopes || self->stiffness[j] > 0;
+    self->is_linear &= q == 0;
+    self->point[j] = self->value[j] = psc_clip(self->centre[j], self->lower[j], self->upper[j]);
+}
+
+static void load_row(psc_interior *self, const psc_interior_goal *goal, int32_t i) {
+    const psc_interior_problem *problem = &self->problem;
+    const int32_t k = self->columns + i;
+    double fixed = fixed_part(problem, i);
+    double lower = problem->lower[i] - fixed, upper = problem->upper[i] - fixed;
+    bool has_edges = !is_isolated(self, k);
+    self->constant[k] =
+        has_edges ? 0 : multiplier_for(self, goal, i, -psc_interior_clip(0, lower, upper));
+    self->lower[k] = has_edges ? lower * self->scale[k] : 0;
+    self->upper[k] = has_edges ? upper * self->scale[k] : 0;
+    self->is_hard[k] = has_edges && is_hard(self, goal, i);
+    self->softness[k] = 1;
+    self->point[k] = self->value[k] = self->knee[k] = self->anchor[k] = 0;
+    self->has_objective |= has_edges && psc_is_term_row(problem, i);
+    self->is_linear &= !has_edges || self->is_hard[k];
 }
 
 /* An isolated node stays in the system as a variable fixed at zero. */
 static void load_bounds(psc_interior *self, const psc_interior_goal *goal) {
-    const psc_interior_problem *problem = &self->problem;
     self->has_objective = self->has_slopes = false;
-    double *fixed_slopes = self->direction;
-    find_fixed_slopes(problem, fixed_slopes);
+    self->is_linear = true;
+    double *fixed_slopes = self->headings[0].direction;
+    find_fixed_slopes(&self->problem, fixed_slopes);
     for (int32_t j = 0; j < self->columns; j++)
         load_column(self, goal ? goal : &(psc_interior_goal){0}, j, fixed_slopes[j]);
-    for (int32_t i = 0, k = self->columns; k < self->nodes; i++, k++) {
-        psc_variable *s = &self->variables[k];
-        double fixed = fixed_part(problem, i);
-        double lower = problem->lower[i] - fixed, upper = problem->upper[i] - fixed;
-        *s = (psc_variable){.softness = 1};
-        if (is_isolated(self, k)) {
-            s->constant = multiplier_for(self, goal, i, -psc_interior_clip(0, lower, upper));
-        } else {
-            s->lower = lower * self->scale[k];
-            s->upper = upper * self->scale[k];
-            s->is_hard = is_hard(self, goal, i);
-            self->has_objective |= psc_is_term_row(problem, i);
-        }
-        self->point[k] = 0;
-    }
+    for (int32_t i = 0; i < self->problem.rows; i++)
+        load_row(self, goal, i);
 }
 
 /* Zero if no row is violated. A cautious length follows the smallest violation instead. */
@@ -123,8 +128,8 @@ static double length_scale(psc_interior *self, bool cautious) {
     double most = 0, least = INFINITY;
     multiply(self);
     for (int32_t k = self->columns; k < self->nodes; k++) {
-        const psc_variable *s = &self->variables[k];
-        double violation = fmax(s->lower - self->product[k], self->product[k] - s->upper);
+        double violation =
+            fmax(self->lower[k] - self->residual[k], self->residual[k] - self->upper[k]);
         most = fmax(most, violation);
         least = violation > 0 ? fmin(least, violation) : least;
     }
@@ -137,22 +142,20 @@ static double length_scale(psc_interior *self, bool cautious) {
 static double scout_length(psc_interior *self) {
     const double damping = 1e-9;
     psc_augmented *system = &self->system;
-    double *move = self->direction, most = 0;
+    double *miss = self->headings[0].right_side, *move = self->headings[0].direction, most = 0;
     for (int32_t k = 0; k < self->nodes; k++) {
-        const psc_variable *v = &self->variables[k];
-        double at = self->product[k];
-        move[k] = k < self->columns ? 0 : psc_interior_clip(at, v->lower, v->upper) - at;
-        bool is_slack = move[k] == 0 && (psc_variable_moves(v) ||
+        double at = self->residual[k];
+        miss[k] = k < self->columns ? 0 : psc_clip(at, self->lower[k], self->upper[k]) - at;
+        bool is_slack = miss[k] == 0 && (psc_node_moves(self, k) ||
                                          psc_is_term_row(&self->problem, k - self->columns));
         system->diagonal[k] = k < self->columns ? damping : is_slack ? -1 / damping : -1;
     }
     if (!psc_ldl_factorise(&system->ldl, &system->graph, system->diagonal, system->diagonal))
         return 0;
-    psc_ldl_solve(&system->ldl, move);
+    psc_ldl_solve(&system->ldl, &system->graph, miss, move);
     for (int32_t j = 0; j < self->columns; j++) {
-        const psc_variable *x = &self->variables[j];
-        double reached = psc_interior_clip(x->value + move[j], x->lower, x->upper);
-        most = fmax(most, isfinite(move[j]) ? fabs(reached - x->value) : 0);
+        double reached = psc_clip(self->value[j] + move[j], self->lower[j], self->upper[j]);
+        most = psc_max(isfinite(move[j]) ? fabs(reached - self->value[j]) : 0, most);
     }
     return most;
 }
@@ -162,11 +165,10 @@ static double typical_distance(const psc_interior *self) {
     enum { OCTAVES = 128 };
     int64_t counts[2 * OCTAVES] = {0}, total = 0;
     for (int32_t k = 0; k < self->nodes; k++) {
-        const psc_variable *v = &self->variables[k];
         if (psc_is_term_row(&self->problem, k - self->columns))
             continue;
-        double at = k < self->columns ? self->point[k] : self->product[k];
-        double distances[] = {fabs(at - v->lower), fabs(v->upper - at)};
+        double at = k < self->columns ? self->point[k] : self->residual[k];
+        double distances[] = {fabs(at - self->lower[k]), fabs(self->upper[k] - at)};
         for (int side = 0; side < 2; side++)
             if (distances[side] > 0 && distances[side] < NO_BOUND) {
                 counts[OCTAVES + (int)fmax(logb(distances[side]), -OCTAVES)]++;
@@ -182,27 +184,29 @@ static double typical_distance(const psc_interior *self) {
 /* P pulls towards zero, and the point's distance from there is a length too. */
 static double distance_in_form(const psc_interior *self) {
     double most = 0;
-    for (const psc_variable *x = self->variables; x < self->variables + self->columns; x++)
-        most = fmax(most, x->form_stiffness > 0 ? fabs(x->value) : 0);
+    for (int32_t j = 0; j < self->columns; j++)
+        most = psc_max(self->form_stiffness[j] > 0 ? fabs(self->value[j]) : 0, most);
     return most;
 }
 
 static void divide_lengths(psc_interior *self, double length) {
     for (int32_t k = 0; k < self->nodes; k++) {
         self->scale[k] *= k < self->columns ? length : 1 / length;
-        self->variables[k].lower /= length;
-        self->variables[k].upper /= length;
-        self->variables[k].value /= length;
-        self->variables[k].centre /= length;
-        self->variables[k].slope *= length;
-        self->variables[k].stiffness *= length * length;
-        self->variables[k].form_stiffness *= length * length;
+        self->lower[k] /= length;
+        self->upper[k] /= length;
+        self->value[k] /= length;
         self->point[k] /= length;
+    }
+    for (int32_t j = 0; j < self->columns; j++) {
+        self->centre[j] /= length;
+        self->slope[j] *= length;
+        self->stiffness[j] *= length * length;
+        self->form_stiffness[j] *= length * length;
     }
 }
 
 static bool is_soft(const psc_interior *self, int32_t k) {
-    return !is_isolated(self, k) && !self->variables[k].is_hard;
+    return !is_isolated(self, k) && !self->is_hard[k];
 }
 
 /* The largest force that a soft row or the objective exerts over the length scale becomes one. */
@@ -214,51 +218,70 @@ static void load_weights(psc_interior *self, const psc_interior_goal *goal) {
         if (is_soft(self, k))
             unit = fmax(unit, fmin(weights[i] / self->scale[k], cap) / self->scale[k]);
     }
-    for (const psc_variable *x = self->variables; x < self->variables + self->columns; x++)
-        unit = fmax(unit, x->stiffness + fabs(psc_objective_slope(x)));
+    for (int32_t j = 0; j < self->columns; j++)
+        unit = psc_max(self->stiffness[j] + fabs(psc_objective_slope(self, j)), unit);
     self->y_unit = unit = unit > 0 ? unit : 1;
-    for (psc_variable *x = self->variables; x < self->variables + self->columns; x++) {
-        x->stiffness /= unit;
-        x->form_stiffness /= unit;
-        x->slope /= unit;
+    for (int32_t j = 0; j < self->columns; j++) {
+        self->stiffness[j] /= unit;
+        self->form_stiffness[j] /= unit;
+        self->slope[j] /= unit;
     }
     for (int32_t i = 0, k = self->columns; k < self->nodes; i++, k++)
         if (!is_isolated(self, k))
-            self->variables[k].softness =
-                fmin(unit * self->scale[k] * self->scale[k] / weights[i], 1e100);
+            self->softness[k] = fmin(unit * self->scale[k] * self->scale[k] / weights[i], 1e100);
 }
 
-static void add_barrier(psc_interior *self, psc_barrier barrier) {
-    barrier.home = barrier.slack;
-    barrier.dual = self->mu / barrier.slack;
-    if (barrier.slack < OUT_OF_REACH)
-        self->barriers[self->barrier_count++] = barrier;
+static void add_barrier(psc_interior *self, psc_side side, psc_span *span, int32_t k,
+                        double slack) {
+    if (!(slack < OUT_OF_REACH))
+        return;
+    psc_add_barrier(&self->barriers[side], span, k, slack, self->mu);
+    self->pairs++;
 }
 
-static void load_knees(psc_interior *self, const psc_interior_goal *goal) {
-    for (int32_t i = 0, k = self->columns; k < self->nodes; i++, k++) {
-        psc_interior_bend bend = bend_of(self, goal, i);
-        if (bend == PSC_BEND_NONE || !is_soft(self, k) || isinf(goal->knees[i]))
-            continue;
-        double knee = fmax(goal->knees[i] / self->y_unit / self->scale[k], 1e-100);
-        if (bend == PSC_BEND_LOG)
-            self->variables[k].knee = knee;
-        for (int sign = -1; sign <= 1 && bend == PSC_BEND_CAP; sign += 2)
-            add_barrier(self, (psc_barrier){k, true, false, sign, -sign * knee, .slack = knee});
+static void load_knee(psc_interior *self, const psc_interior_goal *goal, psc_span *span,
+                      int32_t k) {
+    const int32_t i = k - self->columns, size = psc_cone_size(&self->problem, i);
+    psc_interior_bend bend = bend_of(self, goal, i);
+    if (bend == PSC_BEND_NONE || !is_soft(self, k) || isinf(goal->knees[i]))
+        return;
+    double knee = fmax(goal->knees[i] / self->y_unit / self->scale[k], 1e-100);
+    if (bend == PSC_BEND_LOG) {
+        self->knee[k] = knee;
+    } else if (size == 1) {
+        add_barrier(self, PSC_LOWER_CAP, span, k, knee);
+        add_barrier(self, PSC_UPPER_CAP, span, k, knee);
+    } else if (size > 1) {
+        psc_add_cone(&self->cones, k, size, knee, self->mu);
+        self->pairs++;
     }
 }
 
-/* Puts a variable near wanted but well inside its bounds, and adds their barriers. */
-static double place(psc_interior *self, int32_t node, double wanted) {
-    psc_variable *variable = &self->variables[node];
-    double margin = fmin(1, (variable->upper - variable->lower) / 2);
-    variable->value = psc_interior_clip(wanted, variable->lower + margin, variable->upper - margin);
-    for (int sign = -1; sign <= 1 && psc_variable_moves(variable); sign += 2) {
-        double bound = sign > 0 ? variable->lower : variable->upper;
-        double slack = fmax(sign * (variable->value - bound), margin);
-        add_barrier(self, (psc_barrier){node, false, false, sign, bound, .slack = slack});
+/* Puts a value near `wanted` but well inside its bounds, and adds their barriers. */
+static double place(psc_interior *self, psc_span *span, int32_t k, double wanted) {
+    double lower = self->lower[k], upper = self->upper[k], margin = psc_min((upper - lower) / 2, 1);
+    double value = self->value[k] = psc_clip(wanted, lower + margin, upper - margin);
+    if (psc_node_moves(self, k)) {
+        add_barrier(self, PSC_LOWER, span, k, psc_max(value - lower, margin));
+        add_barrier(self, PSC_UPPER, span, k, psc_max(upper - value, margin));
     }
-    return variable->value;
+    return value;
+}
+
+static void place_all(psc_interior *self, const psc_interior_goal *goal) {
+    psc_span *span = self->spans.each, *end = span + self->spans.count;
+    for (; span < end && !span->has_rows; span++)
+        for (int32_t j = span->begin; j < span->end; j++)
+            self->point[j] = place(self, span, j, self->point[j]);
+    memset(self->is_constant, false, (size_t)self->columns);
+    multiply(self);
+    for (; span < end; span++)
+        for (int32_t k = span->begin; k < span->end; k++) {
+            load_knee(self, goal, span, k);
+            place(self, span, k, self->residual[k]);
+            self->is_constant[k] = !self->is_hard[k] && !psc_node_moves(self, k) &&
+                                   bend_of(self, goal, k - self->columns) == PSC_BEND_NONE;
+        }
 }
 
 /* Soft rows have sizes of their own. Evening them out in full, where entries fade away as decays
@@ -283,7 +306,6 @@ static void load_graph(psc_interior *self, const psc_interior_goal *goal) {
 
 static void load_objective(psc_interior *self, const psc_interior_goal *goal) {
     load_weights(self, goal);
-    load_knees(self, goal);
     if (self->problem.form.diagonal) {
         psc_graph_fill(&self->system.graph, &self->problem, goal->weights);
         psc_graph_scale(&self->system.graph, self->scale, 1 / self->y_unit);
@@ -294,7 +316,10 @@ void psc_interior_begin(psc_interior *self, const psc_interior_goal *goal, bool 
     load_graph(self, goal);
     load_bounds(self, goal);
     self->system.ldl.twofold = false;
-    self->barrier_count = self->idleness = 0;
+    psc_forget_graph(&self->system.ldl.loader, NULL);
+    self->is_accurate = true;
+    self->pairs = self->cones.count = self->idleness = 0;
+    psc_cut_spans(&self->spans, self->columns, self->nodes);
     self->mu = self->least_mu = self->has_objective ? FIRST_MU_OF_OBJECTIVE : FIRST_MU;
     self->y_unit = 1;
     double length = length_scale(self, cautious);
@@ -309,9 +334,6 @@ void psc_interior_begin(psc_interior *self, const psc_interior_goal *goal, bool 
     divide_lengths(self, length);
     if (goal)
         load_objective(self, goal);
-    for (int32_t j = 0; j < self->columns; j++)
-        self->point[j] = place(self, j, self->point[j]);
-    multiply(self);
-    for (int32_t k = self->columns; k < self->nodes; k++)
-        place(self, k, self->product[k]);
+    place_all(self, goal);
+    psc_forget_graph(&self->system.ldl.loader, self->is_constant);
 }

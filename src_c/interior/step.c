@@ -1,265 +1,228 @@
 /* Mehrotra's predictor and corrector, with Gondzio's centrality correctors. */
 #include "interior/state.h"
 
-#include <float.h>
+typedef struct job {
+    const psc_interior *self;
+    psc_aim aim; /* a measure or a move is of its `to`, and a move goes by its lengths */
+} job;
 
-enum { MAX_CORRECTORS = 2, PATIENCE = 60, PATIENCE_IN_NOISE = 6 };
-
-static const double PROXIMITY = 1e-2, GIVE = 1e-4;     /* of the proximal terms on x and y */
-static const double MOST_GROWTH = 100, RUNAWAY = 1e30; /* of x in a step, and in all */
-
-static double slack_step(const psc_interior *self, const psc_barrier *barrier) {
-    int32_t k = barrier->node;
-    return barrier->sign * (barrier->is_on_y ? self->direction[k] : self->variables[k].step);
+/* Of what a barrier bounds. */
+static const double *steps_for(const psc_heading *heading, const psc_span *span,
+                               const psc_barriers *b) {
+    return span->has_rows && !psc_is_cap(b) ? heading->step : heading->direction;
 }
 
-static double product_after(const psc_interior *self, const psc_barrier *barrier, double length) {
-    return (barrier->slack + length * slack_step(self, barrier)) *
-           (barrier->dual + length * barrier->dual_step);
+static void copy_span(const psc_span *span, double *to, const double *from) {
+    memcpy(to + span->begin, from + span->begin, (size_t)(span->end - span->begin) * sizeof *to);
+}
+
+static void aim_span(const void *context, psc_span *span) {
+    const psc_interior *self = ((const job *)context)->self;
+    const psc_aim *aim = &((const job *)context)->aim;
+    const psc_heading *from = &self->headings[aim->from], to = self->headings[aim->to];
+    copy_span(span, to.right_side, self->residual);
+    if (span->has_rows)
+        copy_span(span, to.drift, self->point);
+    PSC_FOR_EACH_SIDE (b, self, span)
+        psc_aim_barriers(b, span, aim, steps_for(from, span, b),
+                         span->has_rows && !psc_is_cap(b) ? to.drift : to.right_side);
+    for (int32_t k = span->begin; span->has_rows && k < span->end; k++)
+        to.right_side[k] += to.drift[k] *= self->compliance[k];
+}
+
+static void measure_span(const void *context, psc_span *span) {
+    const psc_interior *self = ((const job *)context)->self;
+    const int which = ((const job *)context)->aim.to;
+    const psc_heading heading = self->headings[which];
+    double checksum = 0, step = 0, size = 0;
+    for (int32_t k = span->begin; span->has_rows && k < span->end; k++)
+        heading.step[k] = heading.drift[k] + self->compliance[k] * heading.direction[k];
+    PSC_PRAGMA(omp simd reduction(+ : checksum) reduction(max : step, size))
+    for (int32_t k = span->begin; k < span->end; k++) {
+        checksum += heading.direction[k];
+        step = psc_max(fabs(heading.direction[k]), step);
+        size = psc_max(fabs(self->point[k]), size);
+    }
+    span->tally.sum[PSC_CHECKSUM] = checksum;
+    span->tally.peak[PSC_LARGEST_X] = span->has_rows ? 0 : size;
+    span->tally.peak[PSC_LARGEST_STEP] = span->has_rows ? 0 : step;
+    PSC_FOR_EACH_SIDE (b, self, span)
+        psc_measure_barriers(b, span, which, steps_for(&heading, span, b));
+}
+
+static void measure(psc_interior *self, int which) {
+    psc_heading *heading = &self->headings[which];
+    heading->tally = psc_sweep_spans(&self->spans, measure_span, &(job){self, {.to = which}});
+    psc_measure_cones(&self->cones, which, self->point, heading->direction, &heading->tally);
+}
+
+/* The Newton step towards the targets. While the factor is accurate, only the heading that is taken
+ * gets checked. */
+static void find_heading(psc_interior *self, psc_aim aim) {
+    psc_heading *heading = &self->headings[aim.to];
+    psc_sweep_spans(&self->spans, aim_span, &(job){self, aim});
+    psc_aim_cones(&self->cones, &aim, self->point, self->headings[aim.from].direction,
+                  heading->right_side);
+    psc_augmented_solve(&self->system, heading->right_side, heading->direction);
+    if (!self->is_accurate)
+        psc_augmented_refine(&self->system, heading->right_side, heading->direction);
+    measure(self, aim.to);
+}
+
+/* The lengths at which a slack or a dual reaches zero, but at most 2. Unequal ones would leave a
+ * residual wherever a curvature joins x to y. */
+static psc_lengths longest_step(const psc_interior *self, int which) {
+    const double *peak = self->headings[which].tally.peak;
+    double primal = 1 / psc_max(peak[PSC_PRIMAL_RATE], 0.5);
+    double dual = 1 / psc_max(peak[PSC_DUAL_RATE], 0.5), both = psc_min(primal, dual);
+    return self->is_linear ? (psc_lengths){primal, dual} : (psc_lengths){both, both};
+}
+
+static psc_lengths up_to_one(psc_lengths lengths, double factor, double offset) {
+    return (psc_lengths){fmin(1, factor * lengths.primal + offset),
+                         fmin(1, factor * lengths.dual + offset)};
+}
+
+static double shorter(psc_lengths lengths) {
+    return psc_min(lengths.primal, lengths.dual);
 }
 
 /* Without barriers mu only weighs the proximal term, and can fall at will. */
-static double mu_after(const psc_interior *self, double length) {
-    double sum = 0;
-    for (int64_t b = 0; b < self->barrier_count; b++)
-        sum += product_after(self, &self->barriers[b], length);
-    return self->barrier_count > 0 ? sum / (double)self->barrier_count : 1e-4 * self->mu;
+static double mu_after(const psc_interior *self, int which, psc_lengths by) {
+    const double *sum = self->headings[which].tally.sum;
+    double change = by.primal * sum[PSC_BY_PRIMAL] +
+                    by.dual * (sum[PSC_BY_DUAL] + by.primal * sum[PSC_BY_BOTH]);
+    return self->pairs > 0 ? self->mu + change / (double)self->pairs : 1e-4 * self->mu;
 }
 
-/* The length at which a slack or a dual reaches zero, but at most 2. */
-static double longest_step(const psc_interior *self) {
-    double rate = 0.5;
-    for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++)
-        rate = fmax(rate, fmax(-slack_step(self, b) / b->slack, -b->dual_step / b->dual));
-    return 1 / rate;
+/* Leaves heading 0. Returns the factor by which that aims to reduce mu. */
+static double predict_and_correct(psc_interior *self) {
+    find_heading(self, (psc_aim){PSC_PREDICT});
+    psc_lengths lengths = up_to_one(longest_step(self, 0), 1, 0);
+    double centring = psc_interior_clip(pow(mu_after(self, 0, lengths) / self->mu, 3), 1e-6, 1);
+    /* Where slack and dual both tend to zero, as when the feasible set has no interior, Newton's
+     * method only halves them. Three times the second-order term divides them by eight, and
+     * matters little to the other pairs once the predictor is nearly a full step. */
+    double emphasis = shorter(lengths) > 0.95 ? 3 : 1;
+    /* A predictor that runs far along a ray says little about the curve, and would blow up mu. */
+    if (self->has_slopes && shorter(lengths) < 0.1)
+        emphasis = shorter(lengths);
+    find_heading(self, (psc_aim){PSC_CORRECT, .mu = centring * self->mu, .emphasis = emphasis});
+    return centring;
 }
 
-/* dr / dy, on the tangent if the row bends as a logarithm. */
-static double slope_of(const psc_variable *s) {
-    return s->anchor != 0 ? s->softness * exp(fabs(s->anchor) / s->knee) : s->softness;
-}
-
-static double violation_for(const psc_variable *s, double y) {
-    double at_anchor = s->anchor != 0 ? s->knee * expm1(fabs(s->anchor) / s->knee) : 0;
-    return s->softness * copysign(at_anchor, s->anchor) + slope_of(s) * (y - s->anchor);
+/* Lengthens a short step. Returns the heading to take. */
+static int recentre(psc_interior *self, double mu) {
+    int best = 0;
+    for (int corrector = 0; corrector < PSC_MOST_CORRECTORS; corrector++) {
+        psc_lengths before = longest_step(self, best);
+        if (shorter(before) >= 0.9 || self->pairs == self->cones.count)
+            break;
+        find_heading(
+            self, (psc_aim){PSC_RECENTRE, best, !best, mu, .lengths = up_to_one(before, 1.5, 0.3)});
+        psc_lengths after = longest_step(self, !best);
+        if (!(after.primal * after.dual >= before.primal * before.dual))
+            break;
+        best = !best;
+    }
+    return best;
 }
 
 /* Newton's method overshoots on an exponential when it climbs, and on a logarithm when it falls. So
  * the tangent follows r outwards, and y inwards. */
-static void move_anchor(psc_variable *s, double y) {
-    double from = s->anchor * y > 0 ? fabs(s->anchor) : 0, climb = fabs(y) - from;
-    s->anchor = climb > 0 ? copysign(from + s->knee * log1p(climb / s->knee), y) : y;
+static double next_anchor(double anchor, double knee, double y) {
+    double from = anchor * y > 0 ? fabs(anchor) : 0, climb = fabs(y) - from;
+    return climb > 0 ? copysign(from + knee * log1p(climb / knee), y) : y;
 }
 
-/* A hard row gives way by this times its multiplier, which vanishes with mu. So rows may depend on
- * each other, and then get the shortest multipliers that will do. */
-static double give_of(const psc_interior *self, int32_t k) {
-    double size = 1 + fabs(self->point[k]);
-    double rounding = 4 * DBL_EPSILON * (self->magnitude[k] + self->mu);
-    return (GIVE * fmin(self->mu, 1) / size + rounding) / size + 1e-30;
+/* A slack below the value has more digits of it. */
+static void follow_slacks(const psc_interior *self, const psc_span *span, const psc_barriers *b) {
+    const double *bound = b->side == PSC_LOWER ? self->lower : self->upper, sign = b->sign;
+    double *value = self->value;
+    for (int32_t k = span->begin; k < span->end; k++)
+        value[k] = b->slack[k] < fabs(value[k]) ? bound[k] + sign * b->slack[k] : value[k];
 }
 
-/* Hard rows that depend on each other conflict within the rounding of their sums. To chase that
- * would drive their multipliers out along the dependence. */
-static double row_residual(const psc_interior *self, int32_t k) {
-    const psc_variable *s = &self->variables[k];
-    double residual = s->value + violation_for(s, self->point[k]) - s->cap_force - self->product[k];
-    if (!s->is_hard)
-        return residual;
-    double rounding =
-        sqrt(psc_graph_degree(&self->system.graph, k)) * DBL_EPSILON * self->magnitude[k];
-    return (fabs(residual) > rounding ? residual : 0) + give_of(self, k) * self->point[k];
-}
+enum { PRODUCTS, PENALTY, NOISE }; /* of a move's tally; the last is the rounding of y . A x */
 
-static double rounding_of_form(const psc_interior *self, int32_t k) {
-    double entries = 1 + psc_graph_degree(&self->system.graph, k);
-    return 4 * DBL_EPSILON * entries * self->variables[k].form_stiffness;
-}
-
-/* A proximal term keeps free variables from moving further than mu, or the rounding of A^T y,
- * can justify. It also outweighs the rounding of P's entries, which leaves a singular P indefinite.
- */
-static void find_curvatures(psc_interior *self) {
-    for (int32_t k = 0; k < self->nodes; k++) {
-        double size = 1 + fabs(self->variables[k].value);
-        double rounding = k < self->columns ? 4 * DBL_EPSILON * self->magnitude[k] : 0;
-        self->variables[k].curvature = (PROXIMITY * self->mu / size + rounding) / size;
-        self->variables[k].curvature += self->variables[k].stiffness + rounding_of_form(self, k);
-        self->variables[k].cap_curvature = self->variables[k].cap_force = 0;
-    }
-    for (const psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++) {
-        psc_variable *variable = &self->variables[b->node];
-        *(b->is_on_y ? &variable->cap_curvature : &variable->curvature) += b->dual / b->slack;
-        variable->cap_force += b->is_on_y ? b->sign * b->dual : 0;
+static void move_multipliers(const psc_interior *self, psc_span *span, const double *direction,
+                             double length) {
+    for (int32_t k = span->begin; k < span->end; k++) {
+        double y = self->point[k] += length * direction[k];
+        double rounding = DBL_EPSILON * self->magnitude[k];
+        if (self->knee[k] > 0)
+            self->anchor[k] = next_anchor(self->anchor[k], self->knee[k], y);
+        span->tally.sum[PENALTY] += self->softness[k] * y * y;
+        span->tally.sum[NOISE] +=
+            rounding * (fabs(y) - (self->is_hard[k] ? 0 : rounding / self->system.diagonal[k]));
     }
 }
 
-/* Eliminates s and the duals. An error below sqrt(mu * floor) moves no product slack * dual
- * by much, and one below the present residual does not hold up its fall. */
-static void factorise(psc_interior *self) {
-    psc_augmented *system = &self->system;
-    for (int32_t k = 0; k < self->nodes; k++) {
-        const psc_variable *variable = &self->variables[k];
-        double harmless;
-        if (k < self->columns) {
-            system->diagonal[k] = variable->curvature;
-            harmless = self->mu / (1 + fabs(variable->value));
-        } else {
-            system->diagonal[k] = -slope_of(variable) - variable->cap_curvature -
-                                  (psc_variable_moves(variable) ? 1 / variable->curvature : 0);
-            system->diagonal[k] -= variable->is_hard ? give_of(self, k) : 0;
-            harmless = fabs(row_residual(self, k));
-        }
-        system->floors[k] = system->diagonal[k] - variable->form_stiffness;
-        harmless += sqrt(self->mu * fabs(system->floors[k]));
-        system->allowed[k] = 0.3 * harmless + 16 * DBL_EPSILON * self->magnitude[k];
+static void move_span(const void *context, psc_span *span) {
+    const psc_interior *self = ((const job *)context)->self;
+    const psc_aim aim = ((const job *)context)->aim;
+    const psc_heading *heading = &self->headings[aim.to];
+    const double *steps = span->has_rows ? heading->step : heading->direction;
+    for (int32_t k = span->begin; k < span->end; k++)
+        self->value[k] += aim.lengths.primal * steps[k];
+    PSC_FOR_EACH_SIDE (b, self, span) {
+        span->tally.sum[PRODUCTS] +=
+            psc_move_barriers(b, span, aim.to, steps_for(heading, span, b), aim.lengths);
+        if (!psc_is_cap(b))
+            follow_slacks(self, span, b);
     }
-    psc_augmented_factorise(system);
-}
-
-/* The Newton step towards the barriers' targets and the central point of mu. */
-static void find_direction(psc_interior *self, double mu) {
-    psc_barrier *end = self->barriers + self->barrier_count;
-    for (int32_t k = 0; k < self->nodes; k++) {
-        self->variables[k].force =
-            k < self->columns ? -self->product[k] - psc_objective_slope(&self->variables[k])
-                              : self->point[k];
-        self->variables[k].cap_force = 0;
-    }
-    for (psc_barrier *b = self->barriers; b < end; b++) {
-        psc_variable *variable = &self->variables[b->node];
-        *(b->is_on_y ? &variable->cap_force : &variable->force) +=
-            b->sign * (b->target / b->slack - mu / b->home);
-    }
-    for (int32_t k = 0; k < self->nodes; k++) {
-        const psc_variable *variable = &self->variables[k];
-        double drift = psc_variable_moves(variable) ? variable->force / variable->curvature : 0;
-        self->right_side[k] = k < self->columns ? variable->force : row_residual(self, k) + drift;
-    }
-    psc_augmented_solve(&self->system, self->right_side, self->direction);
-    for (int32_t k = 0; k < self->nodes; k++) {
-        psc_variable *variable = &self->variables[k];
-        if (psc_variable_moves(variable))
-            variable->step = k < self->columns
-                                 ? self->direction[k]
-                                 : (variable->force + self->direction[k]) / variable->curvature;
-    }
-    for (psc_barrier *b = self->barriers; b < end; b++)
-        b->dual_step = (b->target - b->dual * slack_step(self, b)) / b->slack - b->dual;
-}
-
-/* Returns the factor by which the corrected direction aims to reduce mu. */
-static double predict_and_correct(psc_interior *self) {
-    psc_barrier *end = self->barriers + self->barrier_count;
-    for (psc_barrier *b = self->barriers; b < end; b++)
-        b->target = 0;
-    find_direction(self, 0);
-    /* The shares by which a slack and its dual fall add up to one. Where both tend to zero each is
-     * a half, and the bound counts as active. */
-    for (psc_barrier *b = self->barriers; b < end; b++)
-        b->is_active =
-            b->is_on_y ? b->dual_step < -0.35 * b->dual : slack_step(self, b) < -0.35 * b->slack;
-    double length = fmin(1, longest_step(self));
-    double centring = psc_interior_clip(pow(mu_after(self, length) / self->mu, 3), 1e-6, 1);
-    /* Where slack and dual both tend to zero, as when the feasible set has no interior, Newton's
-     * method only halves them. Three times the second-order term divides them by eight, and
-     * matters little to the other pairs once the predictor is nearly a full step. */
-    double emphasis = length > 0.95 ? 3 : 1;
-    /* A predictor that runs far along a ray says little about the curve, and would blow up mu. */
-    if (self->has_slopes && length < 0.1)
-        emphasis = length;
-    for (psc_barrier *b = self->barriers; b < end; b++)
-        b->target = centring * self->mu - emphasis * slack_step(self, b) * b->dual_step;
-    find_direction(self, centring * self->mu);
-    return centring;
-}
-
-/* Lengthens a short step by aiming the products that would be outliers back towards mu. */
-static void recentre(psc_interior *self, double mu) {
-    psc_barrier *end = self->barriers + self->barrier_count;
-    double length = longest_step(self);
-    for (int corrector = 0; corrector < MAX_CORRECTORS && length < 0.9; corrector++) {
-        for (psc_barrier *b = self->barriers; b < end; b++) {
-            double product = product_after(self, b, fmin(1, 1.5 * length + 0.1));
-            b->previous_target = b->target;
-            b->target += fmax(psc_interior_clip(product, mu / 10, mu * 10) - product, -10 * mu);
-        }
-        find_direction(self, mu);
-        double previous_length = length;
-        length = longest_step(self);
-        if (length < previous_length) {
-            for (psc_barrier *b = self->barriers; b < end; b++)
-                b->target = b->previous_target;
-            find_direction(self, mu);
-            return;
-        }
-    }
-}
-
-static void move(psc_interior *self, double length) {
-    for (int32_t k = 0; k < self->nodes; k++)
-        self->variables[k].value += length * self->variables[k].step;
-    for (psc_barrier *b = self->barriers; b < self->barriers + self->barrier_count; b++) {
-        b->slack += length * slack_step(self, b);
-        b->dual += length * b->dual_step;
-        /* A slack that the rows force far out takes its home along, or the two would fight. */
-        b->home = fmax(b->home, b->slack / 2);
-        if (!b->is_on_y && b->slack < fabs(self->variables[b->node].value))
-            self->variables[b->node].value = b->bound + b->sign * b->slack;
-    }
-    for (int32_t k = 0; k < self->nodes; k++)
-        self->point[k] = k < self->columns ? self->variables[k].value
-                                           : self->point[k] + length * self->direction[k];
-    for (int32_t k = self->columns; k < self->nodes; k++)
-        if (self->variables[k].knee > 0)
-            move_anchor(&self->variables[k], self->point[k]);
+    if (span->has_rows)
+        move_multipliers(self, span, heading->direction, aim.lengths.dual);
+    else
+        copy_span(span, self->point, self->value);
 }
 
 /* mu may rise for a while as the iterate finds its scale, but not once it is down to the rounding
  * of A x. */
-static bool is_exhausted(psc_interior *self) {
-    double penalty = 0, noise = 0;
-    for (int32_t k = self->columns; k < self->nodes; k++) {
-        double y = fabs(self->point[k]), rounding = DBL_EPSILON * self->magnitude[k];
-        penalty += self->variables[k].softness * y * y;
-        noise += rounding * y;
-        noise -= self->variables[k].is_hard ? 0 : rounding * rounding / self->system.diagonal[k];
-    }
+static bool is_exhausted(psc_interior *self, psc_tally moved) {
     if (self->mu < self->least_mu / 2) {
         self->least_mu = self->mu;
         self->idleness = 0;
     } else {
-        self->idleness += self->mu < noise ? PATIENCE / PATIENCE_IN_NOISE : 1;
+        self->idleness += self->mu < moved.sum[NOISE] ? PSC_PATIENCE / PSC_PATIENCE_IN_NOISE : 1;
     }
-    return self->idleness >= PATIENCE || self->mu < 1e-28 * penalty || self->mu < 1e-80;
+    return self->idleness >= PSC_PATIENCE || self->mu < 1e-28 * moved.sum[PENALTY] ||
+           !(self->mu >= 1e-80);
+}
+
+static void move(psc_interior *self, int which, psc_lengths lengths) {
+    double of_cones =
+        psc_move_cones(&self->cones, which, self->point, self->headings[which].direction,
+                       lengths.primal, &self->system.graph);
+    psc_tally moved =
+        psc_sweep_spans(&self->spans, move_span, &(job){self, {.to = which, .lengths = lengths}});
+    self->mu = self->pairs > 0 ? (moved.sum[PRODUCTS] + of_cones) / (double)self->pairs
+                               : mu_after(self, which, lengths);
+    self->finished = is_exhausted(self, moved);
 }
 
 /* Along a ray only the proximal term holds a step back, and less each time. */
-static double limit_growth(const psc_interior *self, double length) {
-    double size = 1, step = 0;
-    for (int32_t j = 0; j < self->columns; j++) {
-        size = fmax(size, fabs(self->point[j]));
-        step = fmax(step, fabs(self->direction[j]));
-    }
-    return size > RUNAWAY ? 0 : fmin(length, MOST_GROWTH * size / step);
+static psc_lengths limit_growth(const psc_tally *tally, psc_lengths lengths) {
+    double size = fmax(1, tally->peak[PSC_LARGEST_X]);
+    double most = size > PSC_RUNAWAY ? 0 : PSC_MOST_GROWTH * size / tally->peak[PSC_LARGEST_STEP];
+    return (psc_lengths){fmin(lengths.primal, most), fmin(lengths.dual, most)};
 }
 
 void psc_interior_advance(psc_interior *self) {
-    psc_graph_multiply(&self->system.graph, self->point, self->product, self->magnitude);
-    find_curvatures(self);
-    factorise(self);
+    psc_linearise(self);
     double centring = predict_and_correct(self);
-    recentre(self, centring * self->mu);
-    double length = fmin(1, longest_step(self) * psc_interior_clip(1 - centring, 0.99, 0.999));
-    length = self->has_slopes ? limit_growth(self, length) : length;
-    double mu = mu_after(self, length), total = mu;
-    for (int32_t k = 0; k < self->nodes; k++)
-        total += self->direction[k];
-    self->finished =
-        !(mu > 0 && length > 0 && isfinite(total)) || self->system.ldl.dense.control->pending;
-    if (self->finished)
-        return;
-    move(self, length);
-    self->mu = mu;
-    self->finished = is_exhausted(self);
+    int which = recentre(self, centring * self->mu);
+    psc_heading *heading = &self->headings[which];
+    if (self->is_accurate &&
+        psc_augmented_refine(&self->system, heading->right_side, heading->direction)) {
+        self->is_accurate = false;
+        measure(self, which);
+    }
+    psc_lengths lengths =
+        up_to_one(longest_step(self, which), psc_interior_clip(1 - centring, 0.99, 0.999), 0);
+    lengths = self->has_slopes ? limit_growth(&heading->tally, lengths) : lengths;
+    self->finished = !(shorter(lengths) > 0) || self->system.ldl.dense.control->pending ||
+                     !isfinite(mu_after(self, which, lengths) + heading->tally.sum[PSC_CHECKSUM]);
+    if (!self->finished)
+        move(self, which, lengths);
 }

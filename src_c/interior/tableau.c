@@ -233,6 +233,10 @@ static void take_step(psc_tableau *self, double length, int32_t blocker) {
     close_gaps(self);
 }
 
+static bool may_step(const psc_tableau *self) {
+    return self->steps_left > 0 && !(self->system.control && psc_poll(self->system.control));
+}
+
 /* Moves to the least value on the free variables, fixing those that meet a bound. The equation
  * needs one of them. */
 static void settle(psc_tableau *self) {
@@ -399,7 +403,7 @@ static bool start_all_free(psc_tableau *self) {
         self->state[j] = FREE;
         self->inverse_pivot[j] = 1 / row_of(self, j)[j];
     }
-    for (find_step(self); fix_violators(self); find_step(self))
+    for (find_step(self); may_step(self) && fix_violators(self); find_step(self))
         close_gaps(self);
     take_step(self, 1, -1);
     return self->size > 0 || !self->system.share;
@@ -427,6 +431,7 @@ static bool start_at_vertex(psc_tableau *self) {
 
 static bool descend(psc_tableau *self, const double *target) {
     bool is_settled = false;
+    self->steps_left = self->system.most_steps;
     if (self->system.is_regular) {
         load(self, target);
         is_settled = start_all_free(self);
@@ -436,7 +441,7 @@ static bool descend(psc_tableau *self, const double *target) {
         if (self->system.share && !start_at_vertex(self))
             return false;
     }
-    for (self->steps_left = self->system.most_steps; self->steps_left > 0; is_settled = false) {
+    for (; may_step(self); is_settled = false) {
         if (!is_settled)
             settle(self);
         outcome result = release_steepest(self);
@@ -501,4 +506,8 @@ const double *psc_tableau_solve(psc_tableau *self, const double *target, double 
     snap_to_bounds(self);
     *least = evaluate(self, target);
     return is_optimal(self) ? self->value : NULL;
+}
+
+int64_t psc_tableau_steps(const psc_tableau *self) {
+    return self->system.most_steps - self->steps_left;
 }

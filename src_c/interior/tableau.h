@@ -1,13 +1,14 @@
-/* An active-set method for a small system that many problems share:
+/* An active-set method for a small system:
  *
  *     minimise 1/2 |target - R z|^2 + cost . z,   lower <= z <= upper,   share . z = total
  *
- * R has no more rows than columns, so it reflects a copy of R itself and needs no Q. That suits
- * neither the tall matrices nor the two-sided rows of interior/active_set.h. */
+ * R has no more rows than columns, so it reflects a copy of R itself and needs no Q. */
 #ifndef PSC_INTERIOR_TABLEAU_H
 #define PSC_INTERIOR_TABLEAU_H
 
+#include "interior/tuning.h"
 #include "support/arena.h"
+#include "support/control.h"
 
 enum { PSC_TABLEAU_LANES = 8 };
 
@@ -22,6 +23,7 @@ typedef struct psc_small_system {
     bool is_regular;       /* R is a square upper triangle without a small pivot */
     bool uses_avx2;        /* which changes no bits */
     int64_t most_steps;
+    psc_control *control; /* polled between steps, or NULL */
 } psc_small_system;
 
 typedef struct psc_tableau psc_tableau;
@@ -35,5 +37,8 @@ void psc_tableau_pose(psc_tableau *self, const psc_small_system *system);
 /* Returns z, which lasts until the next call, and sets the least value. Returns NULL unless the
  * conditions of optimality hold to rounding, when computed from R itself. */
 const double *psc_tableau_solve(psc_tableau *self, const double *target, double *least);
+
+/* That the last call took. */
+int64_t psc_tableau_steps(const psc_tableau *self);
 
 #endif

@@ -3,8 +3,6 @@
 #include "many/tuning.h"
 #include "matrix/shards.h"
 
-/* What is left of a unit column that lies in the span of Q. */
-static const double ROUNDING_LEFT = 16 * DBL_EPSILON;
 /* A difference of squares below this share of them has lost too many digits. */
 static const double CANCELLED = 1e-5;
 
@@ -193,35 +191,6 @@ static bool scale_column(psc_reduction *self, const psc_options *options, int32_
     return system->lower[j] * unit == lower && system->upper[j] * unit == upper;
 }
 
-/* Takes the span of the first `rank` columns out of column j, and adds the coefficients to R. */
-static void orthogonalise(psc_reduction *self, int32_t rank, int32_t j, double *coefficients) {
-    self->kernels->dots(self->height, rank, self->q, column_of(self, j), coefficients);
-    self->kernels->subtract(self->height, rank, self->q, coefficients, column_of(self, j));
-    for (int32_t i = 0; i < rank; i++)
-        self->system.r[(int64_t)i * self->system.width + j] += coefficients[i];
-}
-
-/* Gram and Schmidt's method, twice over, in place. A dependent column adds no row to R. */
-static bool factorise(psc_reduction *self, psc_control *control, double *coefficients) {
-    psc_small_system *system = &self->system;
-    int32_t rank = 0;
-    memset(system->r, 0, (size_t)system->rows * (size_t)system->width * sizeof(double));
-    system->is_regular = true;
-    for (int32_t j = 0; j < system->columns && !psc_poll(control); j++) {
-        orthogonalise(self, rank, j, coefficients);
-        orthogonalise(self, rank, j, coefficients);
-        double pivot = sqrt(squares_of(self, self->height, column_of(self, j)));
-        system->is_regular &= pivot > PSC_REGULAR_PIVOT;
-        if (pivot <= ROUNDING_LEFT || rank == system->rows)
-            continue;
-        for (int32_t i = 0; i < self->height; i++)
-            column_of(self, rank)[i] = column_of(self, j)[i] / pivot;
-        system->r[(int64_t)rank++ * system->width + j] = pivot;
-    }
-    system->rows = rank;
-    return !control->pending;
-}
-
 bool psc_reduction_init(psc_reduction *self, psc_matrix *matrix, const psc_options *options,
                         int64_t count, psc_control *control, psc_arena *arena) {
     *self = (psc_reduction){.kernels = psc_dense_kernels_for(matrix->kernel_set)};
@@ -244,7 +213,8 @@ bool psc_reduction_init(psc_reduction *self, psc_matrix *matrix, const psc_optio
         system->cost = NULL;
     system->uses_avx2 = matrix->kernel_set != &psc_portable_kernels;
     system->most_steps = psc_min_count(options->max_iter, PSC_STEPS_PER_VARIABLE * matrix->columns);
-    return factorise(self, control, scratch);
+    return psc_triangulate(&(psc_dense){self->kernels, 1, control}, self->q, self->height, system,
+                           scratch);
 }
 
 psc_reducer psc_reducer_create(const psc_reduction *reduction, psc_arena *arena) {

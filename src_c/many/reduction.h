@@ -4,8 +4,7 @@
 #ifndef PSC_MANY_REDUCTION_H
 #define PSC_MANY_REDUCTION_H
 
-#include "dense/dense_kernels.h"
-#include "interior/tableau.h"
+#include "interior/triangle.h"
 #include "matrix/matrix.h"
 
 typedef struct psc_reduction {

@@ -13,14 +13,6 @@
 #define PSC_SMALL_REDUCTION 262144.0
 #define PSC_LARGE_REDUCTION 33554432.0
 
-/* With no pivot below this, a problem starts with every variable free. Below it the unconstrained
- * solution says nothing of which bounds hold. Any value from 1e-8 to 1e-3 is within 3x. */
-#define PSC_REGULAR_PIVOT 1e-5
-
-/* More steps than this for each variable are taken for a cycle, and the problem goes to an ordinary
- * fit; any number from 10 up does as well. */
-enum { PSC_STEPS_PER_VARIABLE = 20 };
-
 /* Threads claim problems in runs of about this many multiply-adds, a fraction of a millisecond.
  * From 1e4 to 1e7 neither the claims nor the last run's length show in the time. */
 #define PSC_COST_OF_RUN 2e5

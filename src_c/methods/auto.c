@@ -1,6 +1,7 @@
-/* Quasi-Newton descent on the user's penalty. Where that is slow or stuck, a probe or the direct
- * stage works on the side, and the point follows only if they find a better one. So the penalty
- * never rises before a feasible point ends the solve. */
+/* Quasi-Newton descent on the user's penalty. Where that is slow or stuck, a probe or a
+ * second-order method works on the side, and the point follows only if they find a better one. So
+ * the penalty never rises before a feasible point ends the solve. */
+#include "methods/columns.h"
 #include "methods/direct.h"
 
 enum { LONG_RUN = 1024, PENALTY_PROBES = 3, ADOPTION_INTERVAL = 16 };
@@ -14,15 +15,23 @@ static const double widenings[] = {0.5, 0.9, 0.999};
 typedef struct state {
     psc_descent descent;
     bool is_stuck;
+    psc_outlook outlook;
+    psc_columns columns;
     psc_direct direct;
     psc_direct_stage direct_stage[2]; /* for feasibility, then for the penalty */
     int feasible_steps;               /* of that stage */
-    bool is_exact;                    /* the active-set method has shown the least penalty */
+    bool is_exact;                    /* Newton's method on columns has shown the least penalty */
     bool was_slow;                    /* in some step of the descent */
     bool is_probing;
     int feasibility_probes, penalty_probes; /* started so far */
     int64_t next_review, probe_turn_end;
 } state;
+
+static double resolution(const psc_run *run) {
+    const state *self = run->state;
+    return PSC_EXACT_PENALTY * run->point.summary.penalty +
+           pow(PSC_EXACT_RESIDUAL * self->descent.size, 2);
+}
 
 static bool init(psc_run *run) {
     state *self = run->state;
@@ -42,6 +51,9 @@ static void hold_verdict(psc_run *run) {
 
 static void start(psc_run *run) {
     state *self = run->state;
+    if (psc_follows_penalty(&run->evaluator) && run->options->objective == PSC_OBJECTIVE_NONE)
+        psc_columns_init(&self->columns, run,
+                         (psc_columns_goal){&self->descent, .resolution = resolution});
     psc_direct_reserve(&self->direct, run, NULL, 0);
     psc_agree_on_memory(run->control, run->arena.failed);
     hold_verdict(run);
@@ -98,27 +110,48 @@ static void observe_direct(psc_run *run) {
         psc_observe_multipliers(&run->evidence, self->direct.y, &run->point);
 }
 
-/* One try, when it is cheap, and the descent is slow or done. False if the point stays. */
-static bool active_set_step(psc_run *run) {
-    state *self = run->state;
-    bool is_slow = self->was_slow && run->options->noise_level == 0;
-    if (!(is_slow || has_verdict(run)) || !psc_direct_solve_is_due(&self->direct, run) ||
-        !(run->evidence.is_proved || psc_is_determined(run)) ||
-        !psc_direct_solve(&self->direct, run))
-        return false;
-    bool has_moved = consider(run, self->direct.x);
-    observe_direct(run);
-    self->is_exact = has_verdict(run);
-    return has_moved;
+/* A run that stops at a noise level wants the descent's own path, and one that has its verdict only
+ * a cheap finish. */
+static double columns_budget(const psc_run *run) {
+    const state *self = run->state;
+    if (has_verdict(run))
+        return PSC_SLIGHT_COST + psc_run_cost(run) / 4;
+    if (!self->was_slow || run->options->noise_level > 0)
+        return 0;
+    if (run->evidence.is_proved || self->columns.is_determined)
+        return PSC_SLIGHT_COST + psc_descent_budget(&self->outlook, run, PSC_SMOOTH_STEPS);
+    return self->columns.model.is_quadratic ? psc_budget_in_doubt(&self->outlook, run) : 0;
 }
 
-/* It starts once descent has cost a good part of what it will. */
+/* False if the point stays. */
+static bool columns_step(psc_run *run) {
+    state *self = run->state;
+    psc_direct *rival =
+        self->direct_stage[run->evidence.is_proved] == PSC_FINISHED ? NULL : &self->direct;
+    psc_columns_outcome outcome =
+        psc_solve_on_columns(&self->columns, run, columns_budget(run), rival);
+    if (outcome == PSC_COLUMNS_UNMOVED)
+        return false;
+    self->is_stuck = false;
+    if (run->point.summary.excess > 0 && !run->control->halt) {
+        psc_find_bounding_row(&run->evidence);
+        psc_observe(&run->evidence, &run->evaluator, &run->point, run->point.x, run->metric, true);
+    }
+    self->is_exact = outcome == PSC_COLUMNS_SETTLED && has_verdict(run);
+    return true;
+}
+
 static double direct_budget(const psc_run *run) {
+    const state *self = run->state;
+    const psc_matrix *matrix = run->workspace.shards.matrix;
     if (has_verdict(run))
-        return psc_is_operator(run->workspace.shards.matrix) ? 0 : PSC_SLIGHT_COST / 2;
+        return psc_is_operator(matrix) ? 0 : PSC_SLIGHT_COST / 2;
     if (!descent_can_help(run))
         return PSC_MODEST_COST + 4 * psc_run_cost(run);
-    return run->iteration < PSC_SLOW_RUN ? 0 : 2 * psc_run_cost(run);
+    bool must_wait = psc_is_operator(matrix) || run->options->noise_level > 0;
+    if (run->iteration < (must_wait ? PSC_SLOW_RUN : PSC_SMOOTH_STEPS))
+        return 0;
+    return psc_descent_budget(&self->outlook, run, 0);
 }
 
 static bool direct_is_due(psc_run *run, double budget) {
@@ -133,6 +166,7 @@ static void take_direct_point(psc_run *run, bool is_last) {
     state *self = run->state;
     psc_direct *direct = &self->direct;
     bool for_penalty = run->evidence.is_proved;
+    psc_direct_round(direct, run);
     consider(run, direct->rounded_x);
     if (run->point.summary.excess > 0 && !for_penalty && improves(run, direct->x) &&
         (run->trial.summary.excess > 0 || is_last || ++self->feasible_steps > ROUNDING_STEPS))
@@ -220,6 +254,7 @@ static bool descend(psc_run *run) {
     state *self = run->state;
     double before = run->point.summary.penalty;
     self->is_stuck = !psc_descent_step(&self->descent);
+    psc_watch_descent(&self->outlook, self->descent.fall, before);
     self->was_slow |= run->point.summary.penalty > 0.8 * before;
     return !self->is_stuck;
 }
@@ -231,7 +266,7 @@ static bool advance(psc_run *run) {
         psc_descent_restart(&self->descent);
         return descend(run);
     }
-    if (active_set_step(run) || run->control->halt)
+    if (columns_step(run) || run->control->halt)
         return !run->control->halt;
     if (!(self->is_exact && has_verdict(run)) && direct_is_due(run, direct_budget(run)))
         return direct_step(run);

@@ -1,7 +1,7 @@
 #include "methods/direct.h"
 
 #include "methods/direct_ball.h"
-#include "methods/direct_round.h"
+#include "methods/width.h"
 
 static bool is_ball(const psc_run *run) {
     return run->domain.type == &psc_ball;
@@ -18,7 +18,7 @@ static double nonzeros_of(const psc_run *run, psc_term_counts terms, int64_t mod
         model_rows + psc_is_simplex(&run->domain) + (psc_is_operator(matrix) ? matrix->rows : 0);
     return (double)dense_rows * (double)matrix->columns +
            (psc_is_operator(matrix) ? 0 : (double)matrix->nonzeros) +
-           (double)(terms.row_entries + terms.form_entries);
+           (double)(terms.row_entries + terms.form_entries + terms.cone_pairs);
 }
 
 static int64_t rows_before_model(const psc_run *run, psc_term_counts terms) {
@@ -39,13 +39,12 @@ static bool is_eligible(const psc_run *run, psc_term_counts terms, int64_t model
  * fill one on the columns. The rest is room for stored zeros and for the pattern. */
 static psc_interior_size size_of(const psc_run *run, psc_term_counts terms, int64_t model_rows) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
-    psc_interior_size size = {(int32_t)(rows_before_model(run, terms) + model_rows),
-                              (int32_t)matrix->columns,
-                              (int32_t)nonzeros_of(run, terms, model_rows)};
+    psc_interior_size size = {
+        (int32_t)(rows_before_model(run, terms) + model_rows), (int32_t)matrix->columns,
+        (int32_t)nonzeros_of(run, terms, model_rows), .cones = (int32_t)terms.cones};
     double side = psc_min(size.rows, size.columns) + (terms.form_entries > 0 ? size.columns : 0);
     double enough = 2 * side * side + 8.0 * (size.nonzeros + size.rows + size.columns);
-    double most = matrix->low_memory ? LOW_MEMORY_ENTRIES
-                                     : (MOST_BYTES - bytes_for(size)) / PSC_FACTOR_ENTRY_BYTES;
+    double most = matrix->low_memory ? LOW_MEMORY_ENTRIES : MOST_BYTES / PSC_FACTOR_ENTRY_BYTES;
     size.factor_entries = (int32_t)psc_clip(most, 0, enough);
     return size;
 }
@@ -73,6 +72,7 @@ static void take_arrays(psc_direct *direct, psc_run *run) {
     PSC_TAKE(arena, direct->starts, size.rows + 1);
     PSC_TAKE(arena, direct->indices, size.nonzeros - direct->counts.form_entries);
     PSC_TAKE(arena, direct->values, size.nonzeros - direct->counts.form_entries);
+    PSC_TAKE(arena, direct->cone_sizes, direct->counts.rows);
     if (direct->counts.has_form)
         take_form(direct, arena);
     PSC_TAKE(arena, direct->bounds, 2 * ((int64_t)size.rows + size.columns));
@@ -81,11 +81,6 @@ static void take_arrays(psc_direct *direct, psc_run *run) {
     psc_take_vectors(arena, by_row, PSC_COUNT(by_row), size.rows);
     psc_take_vectors(arena, by_column, PSC_COUNT(by_column), size.columns);
     psc_direct_ball_init(&direct->ball, is_ball(run) ? size.columns : 0, arena);
-    int64_t entries = matrix->low_memory ? LOW_MEMORY_NONZEROS : MOST_DENSE_ENTRIES;
-    if ((int64_t)size.rows * size.columns <= entries && !psc_bend_of(&run->evaluator.weights) &&
-        !is_ball(run) && !psc_is_operator(matrix) && direct->counts.rows == 0 &&
-        !direct->counts.has_form)
-        direct->active_set = psc_active_set_create(size.rows, size.columns, entries, dense, arena);
     direct->interior = psc_interior_create(size, dense, arena);
 }
 
@@ -105,8 +100,8 @@ static bool try_to_reserve(psc_direct *direct, psc_run *run) {
 
 void psc_direct_reserve(psc_direct *direct, psc_run *run, const psc_objective *objective,
                         int64_t model_rows) {
-    psc_direct plan = {.objective = objective};
-    if (psc_count_terms(objective, &plan.counts) && is_eligible(run, plan.counts, model_rows)) {
+    psc_direct plan = {.objective = objective, .counts = psc_count_terms(objective)};
+    if (is_eligible(run, plan.counts, model_rows)) {
         plan.size = size_of(run, plan.counts, model_rows);
         plan.first_model_row = (int32_t)rows_before_model(run, plan.counts);
     }
@@ -119,36 +114,26 @@ void psc_direct_reserve(psc_direct *direct, psc_run *run, const psc_objective *o
     *direct = (psc_direct){0};
 }
 
-static double cost_of_pass(const psc_run *run) {
-    const psc_matrix *matrix = run->workspace.shards.matrix;
-    return 4 * psc_entries_of(matrix, (double)matrix->rows);
-}
-
-double psc_run_cost(const psc_run *run) {
-    const psc_shards *shards = &run->workspace.shards;
-    const psc_matrix *matrix = shards->matrix;
-    return cost_of_pass(run) * shards->passes +
-           (double)run->iteration * (200 * (double)matrix->columns + 20 * (double)matrix->rows);
-}
-
-static void count_cost(psc_run *run, double cost) {
-    run->workspace.shards.passes += cost * psc_inverse_or_zero(cost_of_pass(run));
-}
-
 /* Before an operator is read, all that is known is what that takes. */
 static double least_cost(const psc_direct *direct, const psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     psc_interior_size size = direct->size;
     if (!direct->problem.starts && psc_is_operator(matrix))
-        return (double)psc_products_to_copy(matrix) * cost_of_pass(run) / 2 + 8.0 * size.nonzeros;
+        return (double)psc_products_to_copy(matrix) * psc_pass_cost(run) / 2 + 8.0 * size.nonzeros;
     size.nonzeros = direct->problem.starts ? direct->starts[size.rows] : (int32_t)matrix->nonzeros;
     size.nonzeros += (int32_t)direct->counts.form_entries;
-    return TYPICAL_STEPS * psc_interior_least_cost(size);
+    return TYPICAL_STEPS * psc_interior_least_cost(size, direct->width);
 }
 
 /* An analysis that gave up is repeated when the budget has grown severalfold. */
 static void analyse(psc_direct *direct, psc_run *run, double budget) {
-    if (!psc_copy_problem(direct, run) || budget < least_cost(direct, run))
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    if (!direct->is_sampled && !psc_is_operator(matrix) && !psc_is_dense(matrix) &&
+        matrix->nonzeros > 0)
+        direct->width = psc_estimate_width(matrix, (unsigned char *)direct->pins);
+    direct->is_sampled = true;
+    if (budget < least_cost(direct, run) || !psc_copy_problem(direct, run) ||
+        budget < least_cost(direct, run))
         return;
     direct->is_analysed =
         psc_interior_analyse(direct->interior, &direct->problem, psc_min(budget, ENDLESS_BUDGET));
@@ -167,7 +152,7 @@ bool psc_direct_is_affordable(psc_direct *direct, psc_run *run, double budget) {
 void psc_direct_start(psc_direct *direct, const psc_run *run, const psc_direct_terms *terms) {
     direct->goal = (psc_interior_goal){0};
     if (terms) {
-        psc_weigh_direct_rows(direct, run, terms->hard, true);
+        psc_weigh_direct_rows(direct, run, terms->hard);
         direct->goal = (psc_interior_goal){psc_bend_of(&run->evaluator.weights),
                                            direct->weights,
                                            direct->knees,
@@ -188,50 +173,6 @@ bool psc_direct_step(psc_direct *direct, psc_run *run) {
     psc_domain_mend(&run->domain, direct->x);
     for (int64_t i = 0; i < matrix->rows; i++)
         direct->y[i] = psc_row_norm(matrix, i) > 0 ? direct->y[i] : 0;
-    psc_direct_round(direct, run);
-    count_cost(run, steps * psc_interior_cost(direct->interior));
+    psc_count_cost(run, steps * psc_interior_cost(direct->interior));
     return has_more && !run->control->pending;
-}
-
-static double active_set_budget(const psc_run *run) {
-    return PSC_SLIGHT_COST + psc_run_cost(run) / 4;
-}
-
-bool psc_direct_solve_is_due(const psc_direct *direct, const psc_run *run) {
-    const psc_options *options = run->options;
-    double freed = 0;
-    if (!direct->active_set || direct->has_tried_active_set)
-        return false;
-    for (int64_t j = 0; j < run->space.length; j++) {
-        double lower = psc_lower_side(&run->domain, j), upper = psc_upper_side(&run->domain, j);
-        double x = run->point.x[j];
-        /* Of those that the descent has yet to bring to a bound, half may get there. */
-        freed += isinf(lower) && isinf(upper) ? 1 : lower < x && x < upper ? 0.5 : 0;
-    }
-    for (int64_t i = 0; i < run->workspace.shards.rows.length; i++)
-        freed += psc_at(options->lower, i) < psc_at(options->upper, i);
-    return psc_active_set_cost(direct->size.rows, direct->size.columns, freed) <=
-           active_set_budget(run);
-}
-
-bool psc_direct_solve(psc_direct *direct, psc_run *run) {
-    const double overrun = 4;
-    double budget = overrun * active_set_budget(run), left = budget;
-    direct->has_tried_active_set = true;
-    if (!psc_copy_problem(direct, run))
-        return false;
-    psc_weigh_direct_rows(direct, run, NULL, false);
-    psc_copy(run->space, direct->x, run->point.x);
-    bool is_solved = psc_active_set_solve(direct->active_set, &direct->problem, direct->weights,
-                                          &left, direct->x, direct->y);
-    count_cost(run, budget - left);
-    psc_domain_mend(&run->domain, direct->x);
-    return is_solved && psc_find_nonfinite(run->space, direct->x) < 0;
-}
-
-bool psc_is_determined(const psc_run *run) {
-    int64_t equalities = 0;
-    for (int64_t i = 0; i < run->workspace.shards.rows.length; i++)
-        equalities += psc_at(run->options->lower, i) == psc_at(run->options->upper, i);
-    return equalities >= run->space.length;
 }

@@ -1,22 +1,19 @@
-/* Offers a run's problem to the methods of interior/, if it is small enough to factorise. Costs are
- * times, in the operations of a sparse product. */
+/* Offers a run's problem to the interior-point method, if it is small enough to factorise. */
 #ifndef PSC_DIRECT_H
 #define PSC_DIRECT_H
 
 #include "methods/direct_problem.h"
+#include "methods/direct_round.h"
 #include "methods/direct_terms.h"
-#include "methods/tuning.h"
+#include "methods/plan.h"
 
 typedef enum psc_direct_stage { PSC_NOT_STARTED, PSC_RUNNING, PSC_FINISHED } psc_direct_stage;
 
 /* With room for the objective, which may be NULL, and for that many dense rows of a model. Where
  * memory is short it makes do with less, or with none. Only the little that a small problem takes
- * can fail the arena. `interior` stays NULL if there is a term that the method cannot take. */
+ * can fail the arena. */
 void psc_direct_reserve(psc_direct *direct, psc_run *run, const psc_objective *objective,
                         int64_t model_rows);
-
-/* What the run has cost so far. */
-double psc_run_cost(const psc_run *run);
 
 /* Whether a typical run of the interior-point method costs at most `budget`. Copies and analyses
  * the problem once that seems possible, for a small part of the budget. */
@@ -25,17 +22,7 @@ bool psc_direct_is_affordable(psc_direct *direct, psc_run *run, double budget);
 /* Aims at the user's penalty plus the terms; with NULL, at a verdict on feasibility. */
 void psc_direct_start(psc_direct *direct, const psc_run *run, const psc_direct_terms *terms);
 
-/* Leaves a new x, inside the domain, and y, and the rounded x. False if this was the last step. */
+/* Leaves a new x, inside the domain, and y. False if this was the last step. */
 bool psc_direct_step(psc_direct *direct, psc_run *run);
-
-/* Whether the active-set method is untried and, judged by the run's point, cheap. */
-bool psc_direct_solve_is_due(const psc_direct *direct, const psc_run *run);
-
-/* Leaves the x and y of the least penalty, by that method. False if it gave up. */
-bool psc_direct_solve(psc_direct *direct, psc_run *run);
-
-/* Whether there are enough equalities to leave at most one feasible point, as a rule. Among many,
- * the active-set method would pick an extreme one. */
-bool psc_is_determined(const psc_run *run);
 
 #endif

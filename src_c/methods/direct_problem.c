@@ -2,7 +2,6 @@
 
 #include "domains/groups.h"
 #include "methods/direct_terms.h"
-#include "methods/tuning.h"
 
 psc_interior_bend psc_bend_of(const psc_weights *weights) {
     if (weights->type == &psc_huber_weights)
@@ -119,23 +118,17 @@ void psc_copy_model(psc_direct *direct, const double *B, int32_t rank, const dou
 }
 
 /* An empty row gets no weight: its share is a constant. */
-void psc_weigh_direct_rows(psc_direct *direct, const psc_run *run, const unsigned char *hard,
-                           bool is_sum_hard) {
+void psc_weigh_direct_rows(psc_direct *direct, const psc_run *run, const unsigned char *hard) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
-    double stiffest = 0;
     for (int64_t i = 0; i < matrix->rows; i++) {
         double norm = psc_row_norm(matrix, i);
         double weight = hard && hard[i] ? INFINITY : psc_row_curvature(&run->evaluator, i);
         direct->weights[i] = norm > 0 ? weight : 0;
         direct->knees[i] =
             psc_knee(&run->evaluator.weights, i) * psc_row_scale(&run->evaluator, norm);
-        stiffest = psc_max(direct->weights[i] * norm * norm, stiffest);
     }
-    for (int64_t i = matrix->rows; i < matrix->rows + run->domain.groups; i++) {
-        double members = psc_max(direct->starts[i + 1] - direct->starts[i], 1);
-        direct->weights[i] = is_sum_hard ? INFINITY : SUM_STIFFNESS * stiffest / members;
-        direct->knees[i] = INFINITY;
-    }
+    for (int64_t i = matrix->rows; i < matrix->rows + run->domain.groups; i++)
+        direct->weights[i] = direct->knees[i] = INFINITY;
     for (int64_t i = direct->first_model_row; i < direct->size.rows; i++) {
         direct->weights[i] = 1;
         direct->knees[i] = INFINITY;

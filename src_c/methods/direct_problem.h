@@ -1,4 +1,4 @@
-/* Writes a run's problem out for the methods of interior/. */
+/* Writes a run's problem out for the interior-point method. */
 #ifndef PSC_DIRECT_PROBLEM_H
 #define PSC_DIRECT_PROBLEM_H
 
@@ -17,9 +17,7 @@ bool psc_copy_problem(psc_direct *direct, psc_run *run);
 /* The model adds 1/2 |B (x - origin)|^2, for the `rank` rows of the dense, row-major B. */
 void psc_copy_model(psc_direct *direct, const double *B, int32_t rank, const double *origin);
 
-/* Fills the weights and knees of all but the term rows. The sum rows are hard, or else merely very
- * stiff. */
-void psc_weigh_direct_rows(psc_direct *direct, const psc_run *run, const unsigned char *hard,
-                           bool is_sum_hard);
+/* Fills the weights and knees of all but the term rows. The sum rows are hard. */
+void psc_weigh_direct_rows(psc_direct *direct, const psc_run *run, const unsigned char *hard);
 
 #endif

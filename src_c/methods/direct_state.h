@@ -1,10 +1,9 @@
-/* A run's problem in the form that the methods of interior/ take. Its rows are those of A, then the
- * sums of a simplex's groups, then the term rows, then room for a quadratic model of the caller's
- * functions. */
+/* A run's problem in the form that the interior-point method takes. Its rows are those of A, then
+ * the sums of a simplex's groups, then the term rows, then room for a quadratic model of the
+ * caller's functions. */
 #ifndef PSC_DIRECT_STATE_H
 #define PSC_DIRECT_STATE_H
 
-#include "interior/active_set.h"
 #include "interior/interior.h"
 #include "methods/method.h"
 #include "objectives/objective.h"
@@ -21,6 +20,7 @@ typedef struct psc_direct_terms {
 /* The room that the terms of direct_terms.h take. */
 typedef struct psc_term_counts {
     int64_t rows, row_entries;
+    int64_t cones, cone_pairs;
     int64_t form_entries; /* above the diagonal */
     bool has_form;
 } psc_term_counts;
@@ -43,8 +43,7 @@ typedef struct psc_direct_ball {
 } psc_direct_ball;
 
 typedef struct psc_direct {
-    psc_interior *interior;     /* NULL if the problem is not eligible, or turned out not to be */
-    psc_active_set *active_set; /* NULL unless it is small, and its weights do not bend */
+    psc_interior *interior; /* NULL if the problem is not eligible, or turned out not to be */
     psc_interior_size size;
     const psc_objective *objective; /* may be NULL */
     psc_term_counts counts;
@@ -53,9 +52,11 @@ typedef struct psc_direct {
     psc_interior_problem problem; /* copied on first use */
     psc_interior_goal goal;       /* without weights if the aim is a verdict on feasibility */
     psc_direct_ball ball;
-    bool is_analysed, has_tried_active_set;
+    bool is_analysed, is_sampled;
+    double width;         /* see width.h */
     double failed_budget; /* of the last analysis */
     int32_t *starts, *indices;
+    unsigned char *cone_sizes;
     double *values, *bounds, *weights, *knees;
     double *x, *y;
     double *rounded_x; /* exactly on the bounds and kinks that look active */

@@ -1,29 +1,42 @@
 #include "methods/direct_terms.h"
 
-/* The penalty of x[column] - x[subtracted] - target, whose slope is min(weight |r|, knee). */
-typedef struct term_row {
-    int64_t column, subtracted; /* the latter is -1 if there is none, and else the smaller */
+/* The rows x[columns[i]] - x[subtracted] - target that a term has for one variable. The slope of
+ * their penalty is min(weight |r|, knee), for the Euclidean length |r| of their violations. */
+typedef struct term_rows {
+    int count;
+    int64_t columns[PSC_MOST_CONE_ROWS];
+    int axes[PSC_MOST_CONE_ROWS];
+    int64_t subtracted; /* -1 if there is none, and else the smallest */
     double target, weight, knee;
-} term_row;
+} term_rows;
 
-/* The row that a term has for variable j. Its knee is zero if there is none. */
-static term_row row_for(const psc_addend *addend, int64_t j) {
+static term_rows rows_for(const psc_addend *addend, int64_t j) {
     const psc_term *term = &addend->term;
     const psc_variation *grid = &addend->variation;
+    double knee = psc_at(term->weight, j);
     if (term->kind == PSC_TERM_L1)
-        return (term_row){j, -1, psc_at(term->point, j), INFINITY, psc_at(term->weight, j)};
-    if (term->kind != PSC_TERM_TOTAL_VARIATION ||
-        j / grid->stride[0] % grid->extent[0] + 1 == grid->extent[0])
-        return (term_row){0};
-    double weight = term->smoothing > 0 ? term->weight.all / term->smoothing : INFINITY;
-    return (term_row){j + grid->stride[0], j, 0, weight, term->weight.all};
+        return (term_rows){knee > 0, {j}, {0}, -1, psc_at(term->point, j), INFINITY, knee};
+    term_rows rows = {.subtracted = j, .knee = knee};
+    rows.weight = term->smoothing > 0 ? knee / term->smoothing : INFINITY;
+    for (int axis = 0; term->kind == PSC_TERM_TOTAL_VARIATION && axis < grid->axes; axis++)
+        if (knee > 0 && j / grid->stride[axis] % grid->extent[axis] + 1 < grid->extent[axis]) {
+            rows.axes[rows.count] = axis;
+            rows.columns[rows.count++] = j + grid->stride[axis];
+        }
+    return rows;
+}
+
+static bool has_rows(const psc_addend *addend) {
+    return addend->term.kind == PSC_TERM_L1 || addend->term.kind == PSC_TERM_TOTAL_VARIATION;
 }
 
 static void count_rows(const psc_addend *addend, psc_term_counts *counts) {
-    for (int64_t j = 0; j < addend->space.length; j++) {
-        term_row row = row_for(addend, j);
-        counts->rows += row.knee > 0;
-        counts->row_entries += row.knee > 0 ? 1 + (row.subtracted >= 0) : 0;
+    for (int64_t j = 0; has_rows(addend) && j < addend->space.length; j++) {
+        term_rows rows = rows_for(addend, j);
+        counts->rows += rows.count;
+        counts->row_entries += rows.count * (1 + (rows.subtracted >= 0));
+        counts->cones += rows.count > 1;
+        counts->cone_pairs += rows.count * (rows.count - 1) / 2;
     }
 }
 
@@ -35,42 +48,44 @@ static void count_form(const psc_matrix *P, psc_term_counts *counts) {
                 psc_entry_column(&P->given, p) > j && psc_entry_value(&P->given, p) != 0;
 }
 
-bool psc_count_terms(const psc_objective *objective, psc_term_counts *counts) {
-    *counts = (psc_term_counts){0};
+psc_term_counts psc_count_terms(const psc_objective *objective) {
+    psc_term_counts counts = {0};
     for (int64_t t = 0; objective && t < objective->count; t++) {
         const psc_addend *addend = &objective->addends[t];
-        if (addend->term.kind == PSC_TERM_TOTAL_VARIATION && addend->variation.axes > 1)
-            return false;
         if (addend->term.kind == PSC_TERM_QUADRATIC)
-            count_form(addend->matrix, counts);
-        count_rows(addend, counts);
+            count_form(addend->matrix, &counts);
+        count_rows(addend, &counts);
     }
-    return true;
+    return counts;
 }
 
-static void set_term_row(psc_direct *direct, int32_t i, term_row row) {
+static void set_term_row(psc_direct *direct, int32_t i, const term_rows *rows, int member) {
     double *lower = direct->bounds, *upper = lower + direct->size.rows;
     int32_t p = direct->starts[i];
-    if (row.subtracted >= 0) {
-        direct->indices[p] = (int32_t)row.subtracted;
+    if (rows->subtracted >= 0) {
+        direct->indices[p] = (int32_t)rows->subtracted;
         direct->values[p++] = -1;
     }
-    direct->indices[p] = (int32_t)row.column;
+    direct->indices[p] = (int32_t)rows->columns[member];
     direct->values[p] = 1;
     direct->starts[i + 1] = p + 1;
-    lower[i] = upper[i] = row.target;
-    direct->weights[i] = row.weight;
-    direct->knees[i] = row.knee;
+    lower[i] = upper[i] = rows->target;
+    direct->weights[i] = rows->weight;
+    direct->knees[i] = rows->knee;
+    direct->cone_sizes[i - direct->problem.first_term_row] =
+        (unsigned char)(member ? 0 : rows->count);
 }
 
 static void copy_term_rows(psc_direct *direct) {
+    const psc_addend *first = direct->objective->addends, *end = first + direct->objective->count;
     int32_t i = direct->problem.first_term_row;
-    for (int64_t t = 0; t < direct->objective->count; t++)
-        for (int64_t j = 0; j < direct->size.columns; j++) {
-            term_row row = row_for(&direct->objective->addends[t], j);
-            if (row.knee > 0)
-                set_term_row(direct, i++, row);
+    for (const psc_addend *addend = first; addend < end; addend++)
+        for (int64_t j = 0; has_rows(addend) && j < direct->size.columns; j++) {
+            term_rows rows = rows_for(addend, j);
+            for (int member = 0; member < rows.count; member++)
+                set_term_row(direct, i++, &rows, member);
         }
+    direct->problem.cone_sizes = direct->counts.cones > 0 ? direct->cone_sizes : NULL;
 }
 
 /* Adds row j of P, from its diagonal on, to a dense row. */
@@ -128,7 +143,10 @@ void psc_direct_flux(const psc_direct *direct, psc_addend *addend) {
         count_rows(other, &before);
     const double *y = direct->y + direct->problem.first_term_row + before.rows;
     for (int64_t j = 0; j < addend->space.length; j++) {
-        double knee = row_for(addend, j).knee;
-        addend->variation.multipliers[0][j] = knee > 0 ? psc_clip(*y++ / knee, -1, 1) : 0;
+        term_rows rows = rows_for(addend, j);
+        for (int axis = 0; axis < addend->variation.axes; axis++)
+            addend->variation.multipliers[axis][j] = 0;
+        for (int member = 0; member < rows.count; member++)
+            addend->variation.multipliers[rows.axes[member]][j] = psc_clip(*y++ / rows.knee, -1, 1);
     }
 }

@@ -1,12 +1,12 @@
 /* The terms of an objective that the interior-point method takes as part of its problem: quadratic
- * forms, and L1 terms and total variation along one axis as term rows. */
+ * forms, and L1 terms and total variation as term rows. */
 #ifndef PSC_DIRECT_TERMS_H
 #define PSC_DIRECT_TERMS_H
 
 #include "methods/direct_state.h"
 
-/* False if there is a term that the method cannot take. */
-bool psc_count_terms(const psc_objective *objective, psc_term_counts *counts);
+/* The objective may be NULL. */
+psc_term_counts psc_count_terms(const psc_objective *objective);
 
 /* Writes the term rows, with their bounds, weights and knees, and the sum of the forms. The rows
  * before them must be in place. Overwrites direct's x. */

@@ -27,6 +27,7 @@ typedef struct psc_run {
     const psc_method_type *method;
     void *state; /* the method's own */
     int64_t iteration;
+    double side_cost;   /* of second-order steps; see plan.h */
     bool was_perturbed; /* superiorization moved the point before this step */
 } psc_run;
 
