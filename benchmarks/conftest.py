@@ -32,6 +32,12 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--cap", type=float, default=60.0, help="seconds for psc_fast and MKL")
     add("--peer-cap", type=float, default=3.0, help="least seconds for each slower peer")
     add("--largest", type=int, default=100_000_000, help="nonzeros of the largest matrix")
+    seed, size = os.environ.get("PSC_BENCH_SEED", "0"), os.environ.get("PSC_BENCH_SIZE", "1")
+    add("--seed", type=int, default=seed, help="seed of the problems in test_shapes.py")
+    add("--size", type=float, default=size, help="factor on their sizes")
+    suite, netlib = os.environ.get("PSC_BENCH_SUITE"), os.environ.get("PSC_BENCH_NETLIB")
+    add("--suite", type=Path, default=suite, help="Python file whose SUITE replaces ours")
+    add("--netlib", type=Path, default=netlib, help="folder of MPS files for test_convex_qps")
 
 
 def part_and_case(item: pytest.Item) -> tuple[str, str]:

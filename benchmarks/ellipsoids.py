@@ -13,13 +13,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from psc_fast._phantom import _ELLIPSES
 from psc_fast.imaging import ConeBeam, ParallelBeam
 
 Array = NDArray[Any]
 Triple = tuple[Any, Any, Any]  # x, y and z, which broadcast against each other
 
 POINTS_PER_PIXEL, RAYS_PER_CELL = 3, 2  # along each axis
+# With Toft's contrast. Columns: added density, semi-axes, centre, rotation in degrees.
+ELLIPSES = (
+    (1.0, 0.69, 0.92, 0.0, 0.0, 0.0),
+    (-0.8, 0.6624, 0.874, 0.0, -0.0184, 0.0),
+    (-0.2, 0.11, 0.31, 0.22, 0.0, -18.0),
+    (-0.2, 0.16, 0.41, -0.22, 0.0, 18.0),
+    (0.1, 0.21, 0.25, 0.0, 0.35, 0.0),
+    (0.1, 0.046, 0.046, 0.0, 0.1, 0.0),
+    (0.1, 0.046, 0.046, 0.0, -0.1, 0.0),
+    (0.1, 0.046, 0.023, -0.08, -0.605, 0.0),
+    (0.1, 0.023, 0.023, 0.0, -0.606, 0.0),
+    (0.1, 0.023, 0.046, 0.06, -0.605, 0.0),
+)
 
 
 def image(shape: tuple[int, ...]) -> Array:
@@ -78,7 +90,7 @@ def _integrals(point: Triple, direction: Triple) -> Any:
 def _in_unit_balls(point: Triple, step: Triple) -> Iterator[tuple[float, Triple, Triple, float]]:
     """Each ellipsoid's density, the point and step where it is the unit ball, and its height."""
     x, y, z = point
-    for density, a, b, x0, y0, degrees in _ELLIPSES:
+    for density, a, b, x0, y0, degrees in ELLIPSES:
         axes = a, b, max(a, b)
         moved = _turned_and_scaled((x - x0, y - y0, z), degrees, axes)
         yield density, moved, _turned_and_scaled(step, degrees, axes), axes[2]

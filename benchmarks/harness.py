@@ -55,6 +55,10 @@ class Bench:
     cap: float
     peer_cap: float
     largest: int
+    seed: int
+    size: float
+    suite: Path | None
+    netlib: Path | None
 
     def file(self, workload: str) -> Path:
         return workloads.cached_file(workload, self.workloads, self.scan)
@@ -65,10 +69,10 @@ class Bench:
     def race(self, **contestants: timing.Contestant) -> dict[str, Any]:
         return timing.race(contestants, self.rounds, self.patience)
 
-    def record(self, figures: Mapping[str, Any], shown: str) -> None:
+    def record(self, figures: Mapping[str, Any], shown: str = "") -> None:
         """Keep all figures for the report, and give pytest-benchmark those of one contestant."""
         records.write(self.results, self.part, self.case, **{"threads": self.threads, **figures})
         self.benchmark.group = self.part
         self.benchmark.extra_info.update(figures)
-        if not figures[shown]["miss"]:
+        if shown and not figures[shown]["miss"]:
             CLOCK.replay(self.benchmark, figures[shown]["samples"])

@@ -6,6 +6,7 @@ python -m benchmarks.scans slice|cone    times one large reconstruction, and pri
 from __future__ import annotations
 
 import json
+import runpy
 import sys
 import time
 from dataclasses import dataclass
@@ -93,9 +94,11 @@ def main(kind: str, *words: str) -> None:
     """`command` runs `psc-fast` with the words."""
     figures: dict[str, Any] = {}
     if kind == "command":
-        from psc_fast._cli import main as command
-
-        figures["code"] = command(words)
+        sys.argv[1:] = words
+        try:
+            runpy.run_module("psc_fast", run_name="__main__")
+        except SystemExit as end:
+            figures["code"] = end.code
     else:
         scan = large(kind)
         memory.reset_peak()  # making the data is not the reconstruction's cost

@@ -37,10 +37,19 @@ def mixtures(case: str) -> tuple[Matrix, Matrix]:
     return A, amounts @ A.T + rng.normal(0, 0.02, (count, rows))
 
 
-@pytest.mark.parametrize("case", CASES)
+def pixels(seed: int, size: float) -> tuple[Matrix, Matrix]:
+    """Eight curves of uptake and washout over 50 frames. Each pixel mixes a few, with noise."""
+    rng = np.random.default_rng(seed)
+    past_peak = np.outer(np.arange(1, 51) / 50, np.geomspace(20, 1, 8))
+    A = (past_peak * np.exp(1 - past_peak)) ** 2
+    amounts = rng.gamma(0.3, size=(round(size * 250_000), 8))
+    return A, rng.normal(amounts / amounts.sum(axis=1, keepdims=True) @ A.T, 0.02)
+
+
+@pytest.mark.parametrize("case", [*CASES, "pixels"])
 def test_many(bench: Bench, case: str) -> None:
     """Times are for one problem. Ours includes the set-up, and must reach the loop's sums."""
-    A, B = mixtures(case)
+    A, B = pixels(bench.seed, bench.size) if case == "pixels" else mixtures(case)
     sample = B[::LOOPED_SHARE]
     theirs = np.empty((len(sample), A.shape[1]))
 
@@ -61,7 +70,10 @@ def test_many(bench: Bench, case: str) -> None:
         is_least = (sums(X) <= (1 + 1e-8) * sums(theirs) + 1e-20).all()
         is_right = is_least and X.min() >= 0 and (result.status == "optimal").all()
         same_zeros = float(((X == 0) == (theirs == 0)).all(axis=1).mean())
-        return Run(seconds / len(B), "" if is_right else "not accurate", {"same_zeros": same_zeros})
+        miss = "other zeros" if case == "pixels" and same_zeros < 1 else ""
+        return Run(
+            seconds / len(B), miss if is_right else "not accurate", {"same_zeros": same_zeros}
+        )
 
     facts = {"shape": A.shape, "problems": len(B), "condition": float(np.linalg.cond(A))}
     bench.record(bench.race(nnls=loop, ours=ours) | facts, "ours")

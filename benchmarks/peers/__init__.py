@@ -1,1 +1,1 @@
-"""Other solvers. Each module has `run(problem, cap, threads)`, which times one whole solve."""
+"""Other solvers. Those of the six workloads have `run(problem, cap, threads)`, which times one."""

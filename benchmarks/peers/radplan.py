@@ -11,8 +11,8 @@ from benchmarks import plans
 from benchmarks.problem import Vector
 from benchmarks.timing import Stopwatch
 from psc_fast.therapy import Goal, MaxDose, MinDose
-from psc_fast.therapy._rounds import _LARGE_MARGIN as MARGIN
 
+MARGIN = 1e-3
 WEIGHTS = {1: 1000.0, 2: 1000.0, 3: 100.0, 4: 30.0, 5: 10.0}  # by priority
 
 

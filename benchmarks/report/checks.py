@@ -14,10 +14,7 @@ def netlib(records: list[Record]) -> Section:
         ["problems", "time limit", "decided", "HiGHS agrees", "undecided", "false verdicts"],
     )
     for r in measured(records, "netlib").values():
-        names = [
-            ", ".join(file.partition(".")[0] for file in r[key]) or "none"
-            for key in ("undecided", "false")
-        ]
+        names = [", ".join(r[key]) or "none" for key in ("undecided", "false")]
         counts = [str(r["decided"]), str(r["confirmed"])]
         section.rows.append([str(r["total"]), f"{r['seconds']:g} s", *counts, *names])
     return section

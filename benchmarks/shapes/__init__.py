@@ -1,0 +1,1 @@
+"""Problems whose structure a solver can use, and their contests against the best peer of each."""
