@@ -13,7 +13,9 @@ import psc_fast as psc
 from benchmarks import (
     ellipsoids,
     generators,
+    nearest,
     netlib,
+    optima,
     ours,
     passes,
     plans,
@@ -28,6 +30,7 @@ from benchmarks.report import page
 from benchmarks.requirements import UnavailableError, require
 from benchmarks.timing import Run
 from psc_fast import imaging
+from psc_fast.therapy._rounds import _LARGE_MARGIN
 
 
 @pytest.fixture(params=["feasible", "infeasible"])
@@ -154,6 +157,24 @@ def test_false_verdicts_are_caught():
     assert netlib.judge(narrow, replace(proof, certificate=None), "infeasible") == "false"
 
 
+def test_false_optima_are_caught():
+    row = {"lower": np.array([4.0]), "upper": np.array([np.inf])}
+    problem = SimpleNamespace(A=sp.csr_array([[1.0, 1.0]]), domain=None, **row)
+    reference = optima.by_piqp(problem, sp.eye_array(2), -np.ones(2))
+    assert reference == pytest.approx([2, 2])
+
+    def outcome(x, status="optimal", reference=reference):
+        result = SimpleNamespace(x=np.array(x), status=status)
+        return optima.judge(problem, result, reference, nearest.half_square, 1e-3)
+
+    assert [outcome(x) for x in ([2.01, 1.99], [2.1, 1.9], [1.9, 2])] == ["agrees", *["false"] * 2]
+    assert [outcome([2, 2], status) for status in ("stalled", "unbounded")] == [
+        "undecided",
+        "false",
+    ]
+    assert outcome([2, 2], reference=np.array([3.0, 1.0])) == "unchecked"
+
+
 @pytest.mark.parametrize("is_cone", [False, True])
 def test_exact_integrals_are_those_of_the_image(is_cone):
     angles = np.linspace(0.1, 6, 5)
@@ -187,7 +208,7 @@ def test_svmbir_gets_its_best_settings_and_the_fewest_iterations():
 def test_plans_are_judged_by_their_misses_and_the_peer_aims_inside():
     case = SimpleNamespace(structures={"PTV70": [0, 1], "LeftParotid": [2]}, voxel_cc=1.0)
     floor, ceiling = map(radplan.aim, plans.goals_of(case))
-    assert floor > 66.5 and ceiling < 26
+    assert floor > 66.5 and ceiling < 26 and radplan.MARGIN == _LARGE_MARGIN
     assert plans.misses(case, np.array([floor, floor, ceiling])) == []
     assert plans.shortfall(case, np.array([66.5 * 0.9] * 2 + [26 * 1.05])) == pytest.approx(0.15)
     shortfalls = [3.0, 0.3, 0.205, 0.2, 0.25]

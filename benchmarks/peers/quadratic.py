@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -86,8 +87,9 @@ def solve(qp: Program, kkt_solver: str = "sparse_ldlt", **settings: float) -> tu
 
     def stored(matrix: Matrix) -> Matrix:
         if is_dense:
-            return np.asfortranarray(matrix.toarray() if sp.issparse(matrix) else matrix)
-        return sp.csc_matrix(matrix)
+            return np.asfortranarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
+        columns = sp.csc_matrix(matrix)
+        return columns if columns.has_sorted_indices else columns.sorted_indices()  # PIQP needs it
 
     (lower, upper), A = qp.rows, qp.A
     equal = lower == upper
@@ -110,7 +112,7 @@ def by_piqp(
 def by_highs(model: Model, effort: Effort, solver: str) -> Vector:
     """For hard rows and a cost."""
     n = model.A.shape[1]
-    options = {"solver": solver, "presolve": "off", "run_crossover": "off"}
+    options: dict[str, Any] = {"solver": solver, "presolve": "off", "run_crossover": "off"}
     if solver != "simplex":
         options |= dict.fromkeys(("kkt_tolerance", "ipm_optimality_tolerance"), effort.tolerance)
     lp = highs.model(sp.csr_array(model.A), model.rows, model.box, time_limit=effort.cap, **options)

@@ -27,10 +27,13 @@ def size(shape: list[int]) -> str:
     return "{:,} x {:,}".format(*shape)
 
 
+def threads(count: int) -> str:
+    return f"{count} thread{'s' * (count > 1)}"
+
+
 def setting(peer: Record) -> str:
-    threads = f"{peer['threads']} thread{'s' * (peer['threads'] > 1)}"
     tolerance = f", tolerance {peer['tolerance']:.0e}" if peer["tolerance"] else ""
-    return f"{peer['name']} ({threads}{tolerance})"
+    return f"{peer['name']} ({threads(peer['threads'])}{tolerance})"
 
 
 def other_peers(record: Record) -> str:
@@ -63,7 +66,7 @@ def contests(title: str, text: str, found: dict[str, Record], order: Iterable[st
 def conditions(r: Record) -> str:
     source = f", from `{r['file']}`" if r.get("file") else ""
     return (
-        f"Seed {r['seed']}, size factor {r['size']:g}{source}; psc_fast has {r['threads']} threads"
+        f"Seed {r['seed']}, size factor {r['size']:g}{source}; psc_fast has {threads(r['threads'])}"
     )
 
 

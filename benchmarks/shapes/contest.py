@@ -88,31 +88,34 @@ def settle(judge: Judge, peer: Peer, cap: float) -> None:
     """Show the judge an answer that owes nothing to psc_fast, at the peer's tightest tolerance."""
     run = peer_turn(judge, peer, Effort(peer.tolerances[-1], 1, cap))
     if judge.least == np.inf or run.seconds >= cap:
-        raise RuntimeError(f"{peer.name} gave no reference")
+        raise RuntimeError(f"{peer.name} gave no reference within {cap:g} s")
 
 
-def loosest(attempt: Callable[[float], Run], tolerances: Sequence[float]) -> tuple[float, Run]:
-    """Loosen the tolerance while the answer passes, or else tighten it until one does."""
+def loosest(
+    attempt: Callable[[float], Run], tolerances: Sequence[float], cap: float
+) -> tuple[float, Run]:
+    """Loosen the tolerance while the answer passes, or else tighten it until one does.
+
+    An attempt that takes longer than the cap is the last.
+    """
     start = tolerances.index(FIRST_TOLERANCE) if FIRST_TOLERANCE in tolerances else 0
-    best = tolerances[start], attempt(tolerances[start])
-    if best[1].miss:
-        for tolerance in tolerances[start + 1 :]:
-            if not best[1].miss or best[1].miss.startswith("over"):
-                break
-            best = tolerance, attempt(tolerance)
-        return best
-    for tolerance in reversed(tolerances[:start]):
-        if (run := attempt(tolerance)).miss:
+    chosen, best = tolerances[start], attempt(tolerances[start])
+    must_tighten = bool(best.miss)
+    for tolerance in tolerances[start + 1 :] if must_tighten else tolerances[:start][::-1]:
+        if best.seconds >= cap or (must_tighten and not best.miss):
             break
-        best = tolerance, run
-    return best
+        run = attempt(tolerance)
+        if run.miss and not must_tighten:
+            break
+        chosen, best = tolerance, run
+    return chosen, best
 
 
 def tuned(judge: Judge, peer: Peer, threads: int, cap: float) -> tuple[timing.Contestant, Run]:
     def attempt(tolerance: float, cap: float = cap) -> Run:
         return peer_turn(judge, peer, Effort(tolerance, threads, cap, judge.enough))
 
-    tolerance, run = loosest(attempt, peer.tolerances)
+    tolerance, run = loosest(attempt, peer.tolerances, cap)
     return partial(attempt, tolerance, 2 * cap), run
 
 

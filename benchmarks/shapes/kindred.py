@@ -81,7 +81,7 @@ def bounded_lsq(rng: Generator, size: int = 800) -> Model:
 
 def elastic_net(rng: Generator, size: int = 2_000) -> Model:
     A = with_factors(rng, (1000, size), factors=10, loading=0.3)
-    b = rng.normal(A[:, :100] @ rng.standard_normal(100), 2)
+    b = rng.normal(A[:, : size // 20] @ rng.standard_normal(size // 20), 2)
     weight = np.abs(b @ A).max() / 100
     return least_squares(A, b, None, psc.L1(weight), psc.Distance(0, weight))
 

@@ -67,7 +67,7 @@ class Model:
         return next((term for term in self.objective or () if isinstance(term, kind)), None)
 
     def violation_of(self, product: Vector) -> Vector:
-        return product - product.clip(*self.rows)
+        return product - np.clip(product, self.rows[0], self.rows[1])
 
     def sum_at(self, x: Vector, product: Vector) -> float:
         soft = self.violation_of(product)[~self.is_hard]

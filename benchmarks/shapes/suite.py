@@ -111,6 +111,7 @@ def plasma(rng: Generator, size: int = 100) -> Model:
     )
     A: Matrix = sp.vstack([chords, gradient.T @ gradient], format="csr")
     A.eliminate_zeros()
+    A.sort_indices()
     b = np.zeros(A.shape[0])
     b[:100] = (chords @ (ring + spot)) * rng.normal(1, 0.02, 100)
     return least_squares(A, b, NON_NEGATIVE)

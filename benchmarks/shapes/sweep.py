@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from functools import cache, partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ STEP = math.sqrt(2)
 SMOOTH = (0.85, 1.7)
 BISECTIONS = 2
 PATIENCE, CAP = 0.3, 10.0  # seconds
+MORE_ROUNDS = 3  # times of milliseconds vary more
 
 
 def gaussian(rng: Generator, rows: int, columns: int) -> Model:
@@ -42,11 +43,11 @@ def refined(measure: Callable[[Iterable[int]], dict[int, Record]], largest: floa
     found = measure(round(SMALLEST * STEP**k) for k in range(max(steps, 1) + 1))
     for _ in range(BISECTIONS):
         rough = [
-            round(math.sqrt(small * large))
+            (small, round(math.sqrt(small * large)), large)
             for small, large in pairwise(sorted(found))
             if not SMOOTH[0] < found[large]["seconds"] / found[small]["seconds"] < SMOOTH[1]
         ]
-        found |= measure(rough)
+        found |= measure(sorted(set(chain(*rough))))  # the ends too, for times side by side
     return [found[entries] for entries in sorted(found)]
 
 
@@ -65,7 +66,7 @@ def sweep(bench: Bench, matrix: str, form: str) -> dict[str, Any]:
         turns = {str(entries): partial(turn, judge_of(entries)) for entries in sizes}
         return {
             int(entries): {**figures, "shape": judge_of(int(entries)).model.A.shape}
-            for entries, figures in timing.race(turns, bench.rounds, PATIENCE).items()
+            for entries, figures in timing.race(turns, MORE_ROUNDS * bench.rounds, PATIENCE).items()
         }
 
     largest = bench.size * LARGEST
