@@ -18,9 +18,13 @@ SECONDS = 5.0
 
 
 def singular(n: int, seed: int) -> Matrix:
-    """`B^T B`, where B has a row for every four variables, of three Gaussian entries."""
+    """`B^T B`, where B has a row for every four variables, of three adjacent Gaussian entries.
+
+    Entries at random places would fill any factor, and test nothing but dense arithmetic.
+    """
     rng, rank = np.random.default_rng(seed), max(n // 4, 1)
-    places = np.repeat(np.arange(rank), 3), rng.integers(0, n, 3 * rank)
+    columns = (rng.integers(0, n, (rank, 1)) + np.arange(3)) % n
+    places = np.repeat(np.arange(rank), 3), columns.ravel()
     B = sp.csr_array((rng.standard_normal(3 * rank), places), shape=(rank, n))
     return B.T @ B
 

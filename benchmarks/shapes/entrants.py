@@ -46,7 +46,7 @@ ENTRANTS = {
     "lasso": [SKLEARN],
     "survey": [NEWTON],
     "raking": [NEWTON],
-    "assignment": [INTERIOR, PIQP],
+    "assignment": [PIQP, INTERIOR],
     "transport": [SIMPLEX, INTERIOR, PIQP],
     "spikes": [BANDED_PIQP, LBFGSB],
     "steps": [NORMAL_PIQP],
