@@ -38,21 +38,17 @@ void psc_dual_init(psc_dual *self, psc_run *run) {
         return;
     self->dense =
         (psc_dense){psc_dense_kernels_for(matrix->kernel_set), run->space.threads, run->control};
-    self->block = (int32_t)psc_min_count(n, psc_max_count(DUAL_BLOCK_ENTRIES / m, 64));
     double **by_column[] = {&self->x, &self->slopes, &self->compliances, &self->entropy_weights,
                             &self->entropy_centres};
     bool has_entropy = psc_has_term(&psc_fit_of(run)->objective, PSC_TERM_ENTROPY);
     for (int k = 0; k < PSC_COUNT(by_column) - (has_entropy ? 0 : 2); k++)
         *by_column[k] = psc_take_doubles(arena, n);
     double **by_row[] = {&self->y,    &self->products, &self->trial_y, &self->gradient,
-                         &self->step, &self->diagonal, &self->floors,  &self->pivots};
+                         &self->step, &self->floors,   &self->pivots};
     for (int k = 0; k < PSC_COUNT(by_row); k++)
         *by_row[k] = psc_take_doubles(arena, m);
-    self->hessian = psc_take_doubles(arena, m * m);
-    self->cursors = psc_take(arena, m, sizeof *self->cursors);
-    self->counts = psc_take(arena, self->block, sizeof *self->counts);
-    self->rows = psc_take(arena, self->block * m, sizeof *self->rows);
-    self->values = psc_take_doubles(arena, self->block * m);
+    self->is_active = psc_take(arena, m, sizeof *self->is_active);
+    psc_dual_hessian_init(&self->hessian, matrix, run->space.threads, arena);
 }
 
 /* Several entropies are one, whose prior is the weighted geometric mean; this keeps its logarithm.
@@ -142,53 +138,25 @@ static void find_gradient(psc_dual *self, psc_run *run) {
     }
 }
 
-static void transpose_block(psc_dual *self, const psc_run *run, int64_t first) {
-    const psc_matrix *matrix = run->workspace.shards.matrix;
-    memset(self->counts, 0, (size_t)self->block * sizeof *self->counts);
-    for (int32_t i = 0; i < matrix->rows; i++) {
-        int64_t k = self->cursors[i], end = psc_row_start(matrix, i + 1), j;
-        for (; k < end && (j = psc_entry_column(&matrix->given, k) - first) < self->block; k++) {
-            int64_t place = j * matrix->rows + self->counts[j]++;
-            self->rows[place] = i;
-            self->values[place] = psc_entry_value(&matrix->given, k);
-        }
-        self->cursors[i] = k;
-    }
-}
-
-static void add_column(psc_dual *self, int64_t m, int32_t j, double compliance) {
-    const int32_t *rows = self->rows + j * m, count = self->counts[j];
-    const double *values = self->values + j * m;
-    for (int32_t a = 0; a < count; a++) {
-        double *column = self->hessian + rows[a] * m, factor = compliance * values[a];
-        self->diagonal[rows[a]] += fabs(factor * values[a]);
-        for (int32_t b = a; compliance > 0 && b < count; b++)
-            column[rows[b]] += factor * values[b];
-    }
-}
-
 /* The damping is a share of the diagonal that the Hessian would have if every variable were free.
  */
-static bool factorise_hessian(psc_dual *self, const psc_run *run, double damping) {
-    const psc_matrix *matrix = run->workspace.shards.matrix;
-    int64_t m = matrix->rows;
-    memset(self->hessian, 0, (size_t)(m * m) * sizeof *self->hessian);
+static bool find_step(psc_dual *self, const psc_run *run, double damping) {
+    psc_space rows = run->workspace.shards.rows;
+    int64_t m = rows.length;
+    for (int64_t i = 0; i < m; i++)
+        self->is_active[i] = is_active(self, run, i);
+    psc_block hessian = {
+        psc_sum_dual_hessian(&self->hessian, self->is_active, self->compliances, self->slopes), m};
     for (int64_t i = 0; i < m; i++) {
-        self->cursors[i] = psc_row_start(matrix, is_active(self, run, i) ? i : i + 1);
-        self->diagonal[i] = 0;
+        double softness = self->is_active[i] ? softness_of(run, i) : 1;
+        self->floors[i] = fmax(damping * hessian.at[m * m + i] + softness, DBL_MIN);
+        hessian.at[i + i * m] += self->floors[i];
     }
-    for (int64_t first = 0; first < matrix->columns; first += self->block) {
-        transpose_block(self, run, first);
-        for (int32_t j = 0; j < self->block && first + j < matrix->columns; j++)
-            add_column(self, m, j, self->compliances[first + j]);
-    }
-    for (int64_t i = 0; i < m; i++) {
-        double softness = is_active(self, run, i) ? softness_of(run, i) : 1;
-        self->floors[i] = fmax(damping * self->diagonal[i] + softness, DBL_MIN);
-        self->hessian[i + i * m] += self->floors[i];
-    }
-    return psc_dense_factorise(&self->dense, (int32_t)m, (psc_block){self->hessian, m},
-                               self->floors, self->pivots);
+    if (!psc_dense_factorise(&self->dense, (int32_t)m, hessian, self->floors, self->pivots))
+        return false;
+    psc_copy(rows, self->step, self->gradient);
+    psc_dense_solve(&self->dense, (int32_t)m, hessian, self->pivots, self->step);
+    return true;
 }
 
 /* Armijo's rule along the step, in which no inequality's multiplier passes zero. Returns its
@@ -227,7 +195,8 @@ static double largest_error(const psc_dual *self, const psc_run *run) {
 
 static void start(psc_dual *self, const psc_run *run) {
     const double *given = run->options->multipliers;
-    psc_sum_quadratic(&psc_fit_of(run)->objective, psc_fit_of(run)->quadratic);
+    if (!psc_has_quadratic(psc_fit_of(run)))
+        psc_fill(run->space, psc_fit_of(run)->quadratic.cost, 0);
     sum_entropies(self, run);
     for (int64_t i = 0; i < run->workspace.shards.rows.length; i++) {
         bool counts =
@@ -238,7 +207,6 @@ static void start(psc_dual *self, const psc_run *run) {
 }
 
 bool psc_solve_dual(psc_dual *self, psc_run *run) {
-    psc_space rows = run->workspace.shards.rows;
     double damping = LEAST_DUAL_DAMPING, last_error = INFINITY;
     self->is_due = false;
     start(self, run);
@@ -249,11 +217,8 @@ bool psc_solve_dual(psc_dual *self, psc_run *run) {
         if (error <= DUAL_POLISH || (error <= 1 && error > last_error / 2))
             return psc_agree(run->control);
         last_error = error;
-        if (!factorise_hessian(self, run, damping))
+        if (!find_step(self, run, damping))
             break;
-        psc_copy(rows, self->step, self->gradient);
-        psc_dense_solve(&self->dense, (int32_t)rows.length, (psc_block){self->hessian, rows.length},
-                        self->pivots, self->step);
         double length = search(self, run, &now);
         if (length == 0)
             break;

@@ -10,6 +10,7 @@
 #define PSC_FIT_DUAL_H
 
 #include "dense/dense.h"
+#include "fit/dual_hessian.h"
 #include "fit/state.h"
 
 typedef struct psc_dual {
@@ -18,10 +19,9 @@ typedef struct psc_dual {
     double *x, *y;
     double *entropy_weights, *entropy_centres; /* by column; NULL without an entropy */
     double *slopes, *compliances;              /* A^T y, and -dx / dslope */
-    double *products, *trial_y, *gradient, *step, *diagonal, *floors, *pivots, *hessian;
-    int64_t *cursors;
-    int32_t block, *counts, *rows; /* a block of columns, transposed */
-    double *values;
+    double *products, *trial_y, *gradient, *step, *floors, *pivots;
+    bool *is_active;
+    psc_dual_hessian hessian;
 } psc_dual;
 
 /* Local. Sets is_due if the problem suits the method, and a step costs little more than the passes.

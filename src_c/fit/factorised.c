@@ -24,6 +24,7 @@ static void init_columns(psc_factorised *self, psc_run *run) {
             return;
     }
     psc_columns_goal goal = {&fit->descent,
+                             &self->outlook,
                              fit->objective.count > 0,
                              psc_has_term(&fit->objective, PSC_TERM_L1),
                              psc_has_quadratic(fit) ? fit->quadratic.curvature : NULL,
@@ -31,6 +32,18 @@ static void init_columns(psc_factorised *self, psc_run *run) {
                              resolution};
     if (!fit->has_hard_rows)
         psc_columns_init(&self->columns, run, goal);
+}
+
+static double usual_steps(const psc_run *run) {
+    const psc_minimiser *fit = psc_fit_of(run);
+    bool is_curved = psc_has_modelled_term(fit) ||
+                     psc_has_term(&fit->objective, PSC_TERM_DISTANCE) ||
+                     psc_has_term(&fit->objective, PSC_TERM_QUADRATIC);
+    for (int64_t i = 0; !is_curved && i < run->workspace.shards.rows.length; i++)
+        is_curved = !psc_is_hard(run, i);
+    return !fit->has_hard_rows && !psc_objective_has_kinks(&fit->objective) ? PSC_SMOOTH_STEPS
+           : is_curved                                                      ? PSC_MULTIPLIER_STEPS
+                                                                            : PSC_LINEAR_STEPS;
 }
 
 /* A run that stops at a noise level wants the descent's own path. */
@@ -42,6 +55,7 @@ void psc_factorised_init(psc_factorised *self, psc_run *run, psc_minorant *minor
     self->bound = psc_may_be_negative(fit) ? -INFINITY : 0;
     if (run->options->noise_level > 0 || model_rows > MOST_MODEL_ORDER)
         return;
+    self->usual_steps = usual_steps(run);
     psc_dual_init(&self->dual, run);
     init_columns(self, run);
     psc_direct_reserve(&self->direct, run, &fit->objective, model_rows);
@@ -122,11 +136,15 @@ static void finish(psc_factorised *self, psc_run *run) {
         psc_restart_rounds(run, fit->has_y ? fit->y : NULL);
 }
 
+static bool is_far(const psc_factorised *self, const psc_run *run) {
+    return psc_norm(run->space, self->direct.x) > RAY_SIZE * self->runaway->yardstick;
+}
+
 /* Far out, an iterate is a ray; or else the sum may fall for ever against Huber's weights, which
  * the descent will find from there. True for a ray. */
 static bool follow_far_iterate(psc_factorised *self, psc_run *run, bool is_last) {
     const psc_direct *direct = &self->direct;
-    if (!(psc_norm(run->space, direct->x) > RAY_SIZE * self->runaway->yardstick))
+    if (!is_far(self, run))
         return false;
     bool is_ray = psc_is_ray(run, direct);
     if ((is_ray || is_last) && evaluate(run, direct->x) &&
@@ -140,11 +158,13 @@ static bool follow_far_iterate(psc_factorised *self, psc_run *run, bool is_last)
 static bool interior_step(psc_factorised *self, psc_run *run) {
     psc_direct *direct = &self->direct;
     bool has_more = psc_direct_step(direct, run);
-    bool is_cheap = psc_direct_is_affordable(direct, run, SMALL_COST);
-    if (follow_far_iterate(self, run, !has_more))
+    bool is_cheap =
+        psc_direct_is_affordable(direct, run, SMALL_COST + PSC_OVERRUN * psc_descent_cost(run));
+    if (!psc_fit_of(run)->may_conflict && follow_far_iterate(self, run, !has_more))
         return true;
     if (!evaluate(run, direct->x))
         return has_more;
+    psc_fit_of(run)->may_conflict &= !psc_hard_rows_are_met(run, &run->trial) || is_far(self, run);
     if (has_more && !may_be_near(self, run)) {
         if (!is_cheap)
             offer_trial(self, run, 0);
@@ -178,31 +198,34 @@ static bool sequential_step(psc_factorised *self, psc_run *run) {
     return has_more;
 }
 
-void psc_factorised_step(psc_factorised *self, psc_run *run) {
-    if (!(psc_has_modelled_term(psc_fit_of(run)) ? sequential_step : interior_step)(self, run))
+static bool doubts_hard_rows(const psc_factorised *self, const psc_run *run) {
+    const psc_interior *interior = self->direct.interior;
+    return psc_fit_of(run)->may_conflict &&
+           (is_far(self, run) || psc_interior_is_idle(interior) ||
+            psc_interior_complementarity(interior) <= NEAR_COMPLEMENTARITY * NEAR_COMPLEMENTARITY);
+}
+
+bool psc_factorised_step(psc_factorised *self, psc_run *run) {
+    bool has_more =
+        (psc_has_modelled_term(psc_fit_of(run)) ? sequential_step : interior_step)(self, run);
+    if (psc_fit_of(run)->may_conflict)
+        return has_more && !doubts_hard_rows(self, run);
+    if (!has_more)
         finish(self, run);
+    return true;
 }
 
-static double usual_steps(const psc_run *run) {
-    const psc_minimiser *fit = psc_fit_of(run);
-    bool is_curved = run->point.summary.penalty > 0 || psc_has_modelled_term(fit) ||
-                     psc_has_term(&fit->objective, PSC_TERM_DISTANCE) ||
-                     psc_has_term(&fit->objective, PSC_TERM_QUADRATIC);
-    return !fit->has_multipliers ? PSC_SMOOTH_STEPS
-           : is_curved           ? PSC_MULTIPLIER_STEPS
-                                 : PSC_LINEAR_STEPS;
-}
-
-static double usual_budget(const psc_factorised *self, const psc_run *run) {
-    return SMALL_COST + psc_descent_budget(&self->outlook, run, usual_steps(run));
+static double descent_budget(const psc_factorised *self, const psc_run *run) {
+    return psc_descent_budget(&self->outlook, run, self->usual_steps);
 }
 
 bool psc_columns_step(psc_factorised *self, psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     if (self->stage == PSC_RUNNING || fit->is_settled)
         return false;
-    double budget = self->columns.is_determined ? usual_budget(self, run)
-                                                : psc_budget_in_doubt(&self->outlook, run);
+    double budget = self->columns.is_determined
+                        ? SMALL_COST / PSC_OVERRUN + descent_budget(self, run)
+                        : psc_budget_in_doubt(&self->outlook, run);
     psc_columns_outcome outcome = psc_solve_on_columns(
         &self->columns, run, budget, self->stage == PSC_FINISHED ? NULL : &self->direct);
     if (outcome == PSC_COLUMNS_UNMOVED)
@@ -240,7 +263,7 @@ static double budget_for(const psc_factorised *self, const psc_run *run) {
         return PSC_MODEST_COST + 4 * psc_run_cost(run);
     if (fit->is_settled ? !is_opaque : self->outlook.steps < (is_opaque ? PSC_SLOW_RUN : wait))
         return 0;
-    return is_opaque ? SMALL_COST + psc_run_cost(run) : usual_budget(self, run);
+    return SMALL_COST + (is_opaque ? psc_run_cost(run) : descent_budget(self, run));
 }
 
 static void start(psc_factorised *self, psc_run *run) {
@@ -270,4 +293,11 @@ bool psc_factorised_is_running(psc_factorised *self, psc_run *run) {
             start(self, run);
     }
     return self->stage == PSC_RUNNING;
+}
+
+/* The ball's search, and a model, need a feasible point to start from. */
+bool psc_factorised_goes_first(psc_factorised *self, psc_run *run) {
+    return self->dual.is_due ||
+           (run->domain.type != &psc_ball && !psc_has_modelled_term(psc_fit_of(run)) &&
+            psc_direct_may_be_affordable(&self->direct, run, budget_for(self, run)));
 }

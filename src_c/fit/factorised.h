@@ -11,6 +11,7 @@
 
 typedef struct psc_factorised {
     psc_outlook outlook;
+    double usual_steps;
     psc_columns columns;
     psc_direct direct;
     psc_dual dual;
@@ -30,13 +31,17 @@ void psc_factorised_init(psc_factorised *self, psc_run *run, psc_minorant *minor
 /* Starts the interior-point method if it is due. */
 bool psc_factorised_is_running(psc_factorised *self, psc_run *run);
 
-/* After the last step the fit is settled, or else ready for the descent to go on. */
-void psc_factorised_step(psc_factorised *self, psc_run *run);
+/* After the last step the fit is settled, or else ready for the descent to go on. False if the hard
+ * rows may conflict, and are to be solved alone before the next step. */
+bool psc_factorised_step(psc_factorised *self, psc_run *run);
 
 /* The one try of Newton's method on the dual. False unless it settled the fit. */
 bool psc_dual_step(psc_factorised *self, psc_run *run);
 
 /* Newton's method on few columns, if it is due. False if that changed nothing. */
 bool psc_columns_step(psc_factorised *self, psc_run *run);
+
+/* Whether a second-order method may be due before the hard rows have been solved alone. */
+bool psc_factorised_goes_first(psc_factorised *self, psc_run *run);
 
 #endif

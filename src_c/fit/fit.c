@@ -230,10 +230,10 @@ static bool step(psc_run *run) {
         psc_follow_runaway(&self->runaway, run);
         psc_stopping_start(&self->stopping, run);
     } else if (psc_factorised_is_running(&self->factorised, run)) {
-        psc_factorised_step(factorised, run);
+        has_stepped = psc_factorised_step(factorised, run);
         psc_stopping_start(&self->stopping, run);
-    } else if (!run->control->halt) {
-        has_stepped = descent_step(self, run);
+    } else {
+        has_stepped = !run->control->halt && !self->fit.may_conflict && descent_step(self, run);
     }
     if (!run->control->halt)
         psc_snap_to_kinks(run);
@@ -247,8 +247,8 @@ static psc_status claim(const psc_run *run) {
     return psc_is_optimal(run) ? PSC_OPTIMAL : PSC_UNSOLVED;
 }
 
-bool psc_fit_goes_first(const psc_run *run) {
-    return ((const state *)run->state)->factorised.dual.is_due;
+bool psc_fit_goes_first(psc_run *run) {
+    return psc_factorised_goes_first(&((state *)run->state)->factorised, run);
 }
 
 double psc_finish_fit(psc_run *run, psc_status status, bool *is_proved) {

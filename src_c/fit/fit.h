@@ -7,9 +7,9 @@
 
 extern const psc_method_type psc_fit_method;
 
-/* Whether its first step is likely to end the fit, and so to show that the hard rows can be met.
- * With may_conflict set, the run stalls if it does not. */
-bool psc_fit_goes_first(const psc_run *run);
+/* Whether second-order steps are likely to end the fit, and so to show that the hard rows can be
+ * met. With may_conflict set, the run stalls if they do not. */
+bool psc_fit_goes_first(psc_run *run);
 
 /* After the loop. Leaves the multipliers in the fit's y, and returns the bound that they prove, or
  * -INFINITY. `is_proved` tells whether that is within the tolerance. */

@@ -128,11 +128,12 @@ enum { WARM_STEPS = 30, CHEAP_EXTRA = 12, COSTLY_EXTRA = 3 };
 #define DUAL_ASPECT 4
 #define DUAL_PASSES 48
 /* It ends at this share of the rows' tolerances, or gives up after that many steps. The damping
- * lets rows depend on each other; 1e-13 to 1e-10 do alike. A block of columns stays in the cache.
+ * lets rows depend on each other; 1e-13 to 1e-10 do alike. A block of columns stays in the cache,
+ * and the parts are the most threads that sum a Hessian.
  */
 #define DUAL_POLISH 1e-4
 #define LEAST_DUAL_DAMPING 1e-12
-enum { DUAL_STEPS = 60, DUAL_BLOCK_ENTRIES = 1 << 15 };
+enum { DUAL_STEPS = 60, DUAL_BLOCK_ENTRIES = 1 << 15, DUAL_PARTS = 4 };
 
 /* The products that the check of a large quadratic form gets. They find a negative eigenvalue of
  * 1e-2 of the largest. */

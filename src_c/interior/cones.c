@@ -5,67 +5,67 @@
 typedef psc_cone_vector vector;
 enum { ROWS = PSC_MOST_CONE_ROWS };
 
-static double tail_dot(vector a, vector b) {
+PSC_INLINE double tail_dot(vector a, vector b) {
     double sum = 0;
     for (int i = 0; i < ROWS; i++)
         sum += a.tail[i] * b.tail[i];
     return sum;
 }
 
-static double dot(vector a, vector b) {
+PSC_INLINE double dot(vector a, vector b) {
     return a.head * b.head + tail_dot(a, b);
 }
 
 /* (head, s a.tail + t b.tail) */
-static vector with_head(double head, double s, vector a, double t, vector b) {
+PSC_INLINE vector with_head(double head, double s, vector a, double t, vector b) {
     vector out = {head};
     for (int i = 0; i < ROWS; i++)
         out.tail[i] = s * a.tail[i] + t * b.tail[i];
     return out;
 }
 
-static vector combine(double s, vector a, double t, vector b) {
+PSC_INLINE vector combine(double s, vector a, double t, vector b) {
     return with_head(s * a.head + t * b.head, s, a, t, b);
 }
 
-static double determinant(vector a) {
+PSC_INLINE double determinant(vector a) {
     double length = sqrt(tail_dot(a, a));
     return (a.head - length) * (a.head + length);
 }
 
-static vector jordan_product(vector a, vector b) {
+PSC_INLINE vector jordan_product(vector a, vector b) {
     return with_head(dot(a, b), a.head, b, b.head, a);
 }
 
 /* The x with a o x = b. */
-static vector jordan_quotient(vector a, vector b) {
+PSC_INLINE vector jordan_quotient(vector a, vector b) {
     double head = (a.head * b.head - tail_dot(a, b)) / determinant(a);
     return with_head(head, 1 / a.head, b, -head / a.head, a);
 }
 
 /* The hyperbolic rotation that takes (1, 0) to w, of determinant 1; with sign -1, its inverse. */
-static vector rotate(vector w, double sign, double factor, vector a) {
+PSC_INLINE vector rotate(vector w, double sign, double factor, vector a) {
     double along = tail_dot(w, a);
     return with_head(factor * (w.head * a.head + sign * along), factor, a,
                      factor * (sign * a.head + along / (1 + w.head)), w);
 }
 
 /* One over the length of the step at which `a` leaves the cone. */
-static double rate_of(vector a, vector step) {
+PSC_INLINE double rate_of(vector a, vector step) {
     double inverse = 1 / sqrt(determinant(a));
     vector seen = rotate(combine(inverse, a, 0, a), -1, inverse, step);
     return sqrt(tail_dot(seen, seen)) - seen.head;
 }
 
 /* (head, -values) */
-static vector dual_vector(const psc_cone *cone, double head, const double *values) {
+PSC_INLINE vector dual_vector(const psc_cone *cone, double head, const double *values) {
     vector out = {head};
     for (int i = 0; i < ROWS; i++)
         out.tail[i] = i < cone->size ? -values[cone->first + i] : 0;
     return out;
 }
 
-static vector primal_step(const psc_cone *cone, int heading, vector dz) {
+PSC_INLINE vector primal_step(const psc_cone *cone, int heading, vector dz) {
     double squared = cone->eta * cone->eta;
     vector resistance = combine(2 * squared * tail_dot(cone->w, dz), cone->w, squared, dz);
     return combine(1, combine(1, cone->pulls[heading], -1, cone->u), -1, resistance);

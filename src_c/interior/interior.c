@@ -26,7 +26,10 @@ psc_interior *psc_interior_create(psc_interior_size size, psc_dense dense, psc_a
     psc_interior *self = psc_take(arena, 1, sizeof *self);
     if (!self)
         return NULL;
-    *self = (psc_interior){.columns = size.columns, .nodes = nodes, .cones.threads = dense.threads};
+    *self = (psc_interior){.columns = size.columns,
+                           .nodes = nodes,
+                           .most_cones = size.cones,
+                           .cones.threads = dense.threads};
     take_vectors(self, arena);
     for (int side = 0; side < PSC_SIDES; side++)
         psc_barriers_init(&self->barriers[side], (psc_side)side, nodes, arena);
@@ -66,7 +69,7 @@ bool psc_interior_analyse(psc_interior *self, const psc_interior_problem *proble
 
 /* A factorisation and about four refined solves. */
 static double cost_of_step(double factor_cost, double entries, double edges, double nodes) {
-    return factor_cost + 12 * entries + 30 * edges + 100 * nodes;
+    return factor_cost + 12 * entries + 40 * edges + 200 * nodes;
 }
 
 /* Every edge is an entry of the factor, and they cost least when dense and spread evenly. */
@@ -76,12 +79,13 @@ double psc_interior_least_cost(psc_interior_size size, double width) {
                         nodes);
 }
 
-/* Double-double takes some ten times as long. */
+/* Double-double takes some ten times as long, and a cone as long as six nodes. */
 double psc_interior_cost(const psc_interior *self) {
     const psc_ldl *ldl = &self->system.ldl;
     double slowness = ldl->twofold ? 10 : 1;
     return cost_of_step(slowness * ldl->pattern.cost, slowness * ldl->pattern.entries,
-                        self->system.graph.starts[self->nodes] / 2.0, self->nodes);
+                        self->system.graph.starts[self->nodes] / 2.0,
+                        self->nodes + 6.0 * self->most_cones);
 }
 
 void psc_interior_start(psc_interior *self, const psc_interior_goal *goal) {
@@ -164,6 +168,10 @@ bool psc_interior_step(psc_interior *self, double *x, double *y) {
 
 double psc_interior_complementarity(const psc_interior *self) {
     return self->mu;
+}
+
+bool psc_interior_is_idle(const psc_interior *self) {
+    return self->idleness >= PSC_PATIENCE_IN_NOISE;
 }
 
 double psc_interior_gap(const psc_interior *self) {

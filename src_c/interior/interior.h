@@ -45,6 +45,9 @@ bool psc_interior_step(psc_interior *self, double *x, double *y);
 /* The mean product of a slack and its dual, in units in which it starts at about one. */
 double psc_interior_complementarity(const psc_interior *self);
 
+/* Whether that has stopped falling for some steps, as it does where hard rows conflict. */
+bool psc_interior_is_idle(const psc_interior *self);
+
 /* The sum of those products in the objective's units: the duality gap, once the equations hold. */
 double psc_interior_gap(const psc_interior *self);
 

@@ -147,7 +147,7 @@ static void add_cost(psc_pattern *self, psc_supernode *target, double rows, doub
                      double depth) {
     double entries = columns * (rows - columns / 2);
     self->flops += 2 * entries * depth;
-    target->cost += entries * (3 + depth / 2.5) + 2 * rows * depth + 100;
+    target->cost += entries * (3 + depth / 4) + 2 * rows * depth + 300;
 }
 
 /* Counts the sources of each supernode, or stores them. Returns how many there are. */

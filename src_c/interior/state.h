@@ -18,7 +18,7 @@ struct psc_interior {
     psc_interior_problem problem;
     psc_augmented system;
     psc_spans spans;
-    int32_t columns, nodes;
+    int32_t columns, nodes, most_cones;
     double *scale, y_unit; /* the caller's x is scale x, and the caller's y is y_unit scale y */
     double *lower, *upper, *value;
     double *point;     /* x, then y */

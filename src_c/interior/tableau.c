@@ -25,6 +25,7 @@ struct psc_tableau {
     psc_small_system system;
     double *entries, *residual; /* R and target - R z, after the same reflections */
     double *value, *slope;      /* by column */
+    int32_t *depth;             /* by group of lanes: its entries are zero from this row on */
     unsigned char *state;
     int32_t size, *free;
     double *inverse_pivot, *step, *change, *normal; /* by position; change = U step */
@@ -44,6 +45,7 @@ psc_tableau *psc_tableau_create(const psc_small_system *system, psc_arena *arena
     for (int k = 0; k < PSC_COUNT(vectors); k++)
         *vectors[k] = psc_take_doubles(arena, system->width);
     self->state = psc_take(arena, system->width, sizeof *self->state);
+    self->depth = psc_take(arena, system->width / LANES, sizeof *self->depth);
     self->free = psc_take(arena, system->width, sizeof *self->free);
     return self;
 }
@@ -97,9 +99,13 @@ PSC_INLINE void reflect_lanes(psc_tableau *self, int32_t j, int32_t first, int32
     double *restrict mirror = self->mirror, pivot = -copysign(norm, mirror[first]), along = 0;
     mirror[first] -= pivot;
     const double factor = 1 / (pivot * mirror[first]);
-    for (double *lanes = self->entries; lanes < self->entries + width; lanes += LANES) {
-        double sums[LANES];
-        combine_rows(lanes, width, mirror, first, end, sums);
+    for (int32_t group = 0; group < width / LANES; group++) {
+        double sums[LANES], *lanes = self->entries + group * LANES;
+        int32_t depth = self->depth[group];
+        if (depth <= first)
+            continue;
+        self->depth[group] = depth > end ? depth : end;
+        combine_rows(lanes, width, mirror, first, depth < end ? depth : end, sums);
         for (int32_t i = first; i < end; i++) {
             const double times = factor * mirror[i];
             PSC_PRAGMA(omp simd)
@@ -250,7 +256,8 @@ static void settle(psc_tableau *self) {
 
 static void set_value(psc_tableau *self, int32_t j, double value) {
     const double rise = value - self->value[j];
-    for (int32_t i = 0; rise != 0 && i < self->system.rows; i++)
+    for (int32_t i = 0; rise != 0 && i < psc_min_count(self->depth[j / LANES], self->system.rows);
+         i++)
         self->residual[i] -= rise * row_of(self, i)[j];
     self->value[j] = value;
 }
@@ -261,7 +268,9 @@ PSC_INLINE void find_slopes_in_lanes(psc_tableau *self, const double *entries, i
     const psc_small_system *system = &self->system;
     for (int32_t j = 0; j < system->width; j += LANES) {
         double sums[LANES];
-        combine_rows(entries + j, system->width, self->residual, first, system->rows, sums);
+        int32_t depth = entries == system->r ? j + LANES : self->depth[j / LANES];
+        combine_rows(entries + j, system->width, self->residual, first,
+                     depth < system->rows ? depth : system->rows, sums);
         memcpy(self->slope + j, sums, sizeof sums);
     }
     for (int32_t j = 0; system->cost && j < system->columns; j++)
@@ -299,13 +308,18 @@ static int32_t steepest(const psc_tableau *self, double least) {
     return best;
 }
 
+static int32_t depth_of(const psc_tableau *self, int32_t j) {
+    return (int32_t)psc_min_count(psc_max_count(self->depth[j / LANES], self->size + 1),
+                                  self->system.rows);
+}
+
 /* Column j's distance from the span of the free ones. It leaves that part in the mirror. */
 static double distance_from_span(psc_tableau *self, int32_t j) {
-    return load_mirror(self, j, self->size, self->system.rows);
+    return load_mirror(self, j, self->size, depth_of(self, j));
 }
 
 static void append(psc_tableau *self, int32_t j, double distance) {
-    reflect(self, j, self->size, self->system.rows, distance);
+    reflect(self, j, self->size, depth_of(self, j), distance);
     self->free[self->size++] = j;
     self->state[j] = FREE;
 }
@@ -371,6 +385,7 @@ static void load(psc_tableau *self, const double *target) {
     memcpy(self->entries, system->r, (size_t)system->rows * (size_t)system->width * sizeof(double));
     memcpy(self->residual, target, (size_t)system->rows * sizeof(double));
     for (int32_t j = 0; j < system->columns; j++) {
+        self->depth[j / LANES] = j / LANES * LANES + LANES;
         self->value[j] = 0;
         self->state[j] = FIXED;
         set_value(self, j, system->start[j]);
@@ -395,9 +410,9 @@ static bool fix_violators(psc_tableau *self) {
     return has_fixed;
 }
 
-/* R is already the triangle of all variables. False if none is left to meet the equation. */
-static bool start_all_free(psc_tableau *self) {
-    self->size = self->system.columns;
+/* R is already their triangle. False if none is left to meet the equation. */
+static bool start_free(psc_tableau *self) {
+    self->size = self->system.regular;
     for (int32_t j = 0; j < self->size; j++) {
         self->free[j] = j;
         self->state[j] = FREE;
@@ -429,18 +444,7 @@ static bool start_at_vertex(psc_tableau *self) {
     return false;
 }
 
-static bool descend(psc_tableau *self, const double *target) {
-    bool is_settled = false;
-    self->steps_left = self->system.most_steps;
-    if (self->system.is_regular) {
-        load(self, target);
-        is_settled = start_all_free(self);
-    }
-    if (!is_settled) {
-        load(self, target);
-        if (self->system.share && !start_at_vertex(self))
-            return false;
-    }
+static bool descend(psc_tableau *self, bool is_settled) {
     for (; may_step(self); is_settled = false) {
         if (!is_settled)
             settle(self);
@@ -496,9 +500,10 @@ static bool is_optimal(const psc_tableau *self) {
     return holds && (!system->share || fabs(shortfall(self)) <= SLOPE_LEFT * system->total);
 }
 
-const double *psc_tableau_solve(psc_tableau *self, const double *target, double *least) {
+static const double *finish(psc_tableau *self, bool is_settled, const double *target,
+                            double *least) {
     self->target_size = sum_of_sizes(target, self->system.rows);
-    if (!descend(self, target))
+    if (!descend(self, is_settled))
         return NULL;
     /* A long step misses the total by its own rounding, which a short one mends. */
     if (self->system.share && fabs(shortfall(self)) > 4 * DBL_EPSILON * self->system.total)
@@ -506,6 +511,26 @@ const double *psc_tableau_solve(psc_tableau *self, const double *target, double 
     snap_to_bounds(self);
     *least = evaluate(self, target);
     return is_optimal(self) ? self->value : NULL;
+}
+
+const double *psc_tableau_solve(psc_tableau *self, const double *target, double *least) {
+    self->steps_left = self->system.most_steps;
+    if (self->system.regular > 0) {
+        load(self, target);
+        if (start_free(self))
+            return finish(self, true, target, least);
+    }
+    load(self, target);
+    return !self->system.share || start_at_vertex(self) ? finish(self, false, target, least) : NULL;
+}
+
+/* The residual is zero, whatever the reflections were. */
+const double *psc_tableau_resume(psc_tableau *self, const double *z, const double *target,
+                                 double *least) {
+    self->steps_left = self->system.most_steps;
+    memcpy(self->value, z, (size_t)self->system.columns * sizeof *z);
+    memset(self->residual, 0, (size_t)self->system.rows * sizeof(double));
+    return finish(self, false, target, least);
 }
 
 int64_t psc_tableau_steps(const psc_tableau *self) {

@@ -20,8 +20,9 @@ typedef struct psc_small_system {
     double *start;         /* within the bounds */
     double *cost;          /* or NULL */
     double *share, total;  /* positive and in the row space of R, with lower = 0; or NULL */
-    bool is_regular;       /* R is a square upper triangle without a small pivot */
-    bool uses_avx2;        /* which changes no bits */
+    int32_t
+        regular; /* the first so many columns, which start free: a triangle without a small pivot */
+    bool uses_avx2; /* which changes no bits */
     int64_t most_steps;
     psc_control *control; /* polled between steps, or NULL */
 } psc_small_system;
@@ -37,6 +38,11 @@ void psc_tableau_pose(psc_tableau *self, const psc_small_system *system);
 /* Returns z, which lasts until the next call, and sets the least value. Returns NULL unless the
  * conditions of optimality hold to rounding, when computed from R itself. */
 const double *psc_tableau_solve(psc_tableau *self, const double *target, double *least);
+
+/* The same, after a call that succeeded with the same R, from z and that call's free variables. The
+ * target must be R z. */
+const double *psc_tableau_resume(psc_tableau *self, const double *z, const double *target,
+                                 double *least);
 
 /* That the last call took. */
 int64_t psc_tableau_steps(const psc_tableau *self);

@@ -7,7 +7,7 @@ bool psc_triangulate(const psc_dense *dense, psc_block q, int32_t height, psc_sm
                      double *scratch) {
     int32_t rank = 0;
     memset(system->r, 0, (size_t)system->rows * (size_t)system->width * sizeof(double));
-    system->is_regular = true;
+    system->regular = 0;
     for (int32_t j = 0; j < system->columns && !psc_poll(dense->control); j++) {
         double *column = psc_block_from(q, 0, j).at, *next = psc_block_from(q, 0, rank).at, squares;
         for (int round = 0; round < 2; round++) {
@@ -18,7 +18,7 @@ bool psc_triangulate(const psc_dense *dense, psc_block q, int32_t height, psc_sm
         }
         dense->kernels->dots(height, 1, (psc_block){column, 0}, column, &squares);
         double pivot = sqrt(squares);
-        system->is_regular &= pivot > PSC_REGULAR_PIVOT;
+        system->regular += system->regular == j && rank < system->rows && pivot > PSC_REGULAR_PIVOT;
         if (pivot <= ROUNDING_LEFT || rank == system->rows)
             continue;
         for (int32_t i = 0; i < height; i++)

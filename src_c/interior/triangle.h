@@ -7,7 +7,8 @@
 
 /* Gram and Schmidt's method, twice over. `q` holds the system's columns, of norm 1 at most, and
  * becomes Q. A dependent column adds no row to R, so system->rows falls to the rank. Sets
- * is_regular. `scratch` has a place for each column. False after a halt. */
+ * `regular` to the most that it may be. `scratch` has a place for each column. False after a halt.
+ */
 bool psc_triangulate(const psc_dense *dense, psc_block q, int32_t height, psc_small_system *system,
                      double *scratch);
 

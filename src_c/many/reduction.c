@@ -213,8 +213,10 @@ bool psc_reduction_init(psc_reduction *self, psc_matrix *matrix, const psc_optio
         system->cost = NULL;
     system->uses_avx2 = matrix->kernel_set != &psc_portable_kernels;
     system->most_steps = psc_min_count(options->max_iter, PSC_STEPS_PER_VARIABLE * matrix->columns);
-    return psc_triangulate(&(psc_dense){self->kernels, 1, control}, self->q, self->height, system,
-                           scratch);
+    bool is_done = psc_triangulate(&(psc_dense){self->kernels, 1, control}, self->q, self->height,
+                                   system, scratch);
+    system->regular = system->regular == system->columns ? system->regular : 0;
+    return is_done;
 }
 
 psc_reducer psc_reducer_create(const psc_reduction *reduction, psc_arena *arena) {

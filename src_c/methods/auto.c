@@ -52,8 +52,9 @@ static void hold_verdict(psc_run *run) {
 static void start(psc_run *run) {
     state *self = run->state;
     if (psc_follows_penalty(&run->evaluator) && run->options->objective == PSC_OBJECTIVE_NONE)
-        psc_columns_init(&self->columns, run,
-                         (psc_columns_goal){&self->descent, .resolution = resolution});
+        psc_columns_init(
+            &self->columns, run,
+            (psc_columns_goal){&self->descent, &self->outlook, .resolution = resolution});
     psc_direct_reserve(&self->direct, run, NULL, 0);
     psc_agree_on_memory(run->control, run->arena.failed);
     hold_verdict(run);
@@ -141,11 +142,14 @@ static bool columns_step(psc_run *run) {
     return true;
 }
 
+/* The finish of grouped simplices falls to this stage alone. */
 static double direct_budget(const psc_run *run) {
     const state *self = run->state;
     const psc_matrix *matrix = run->workspace.shards.matrix;
     if (has_verdict(run))
-        return psc_is_operator(matrix) ? 0 : PSC_SLIGHT_COST / 2;
+        return psc_is_operator(matrix)
+                   ? 0
+                   : PSC_SLIGHT_COST * (run->domain.groups > 1 ? PSC_OVERRUN : 0.5);
     if (!descent_can_help(run))
         return PSC_MODEST_COST + 4 * psc_run_cost(run);
     bool must_wait = psc_is_operator(matrix) || run->options->noise_level > 0;

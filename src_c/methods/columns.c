@@ -17,7 +17,7 @@ static bool suits(const psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     double places = (double)matrix->rows * (double)matrix->columns;
     return (psc_is_box(&run->domain) || run->domain.groups == 1) && !psc_is_operator(matrix) &&
-           !run->control->ranks.reduce && matrix->nonzeros > 0 &&
+           !run->control->ranks.reduce && matrix->nonzeros > 0 && matrix->columns <= INT32_MAX &&
            (!matrix->low_memory || places <= LOW_MEMORY_NONZEROS) &&
            (short_side(matrix) <= PSC_MOST_COLUMNS ||
             (double)matrix->nonzeros >= PSC_FULL_SHARE * places);
@@ -43,6 +43,7 @@ void psc_columns_init(psc_columns *self, psc_run *run, psc_columns_goal goal) {
     self->tableau = psc_tableau_create(&self->model.system, &run->arena);
     self->steepness = psc_take_doubles(&run->arena, matrix->columns);
     self->first_x = psc_take_doubles(&run->arena, matrix->columns);
+    self->last_x = psc_take_doubles(&run->arena, matrix->columns);
     if (run->arena.failed && !before.failed && self->capacity > 8 * PSC_FEWEST_COLUMNS) {
         psc_arena_rewind(&run->arena, before);
         self->capacity = 0;
@@ -74,6 +75,7 @@ static double find_level(const psc_columns *self, psc_space space, double steepe
 
 typedef struct working_set {
     int32_t order;    /* 0 if the variables that are off their sides do not fit */
+    int32_t held;     /* those, which come first */
     int64_t left_out; /* of those that would move */
 } working_set;
 
@@ -82,7 +84,7 @@ typedef struct working_set {
 static working_set choose_set(psc_columns *self, psc_run *run) {
     psc_descent *descent = self->goal.descent;
     working_set set = {0};
-    int64_t held = 0;
+    int64_t held = 0, rows = run->workspace.shards.rows.length;
     double steepest = 0;
     psc_descent_find_face(descent);
     for (int64_t j = 0; j < run->space.length; j++) {
@@ -96,16 +98,21 @@ static working_set choose_set(psc_columns *self, psc_run *run) {
     }
     if (held > self->capacity)
         return set;
-    int64_t most = psc_min_count(self->capacity, grown(held));
+    int64_t most = psc_min_count(
+        self->capacity, psc_min_count(grown(held), psc_max_count(rows, held + PSC_FEWEST_COLUMNS)));
     double level = find_level(self, run->space, steepest, most);
     int64_t ties = most - count_above(self, run->space, level);
-    for (int64_t j = 0; j < run->space.length; j++) {
+    set.held = (int32_t)held;
+    for (int32_t j = 0, first = 0; j < run->space.length; j++) {
         bool is_in =
             self->steepness[j] > level || (self->steepness[j] > 0.999 * level && ties-- > 0);
         set.left_out += !is_in && self->steepness[j] > 0;
-        self->model.place[j] = is_in ? set.order : -1;
+        self->model.place[j] = !is_in                      ? -1
+                               : isinf(self->steepness[j]) ? first++
+                                                           : set.held + set.order - first;
+        set.order += is_in;
         if (is_in)
-            self->model.members[set.order++] = (int32_t)j;
+            self->model.members[self->model.place[j]] = j;
     }
     return set;
 }
@@ -156,8 +163,9 @@ static bool reaches_kink(const psc_columns *self, const psc_run *run, const doub
 /* One call of psc_solve_on_columns. */
 typedef struct attempt {
     double budget, first_cost, first_value;
-    bool is_speculative, is_factorised;
-    int short_steps;
+    bool is_speculative;
+    bool is_factorised, is_solved; /* the model has all columns and stays; and the tableau has it */
+    int steps, short_steps;
     enum { GOING, SETTLED, OUT_OF_BUDGET, FAILED } state;
 } attempt;
 
@@ -169,34 +177,32 @@ static bool move_to(psc_run *run, const double *x) {
     return is_evaluated;
 }
 
-/* One factor of all columns serves every step if the Hessian is constant. It is taken once it costs
- * no more than growing sets would add. */
+/* One factor of all columns serves every step if the Hessian is constant. It is taken if it costs
+ * no more than growing sets would add, or once two sets have shown no dependent columns. */
 static bool prefers_all(const psc_columns *self, const psc_run *run, const attempt *a) {
-    double cost = psc_columns_model_cost(run, self->capacity),
-           spent = psc_run_cost(run) - a->first_cost;
-    return self->capacity == run->space.length && !self->is_singular && spent + cost <= a->budget &&
-           cost <= PSC_WORKING_SET_PASSES * psc_pass_cost(run) + PSC_SLIGHT_COST + 2 * spent;
+    double cost = psc_columns_model_cost(run, self->capacity);
+    return self->capacity == run->space.length && !self->is_singular && cost <= a->budget &&
+           (cost <= PSC_WORKING_SET_PASSES * psc_pass_cost(run) + PSC_SLIGHT_COST || a->steps > 1);
 }
 
 static double left_of(const attempt *a, const psc_run *run) {
-    return (a->is_speculative ? 1 : PSC_OVERRUN) * a->budget - (psc_run_cost(run) - a->first_cost);
+    bool is_behind = a->is_speculative && psc_value_of(&run->point) >= a->first_value;
+    return (is_behind ? 1 : PSC_OVERRUN) * a->budget - (psc_run_cost(run) - a->first_cost);
 }
 
-/* A speculation must get below the first point for what the run had cost until then. */
+/* A speculation must get below the first point for twice what the run had cost until then. */
 static bool may_go_on(psc_columns *self, const psc_run *run, const attempt *a, int32_t order) {
     double cost = psc_columns_model_cost(run, order);
-    if (a->is_speculative && psc_run_cost(run) + cost > 2 * a->first_cost &&
+    if (a->is_speculative && psc_run_cost(run) + cost > 3 * a->first_cost &&
         psc_value_of(&run->point) >= a->first_value)
         return self->may_speculate = false;
     return cost <= left_of(a, run);
 }
 
-static bool has_weights(psc_columns *self, psc_run *run) {
-    if (self->model.is_quadratic && !self->model.q)
-        psc_fill(run->workspace.shards.rows, run->workspace.w, 0);
-    else if (run->workspace.w_stamp != run->point.stamp)
-        return move_to(run, run->point.x);
-    return true;
+/* A constant Hessian does not depend on them. */
+static bool has_weights(const psc_columns *self, psc_run *run) {
+    return (self->model.is_quadratic && !self->model.q) ||
+           run->workspace.w_stamp == run->point.stamp || move_to(run, run->point.x);
 }
 
 /* Leaves the model of a working set, unless it ends the attempt. */
@@ -205,11 +211,17 @@ static working_set build_model(psc_columns *self, psc_run *run, attempt *a) {
     bool has_slopes = has_weights(self, run);
     if (has_slopes && self->goal.prepare)
         self->goal.prepare(run);
-    working_set set = has_slopes ? choose_set(self, run) : (working_set){0};
-    if (set.order == 0 || (!a->is_factorised && !may_go_on(self, run, a, set.order)))
+    working_set set = {0};
+    if (has_slopes && a->is_factorised) {
+        psc_descent_find_face(self->goal.descent);
+        return (working_set){self->capacity};
+    }
+    if (has_slopes)
+        set = choose_set(self, run);
+    if (set.order == 0 || !may_go_on(self, run, a, set.order))
         a->state = OUT_OF_BUDGET;
-    else if (!a->is_factorised &&
-             !psc_factorise_columns(&self->model, run, set.order, !self->takes_all))
+    else if (!psc_factorise_columns(&self->model, run, self->goal.descent->domain, set.order,
+                                    !self->takes_all))
         a->state = FAILED;
     a->is_factorised = self->takes_all && self->model.is_quadratic;
     return set;
@@ -232,14 +244,18 @@ static bool go_to_vertex(psc_columns *self, psc_run *run) {
 }
 
 /* The model's minimiser, or NULL. */
-static const double *minimise_model(psc_columns *self, psc_run *run, const attempt *a) {
+static const double *minimise_model(psc_columns *self, psc_run *run, attempt *a) {
     psc_small_system *system = &self->model.system;
     double least, of_step = PSC_TABLEAU_COST * system->width * (system->rows + 1.0);
     psc_pose_columns(&self->model, run, self->goal.descent->domain);
     system->most_steps = 1 + (int64_t)fmin(PSC_STEPS_PER_VARIABLE * system->columns,
                                            fmax(left_of(a, run), 0) / of_step);
     psc_tableau_pose(self->tableau, system);
-    const double *z = psc_tableau_solve(self->tableau, self->model.target, &least);
+    const double *z =
+        a->is_solved && system->cost
+            ? psc_tableau_resume(self->tableau, self->model.here, self->model.target, &least)
+            : psc_tableau_solve(self->tableau, self->model.target, &least);
+    a->is_solved = z && a->is_factorised;
     psc_count_cost(run, of_step * (double)psc_tableau_steps(self->tableau));
     self->gain = z ? psc_columns_gain(&self->model, z) : NAN;
     return z;
@@ -250,12 +266,15 @@ static void step(psc_columns *self, psc_run *run, attempt *a) {
     working_set set = build_model(self, run, a);
     if (a->state != GOING)
         return;
-    self->is_singular |= model->q && !model->system.is_regular;
+    self->is_singular |= model->q && !psc_is_regular(model) && set.order < model->height;
     if (self->takes_all && self->is_singular && !model->is_orthogonal) {
         self->takes_all = a->is_factorised = false;
         go_to_vertex(self, run);
         return;
     }
+    if (!psc_is_regular(model))
+        model->system.regular =
+            self->takes_all ? 0 : (int32_t)psc_min_count(model->system.regular, set.held);
     const double *z = minimise_model(self, run, a);
     double resolution = self->goal.resolution(run);
     bool is_idle = z && fabs(self->gain) <= resolution && !reaches_kink(self, run, z);
@@ -276,15 +295,19 @@ static bool meets_rows(const psc_columns *self, const psc_run *run) {
     return !self->goal.has_objective && run->point.summary.excess <= 0;
 }
 
-/* A warm start, or a point that an earlier attempt left, is kept. */
+/* A descent leaves few variables on their sides, so sets do not grow from its point. */
 static void take_steps(psc_columns *self, psc_run *run, attempt *a) {
     self->takes_all = prefers_all(self, run, a);
-    if (!self->takes_all && run->iteration > 0 && self->model.is_quadratic)
-        go_to_vertex(self, run);
-    for (int steps = 0; a->state == GOING && !run->control->halt; steps++) {
+    if (!self->takes_all && run->iteration > 0 && self->model.is_quadratic) {
+        if (self->failed_budget > 0)
+            move_to(run, self->last_x);
+        else
+            go_to_vertex(self, run);
+    }
+    for (; a->state == GOING && !run->control->halt; a->steps++) {
         step(self, run, a);
         if (a->state == GOING &&
-            (steps == PSC_COLUMN_STEPS || (meets_rows(self, run) && !self->is_determined)))
+            (a->steps == PSC_COLUMN_STEPS || (meets_rows(self, run) && !self->is_determined)))
             a->state = FAILED;
     }
 }
@@ -309,11 +332,11 @@ static void return_to_first(psc_columns *self, psc_run *run, psc_point first) {
 }
 
 static bool is_due(const psc_columns *self, psc_run *run, double budget, psc_direct *rival) {
-    if (self->capacity == 0 || budget <= PSC_OVERRUN * self->failed_budget)
+    if (self->capacity == 0 || budget <= 2 * self->failed_budget)
         return false;
     double cost = cost_of_largest(self, run);
     bool may_speculate =
-        self->may_speculate && run->iteration > 0 && budget >= PSC_SPECULATION * psc_pass_cost(run);
+        self->may_speculate && self->goal.outlook->steps_to_come >= PSC_SPECULATION;
     return (cost <= budget || may_speculate) &&
            (cost <= PSC_SLIGHT_COST || !rival ||
             !psc_direct_is_affordable(rival, run, fmin(cost, budget)));
@@ -329,6 +352,7 @@ psc_columns_outcome psc_solve_on_columns(psc_columns *self, psc_run *run, double
     psc_copy(run->space, self->first_x, first.x);
     take_steps(self, run, &a);
     self->failed_budget = budget;
+    psc_copy(run->space, self->last_x, run->point.x);
     self->capacity = a.state == OUT_OF_BUDGET ? self->capacity : 0;
     bool is_extreme = meets_rows(self, run) && !self->is_determined;
     bool is_kept = !is_extreme && (a.state == SETTLED || psc_value_of(&run->point) < a.first_value);

@@ -11,6 +11,7 @@
 /* What a caller's objective adds. */
 typedef struct psc_columns_goal {
     psc_descent *descent;                     /* whose domain bounds a step */
+    const psc_outlook *outlook;               /* of that descent */
     bool has_objective;                       /* of distances, linear terms and, in a box, L1 */
     bool has_kinks;                           /* the last of those */
     const double *curvatures;                 /* of the distances, or NULL */
@@ -27,7 +28,7 @@ typedef struct psc_columns {
     double gain;                                /* that the last model still promised */
     psc_columns_model model;
     psc_tableau *tableau;
-    double *steepness, *first_x; /* by column */
+    double *steepness, *first_x, *last_x; /* by column; the last is where a budget ran out */
 } psc_columns;
 
 typedef enum psc_columns_outcome {

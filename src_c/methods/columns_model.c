@@ -34,6 +34,7 @@ void psc_columns_model_init(psc_columns_model *self, psc_run *run, int32_t capac
     self->unit = psc_take_doubles(arena, matrix->columns);
     PSC_TAKE(arena, self->place, matrix->columns);
     PSC_TAKE(arena, self->members, capacity);
+    PSC_TAKE(arena, self->ranks, capacity);
     psc_gram_matrix_init(&self->gram, &run->workspace.shards, capacity, arena);
     if (self->is_quadratic && !has_objective)
         take_q(self, run, capacity);
@@ -47,7 +48,7 @@ double psc_columns_model_cost(const psc_run *run, double order) {
     double entries = (double)matrix->nonzeros, unread = 1 - order / (double)matrix->columns;
     return psc_gram_matrix_cost(matrix, (double)matrix->rows, entries, order) -
            (psc_is_dense(matrix) ? unread * psc_pass_cost(run) : 0) +
-           4 * order * order * order / PSC_DENSE_SPEED;
+           PSC_CUBIC_COST * order * order * order;
 }
 
 /* The row of a simplex's sum changes nothing there, and makes columns independent that only the sum
@@ -76,24 +77,74 @@ static void add_terms(psc_columns_model *self) {
     }
 }
 
-static bool factorise_gram(psc_columns_model *self, psc_run *run) {
+static bool factorise_in_place(psc_columns_model *self) {
+    int32_t order = self->system.columns;
+    if (!psc_dense_factorise(&self->dense, order, (psc_block){self->factor, order}, self->target,
+                             self->pivots))
+        return false;
+    for (self->system.regular = 0; self->system.regular < order &&
+                                   sqrt(self->pivots[self->system.regular]) > PSC_REGULAR_PIVOT;)
+        self->system.regular++;
+    return true;
+}
+
+/* Shell's method, since qsort may allocate. The widest margin comes first. */
+static void sort_by_margin(psc_ranked *items, int32_t count) {
+    for (int32_t gap = count / 2; gap > 0; gap = gap == 2 ? 1 : gap * 5 / 11)
+        for (int32_t a = gap; a < count; a++) {
+            psc_ranked item = items[a];
+            int32_t b = a;
+            for (; b >= gap && items[b - gap].margin < item.margin; b -= gap)
+                items[b] = items[b - gap];
+            items[b] = item;
+        }
+}
+
+/* Fixing a variable costs the tableau a reflection of the columns after it. So they are sorted by
+ * how far inside its bounds Newton's step leaves each, and factorised again, from the copy in r. */
+static bool factorise_sorted(psc_columns_model *self, const psc_run *run,
+                             const psc_domain *domain) {
+    const int32_t order = self->system.columns;
+    for (int32_t a = 0; a < order; a++)
+        self->move[a] = -run->point.g[self->members[a]] * self->unit[self->members[a]];
+    psc_dense_solve(&self->dense, order, (psc_block){self->factor, order}, self->pivots,
+                    self->move);
+    for (int32_t a = 0; a < order; a++) {
+        int32_t j = self->members[a];
+        double x = run->point.x[j] + self->unit[j] * self->move[a];
+        double margin =
+            psc_min(x - psc_lower_side(domain, j), psc_upper_side(domain, j) - x) / self->unit[j];
+        self->ranks[a] = (psc_ranked){isnan(margin) ? 0 : margin, a, j};
+    }
+    sort_by_margin(self->ranks, order);
+    for (int64_t a = 0; a < order; a++) {
+        self->place[self->members[a] = self->ranks[a].column] = (int32_t)a;
+        for (int64_t b = a, i = self->ranks[a].member; b < order; b++) {
+            int64_t k = self->ranks[b].member;
+            self->factor[b + a * order] = self->system.r[k > i ? k + i * order : i + k * order];
+        }
+    }
+    return factorise_in_place(self);
+}
+
+static bool factorise_gram(psc_columns_model *self, psc_run *run, const psc_domain *domain) {
     psc_small_system *system = &self->system;
     int64_t order = system->rows = system->columns;
-    psc_column_map map = {system->columns, order == run->space.length ? NULL : self->place,
-                          self->unit};
+    bool sorts = order >= PSC_SORTED_ORDER && !system->share;
     psc_count_cost(run, psc_columns_model_cost(run, (double)order));
-    if (!psc_sum_gram_matrix(&self->gram, run->workspace.w, map, self->factor))
+    if (!psc_sum_gram_matrix(&self->gram, run->workspace.w,
+                             (psc_column_map){system->columns, self->place, self->unit},
+                             self->factor))
         return false;
     add_terms(self);
-    if (!psc_dense_factorise(&self->dense, system->columns, (psc_block){self->factor, order},
-                             self->target, self->pivots))
+    psc_copy((psc_space){sorts * order * order, 1}, system->r, self->factor);
+    if (!factorise_in_place(self) ||
+        (sorts && psc_is_regular(self) && !factorise_sorted(self, run, domain)))
         return false;
-    system->is_regular = true;
     for (int64_t a = 0; a < order; a++) {
         double *row = system->r + a * system->width, root = sqrt(self->pivots[a]);
         for (int64_t b = 0; b < system->width; b++)
             row[b] = b < a || b >= order ? 0 : b == a ? root : root * self->factor[b + a * order];
-        system->is_regular &= root > PSC_REGULAR_PIVOT;
     }
     return true;
 }
@@ -140,6 +191,8 @@ static void find_curvatures(psc_columns_model *self, psc_run *run) {
     psc_space rows = run->workspace.shards.rows;
     if (self->q)
         psc_copy(rows, self->side, run->workspace.w);
+    if (self->is_quadratic)
+        psc_fill(rows, run->workspace.w, 0);
     psc_weights_to_curvatures(&run->evaluator);
     int64_t height = 1;
     for (int64_t i = 0; self->q && i < rows.length; i++)
@@ -151,18 +204,18 @@ static void find_curvatures(psc_columns_model *self, psc_run *run) {
                 isnormal(run->metric.scale[j]) ? ldexp(1, -ilogb(run->metric.scale[j]) - 1) : 1;
 }
 
-bool psc_factorise_columns(psc_columns_model *self, psc_run *run, int32_t order,
-                           bool may_be_singular) {
+bool psc_factorise_columns(psc_columns_model *self, psc_run *run, const psc_domain *domain,
+                           int32_t order, bool may_be_singular) {
+    bool was_singular = self->is_orthogonal && !psc_is_regular(self);
     self->system.columns = order;
     self->system.width = padded(order);
     find_curvatures(self, run);
     bool has_room = (int64_t)self->height * order <= self->q_entries;
-    bool skips_gram =
-        cost_of_q(self, order) <= PSC_SLIGHT_COST / 8 || (self->is_orthogonal && may_be_singular);
-    self->is_orthogonal = has_room && skips_gram;
-    if (!self->is_orthogonal && !factorise_gram(self, run))
+    self->is_orthogonal = has_room && (cost_of_q(self, order) <= PSC_SLIGHT_COST / 8 ||
+                                       (was_singular && may_be_singular));
+    if (!self->is_orthogonal && !factorise_gram(self, run, domain))
         return false;
-    self->is_orthogonal |= has_room && !self->system.is_regular && may_be_singular;
+    self->is_orthogonal |= has_room && !psc_is_regular(self) && may_be_singular;
     return !self->is_orthogonal || factorise_q(self, run);
 }
 

@@ -9,6 +9,11 @@
 #include "matrix/gram_matrix.h"
 #include "methods/plan.h"
 
+typedef struct psc_ranked {
+    double margin;
+    int32_t member, column;
+} psc_ranked;
+
 typedef struct psc_columns_model {
     const double *curvatures; /* of the objective, by column, or NULL */
     bool is_quadratic; /* every row is an equality with a plain weight: the Hessian is constant */
@@ -16,6 +21,7 @@ typedef struct psc_columns_model {
     psc_small_system system;
     double *unit; /* by column: powers of two, which keep the sides exact */
     double *here, *slopes, *move, *target; /* z and g at the point; a step; the target of R z */
+    psc_ranked *ranks;
     psc_dense dense;
     psc_gram_matrix gram;
     double *factor, *pivots; /* with Q R, the latter hold Q^T side */
@@ -29,14 +35,19 @@ typedef struct psc_columns_model {
 void psc_columns_model_init(psc_columns_model *self, psc_run *run, int32_t capacity,
                             bool has_objective);
 
+static inline bool psc_is_regular(const psc_columns_model *self) {
+    return self->system.regular == self->system.columns;
+}
+
 /* Of a factor from the Gram matrix, and of solving with it. */
 double psc_columns_model_cost(const psc_run *run, double order);
 
-/* For the first `order` members, at the point, whose weights must be in the workspace. If that
- * takes Q R and `may_be_singular` is false, it leaves is_regular false instead. False after a halt.
+/* For the first `order` members, at the point, whose weights must be in the workspace unless the
+ * Hessian is constant and there is no Q. If that takes Q R and `may_be_singular` is false, it
+ * leaves the irregular Gram factor. It may reorder the members. False after a halt.
  */
-bool psc_factorise_columns(psc_columns_model *self, psc_run *run, int32_t order,
-                           bool may_be_singular);
+bool psc_factorise_columns(psc_columns_model *self, psc_run *run, const psc_domain *domain,
+                           int32_t order, bool may_be_singular);
 
 /* Sets the bounds, the cost and the target for the point, with the same conditions. */
 void psc_pose_columns(psc_columns_model *self, const psc_run *run, const psc_domain *domain);

@@ -125,15 +125,23 @@ static double least_cost(const psc_direct *direct, const psc_run *run) {
     return TYPICAL_STEPS * psc_interior_least_cost(size, direct->width);
 }
 
+/* A share of the rows often shows a factor to be too dense. */
+bool psc_direct_may_be_affordable(psc_direct *direct, const psc_run *run, double budget) {
+    static const int64_t strides[] = {17, 1};
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    bool has_indices = !psc_is_operator(matrix) && !psc_is_dense(matrix) && matrix->nonzeros > 0;
+    while (direct->interior && budget >= least_cost(direct, run)) {
+        if (!has_indices || direct->samples == PSC_COUNT(strides))
+            return true;
+        direct->width =
+            psc_estimate_width(matrix, strides[direct->samples++], (unsigned char *)direct->pins);
+    }
+    return false;
+}
+
 /* An analysis that gave up is repeated when the budget has grown severalfold. */
 static void analyse(psc_direct *direct, psc_run *run, double budget) {
-    const psc_matrix *matrix = run->workspace.shards.matrix;
-    if (!direct->is_sampled && !psc_is_operator(matrix) && !psc_is_dense(matrix) &&
-        matrix->nonzeros > 0)
-        direct->width = psc_estimate_width(matrix, (unsigned char *)direct->pins);
-    direct->is_sampled = true;
-    if (budget < least_cost(direct, run) || !psc_copy_problem(direct, run) ||
-        budget < least_cost(direct, run))
+    if (!psc_copy_problem(direct, run) || budget < least_cost(direct, run))
         return;
     direct->is_analysed =
         psc_interior_analyse(direct->interior, &direct->problem, psc_min(budget, ENDLESS_BUDGET));
@@ -143,8 +151,8 @@ static void analyse(psc_direct *direct, psc_run *run, double budget) {
 }
 
 bool psc_direct_is_affordable(psc_direct *direct, psc_run *run, double budget) {
-    if (direct->interior && !direct->is_analysed && budget >= 4 * direct->failed_budget &&
-        budget >= least_cost(direct, run))
+    if (!direct->is_analysed && budget >= PSC_OVERRUN * direct->failed_budget &&
+        psc_direct_may_be_affordable(direct, run, budget))
         analyse(direct, run, budget);
     return direct->is_analysed && budget >= TYPICAL_STEPS * psc_interior_cost(direct->interior);
 }

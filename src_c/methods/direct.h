@@ -19,6 +19,9 @@ void psc_direct_reserve(psc_direct *direct, psc_run *run, const psc_objective *o
  * the problem once that seems possible, for a small part of the budget. */
 bool psc_direct_is_affordable(psc_direct *direct, psc_run *run, double budget);
 
+/* Whether the shape leaves that possible. Takes a few passes at most. */
+bool psc_direct_may_be_affordable(psc_direct *direct, const psc_run *run, double budget);
+
 /* Aims at the user's penalty plus the terms; with NULL, at a verdict on feasibility. */
 void psc_direct_start(psc_direct *direct, const psc_run *run, const psc_direct_terms *terms);
 

@@ -52,7 +52,8 @@ typedef struct psc_direct {
     psc_interior_problem problem; /* copied on first use */
     psc_interior_goal goal;       /* without weights if the aim is a verdict on feasibility */
     psc_direct_ball ball;
-    bool is_analysed, is_sampled;
+    bool is_analysed;
+    int samples;          /* of the width, so far */
     double width;         /* see width.h */
     double failed_budget; /* of the last analysis */
     int32_t *starts, *indices;

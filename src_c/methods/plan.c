@@ -47,8 +47,7 @@ void psc_count_cost(psc_run *run, double cost) {
 
 /* Screening makes passes cheaper as a run goes on. */
 double psc_descent_budget(const psc_outlook *self, const psc_run *run, double usual_steps) {
-    double step = psc_pass_cost(run) + cost_of_sweeps(run),
-           spent = psc_run_cost(run) - run->side_cost;
+    double step = psc_pass_cost(run) + cost_of_sweeps(run), spent = psc_descent_cost(run);
     double recent = fmin(step, spent / fmax((double)run->iteration, 1));
     return fmax(fmax(usual_steps * step, self->steps_to_come * recent), spent);
 }

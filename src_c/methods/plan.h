@@ -23,6 +23,10 @@ double psc_pass_cost(const psc_run *run);
 double psc_run_cost(const psc_run *run);
 void psc_count_cost(psc_run *run, double cost);
 
+static inline double psc_descent_cost(const psc_run *run) {
+    return psc_run_cost(run) - run->side_cost;
+}
+
 /* The most of three: `usual_steps`, which problems of its kind take; the steps that the outlook
  * foresees; and the descent so far, since a long one is likely to go on as long. */
 double psc_descent_budget(const psc_outlook *self, const psc_run *run, double usual_steps);

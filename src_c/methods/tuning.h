@@ -30,9 +30,10 @@
 /* The outlook is to this share of the value, since verdicts lag behind it. It compares periods of
  * at least that many steps, and sees at most that many times as far as the run has come. */
 #define PSC_OUTLOOK_ACCURACY 1e-6
-enum { PSC_SHORTEST_PERIOD = 4, PSC_LONGEST_OUTLOOK = 16 };
+enum { PSC_SHORTEST_PERIOD = 4, PSC_LONGEST_OUTLOOK = 8 };
 
-/* A method that has started may cost this many budgets, and one that failed waits for as many. */
+/* A method that has started may cost this many budgets, and an analysis that failed waits for as
+ * many. */
 #define PSC_OVERRUN 4
 
 /* ---- Few columns ---- */
@@ -40,8 +41,8 @@ enum { PSC_SHORTEST_PERIOD = 4, PSC_LONGEST_OUTLOOK = 16 };
 /* All variables are taken if that costs less than the passes that a growing set would add. A factor
  * of two changes the time by a third at most, where the two ways meet. */
 #define PSC_WORKING_SET_PASSES 24
-/* The factors that a changing Hessian takes, 3 to 12; and the passes in which small sets settle a
- * problem with few free variables, 10 to 40. */
+/* The factors that a changing Hessian takes, 3 to 12; and the steps of a descent that cost as much
+ * as small sets do in a problem with few free variables, 10 to 40. */
 #define PSC_NEWTON_STEPS 6
 #define PSC_SPECULATION 40
 /* A set grows by half, and by at least the first; the second bounds memory (some 200 MB), as does
@@ -57,8 +58,12 @@ enum { PSC_COLUMN_STEPS = 100, PSC_SHORT_COLUMN_STEPS = 4 };
 /* Added to the diagonal of a Gram matrix, which is at most 1, so that it has a factor: about its
  * rounding. 1e-14 to 1e-12 do alike. */
 #define PSC_GRAM_DAMPING 8e-14
+/* Of the factors of a set and the first reflections, over the cube of its size. Sorting it pays
+ * from about that size on; 32 to 128 do alike. */
+#define PSC_CUBIC_COST 0.15
+enum { PSC_SORTED_ORDER = 64 };
 /* Of an entry of the tableau, in one of its steps. */
-#define PSC_TABLEAU_COST 1.5
+#define PSC_TABLEAU_COST 1.0
 /* Of an entry of Q: to load it, and for each column that it is made orthogonal to. */
 #define PSC_Q_ENTRY_COST 10
 #define PSC_Q_PRODUCT_COST 0.8

@@ -32,21 +32,21 @@ static double median_of_smaller(const int64_t *a, const int64_t *b) {
     return (double)median;
 }
 
-double psc_estimate_width(const psc_matrix *matrix, unsigned char *marks) {
+double psc_estimate_width(const psc_matrix *matrix, int64_t stride, unsigned char *marks) {
     unsigned char *near = marks + matrix->columns;
     int64_t columns[SAMPLES] = {0}, rows[SAMPLES] = {0};
     memset(marks, 0, 2 * (size_t)matrix->columns);
     for (int sample = 0; sample < SAMPLES; sample++)
         marks[psc_mix((uint64_t)sample) % (uint64_t)matrix->columns] |=
             (unsigned char)(1 << sample);
-    for (int64_t i = 0; i < matrix->rows; i++) {
+    for (int64_t i = 0; i < matrix->rows; i += stride) {
         unsigned samples = reached_by(matrix, i, marks);
         for (int64_t k = psc_row_start(matrix, i); samples && k < psc_row_start(matrix, i + 1); k++)
             near[psc_entry_column(&matrix->given, k)] |= (unsigned char)samples;
     }
     for (int64_t j = 0; j < matrix->columns; j++)
         count(near[j], columns);
-    for (int64_t i = 0; i < matrix->rows; i++)
+    for (int64_t i = 0; i < matrix->rows; i += stride)
         count(reached_by(matrix, i, near), rows);
     return median_of_smaller(columns, rows);
 }

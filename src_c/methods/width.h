@@ -8,7 +8,7 @@
  * column, the columns two edges away and the rows three edges away each separate the graph, and
  * elimination makes a block of one such set. This is the smaller of the two, for the median of a
  * few columns. Long rows, which an ordering sets aside, are left out. Takes two passes over the
- * indices, and a byte of `marks` twice for each column. */
-double psc_estimate_width(const psc_matrix *matrix, unsigned char *marks);
+ * indices of every stride-th row, and a byte of `marks` twice for each column. */
+double psc_estimate_width(const psc_matrix *matrix, int64_t stride, unsigned char *marks);
 
 #endif
