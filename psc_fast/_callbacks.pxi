@@ -37,6 +37,7 @@ cdef class Callbacks:
         self.of_solve = fields
         options.project, options.weigh, options.evaluate = call_project, call_weigh, call_evaluate
         options.project_context = options.weigh_context = options.evaluate_context = <void *>self
+        options.within_project, options.within_context = call_within, <void *>self
         self.watcher.callbacks = <void *>self
         self.watcher.has_observer = "observer" in fields
         self.watcher.length = 0
@@ -103,6 +104,11 @@ cdef int call_adjoint(void *context, const double *w, double *out) noexcept with
 cdef int call_project(void *context, double *x) noexcept with gil:
     cdef Callbacks self = <Callbacks>context
     return call_map(self, self.of_solve["project"], x, self.columns, x, self.columns)
+
+
+cdef int call_within(void *context, double *point) noexcept with gil:
+    cdef Callbacks self = <Callbacks>context
+    return call_map(self, self.of_solve["within_project"], point, self.rows, point, self.rows)
 
 
 cdef int call_weigh(void *context, const double *t, double *out) noexcept with gil:

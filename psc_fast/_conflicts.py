@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -50,15 +50,18 @@ class Conflicts:
     violated: int
     total: int
     proved: bool
+    _is_of_set: bool = field(default=False, kw_only=True, repr=False)
 
     def __str__(self) -> str:
         if not self.violated:
             return "No row is violated beyond the tolerance."
         count = f"{self.violated:,} of {self.total:,} rows"
         if self.proved:
-            lines = [f"Conflicts in {count}. Moving all their bounds like this makes it feasible:"]
+            moved = "the set" if self._is_of_set else "all their bounds"
+            lines = [f"Conflicts in {count}. Moving {moved} like this makes it feasible:"]
         else:
-            lines = [f"No conflict is proved. To accept this x, move the bounds of {count}:"]
+            moved = "the set in" if self._is_of_set else "the bounds of"
+            lines = [f"No conflict is proved. To accept this x, move {moved} {count}:"]
         lines += table(
             ("row", "name", "bound", "move by"),
             [(str(c.row), c.name or "", c.side, f"{c.shift:+.6g}") for c in self.rows],

@@ -57,6 +57,12 @@ cdef dict DOMAINS = {
     "simplex": c.PSC_DOMAIN_SIMPLEX,
     "custom": c.PSC_DOMAIN_CUSTOM,
 }
+cdef dict WITHIN = {
+    "box": c.PSC_WITHIN_BOUNDS,
+    "ball": c.PSC_WITHIN_BALL,
+    "simplex": c.PSC_WITHIN_CUSTOM,
+    "custom": c.PSC_WITHIN_CUSTOM,
+}
 cdef dict WEIGHTS = {
     "linear": c.PSC_WEIGHTS_LINEAR,
     "log": c.PSC_WEIGHTS_LOG,
@@ -132,6 +138,9 @@ cdef int set_domain(c.psc_options *options, dict fields, list held) except -1:
 cdef int set_problem_data(c.psc_options *options, dict fields, list held) except -1:
     set_values(&options.lower, fields.get("lower"), held)
     set_values(&options.upper, fields.get("upper"), held)
+    options.within = WITHIN[fields.get("within", "box")]
+    set_values(&options.within_center, fields.get("within_center"), held)
+    options.within_radius = fields.get("within_radius", options.within_radius)
     if "x0" in fields:
         options.x0 = <const double *>address(fields["x0"], held)
     options.weights = WEIGHTS[fields.get("weights", "linear")]

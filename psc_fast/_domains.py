@@ -1,10 +1,11 @@
-"""The sets that x can be kept in."""
+"""The sets that x, or A x, can be kept in."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -193,15 +194,36 @@ def _fitted(key: str, value: Any, shape: tuple[int, int]) -> Any:
     return _inputs.fitted(name, value, shape, 1)
 
 
-def domain_fields(domain: Any, shape: tuple[int, int]) -> Fields:
-    """A subclass that projects in its own way is a custom domain."""
-    if isinstance(domain, _BuiltIn) and type(domain).project is _BuiltIn.project:
-        return {key: _fitted(key, value, shape) for key, value in domain._fields().items()}
-    if isinstance(domain, type) or not callable(getattr(domain, "project", None)):
+def _is_built_in(given: Any) -> TypeGuard[_BuiltIn]:
+    """A subclass that projects in its own way is a custom set."""
+    return isinstance(given, _BuiltIn) and type(given).project is _BuiltIn.project
+
+
+def _projection(name: str, given: Any) -> Callable[[Vector], Any]:
+    if isinstance(given, type) or not callable(getattr(given, "project", None)):
         raise TypeError(
-            f"domain must be a Box, Ball, Simplex or an object with project(x), not {domain!r:.60}"
+            f"{name} must be a Box, Ball, Simplex or an object with project(x), not {given!r:.60}"
         )
-    return {
-        "domain": "custom",
-        "project": lambda x: _inputs.returned_vector("domain.project", domain.project(x), len(x)),
-    }
+    return lambda x: _inputs.returned_vector(f"{name}.project", given.project(x), len(x))
+
+
+def domain_fields(domain: Any, shape: tuple[int, int]) -> Fields:
+    if _is_built_in(domain):
+        return {key: _fitted(key, value, shape) for key, value in domain._fields().items()}
+    return {"domain": "custom", "project": _projection("domain", domain)}
+
+
+def within_fields(within: Any, shape: tuple[int, int]) -> Fields:
+    """A box is the rows' bounds, and a simplex is known to the core by its projection alone."""
+    if not _is_built_in(within):
+        return {"within": "custom", "within_project": _projection("within", within)}
+    for name, value in within._by_variable().items():
+        if isinstance(value, np.ndarray):
+            _inputs.check_length(f"within: {name}", value, shape, 0)
+    if isinstance(within, Box):
+        sides = {"lower": within.lower, "upper": within.upper}
+        return {name: _inputs.fitted(name, side, shape, 0) for name, side in sides.items()}
+    if isinstance(within, Ball):
+        center = 0.0 if within.center is None else within.center
+        return {"within": "ball", "within_center": center, "within_radius": within.radius}
+    return {"within": "simplex", "within_project": _projection("within", within)}

@@ -36,6 +36,8 @@ def _check_for_many(options: Mapping[str, Any]) -> None:
     for name in _FOR_ONE_FIT:
         if options.get(name) is not None and options[name] is not False:
             raise TypeError(f"{name} belongs to a single fit; fit_many does not take it")
+    if options.get("within") is not None:
+        raise TypeError("within: fit_many takes lower and upper, with a row for each problem")
     if options.get("comm") is not None:
         raise TypeError("comm: fit_many runs in one process; give each rank its own problems")
 

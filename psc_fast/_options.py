@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psc_fast import _core, _inputs
-from psc_fast._domains import Domain, domain_fields
+from psc_fast._domains import Domain, domain_fields, within_fields
 from psc_fast._inputs import Fields
 from psc_fast._objectives import Function, Term, TotalVariation, objective_fields
 from psc_fast._progress import Progress
@@ -34,6 +34,7 @@ class Options(TypedDict, total=False):
 
     lower: ArrayLike | None
     upper: ArrayLike | None
+    within: Domain | None
     domain: Domain | None
     x0: ArrayLike | None
     method: str | None
@@ -122,6 +123,7 @@ def _plain(name: str, check: Callable[..., Any], *limits: int, **rules: bool) ->
 _CONVERTERS: dict[str, Converter] = {
     "lower": _bound("lower", -math.inf),
     "upper": _bound("upper", math.inf),
+    "within": within_fields,
     "domain": domain_fields,
     "x0": _start("x0", 1),
     "method": _method,
@@ -187,6 +189,9 @@ def merge(converted: Mapping[str, Fields]) -> Fields:
     fields: Fields = {}
     for part in converted.values():
         fields.update(part)
-    if "lower" not in fields and "upper" not in fields:
-        raise ValueError("no bounds were given: pass lower, upper or both")
+    bounds = [name for name in ("lower", "upper") if converted.get(name)]
+    if bounds and converted.get("within"):
+        raise ValueError(f"within takes the place of lower and upper, but {bounds[0]} is given too")
+    if not bounds and not converted.get("within"):
+        raise ValueError("no bounds were given: pass lower, upper or both, or a set as within")
     return fields

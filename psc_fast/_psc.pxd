@@ -51,6 +51,11 @@ cdef extern from "psc.h" nogil:
         PSC_DOMAIN_SIMPLEX
         PSC_DOMAIN_CUSTOM
 
+    ctypedef enum psc_within_kind:
+        PSC_WITHIN_BOUNDS
+        PSC_WITHIN_BALL
+        PSC_WITHIN_CUSTOM
+
     ctypedef enum psc_weights_kind:
         PSC_WEIGHTS_LINEAR
         PSC_WEIGHTS_LOG
@@ -173,6 +178,11 @@ cdef extern from "psc.h" nogil:
         const int64_t *simplex_groups
         const double *simplex_totals
         psc_values simplex_upper
+        psc_within_kind within
+        psc_values within_center
+        double within_radius
+        psc_project_fn within_project
+        void *within_context
 
     ctypedef struct psc_result:
         size_t size

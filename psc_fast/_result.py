@@ -3,14 +3,14 @@
 import enum
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from psc_fast import _conflicts
-from psc_fast._inputs import Vector
+from psc_fast._inputs import Fields, Vector
 
 
 class Status(str, enum.Enum):
@@ -58,7 +58,7 @@ class Result:
     x: Vector
     status: Status
     message: str
-    violation: Vector  # A x - clip(A x, lower, upper)
+    violation: Vector  # A x - clip(A x, lower, upper), or less its projection onto `within`
     max_violation: float
     penalty: float
     certificate: Certificate | None
@@ -73,6 +73,7 @@ class Result:
     lower_bound: float | None = None  # on the least sum, if x and the multipliers prove one
     _hard: NDArray[np.bool_] | None = field(default=None, kw_only=True)
     _is_solve: bool = field(default=False, kw_only=True)  # its sum has no penalty in it
+    _is_of_set: bool = field(default=False, kw_only=True)  # `within` stood for the bounds
 
     def conflicts(self, names: Sequence[str] | None = None, top: int = 10) -> _conflicts.Conflicts:
         """The rows that conflict most, and how far their bounds must move."""
@@ -81,9 +82,10 @@ class Result:
             violation = np.where(self._hard, violation, 0)
         elif self._meets_all_rows():  # rtol accepts rows that atol alone does not
             violation = np.zeros_like(violation)
-        return _conflicts.find_conflicts(
+        report = _conflicts.find_conflicts(
             violation, self.atol, self.certificate is not None, names, top
         )
+        return replace(report, _is_of_set=self._is_of_set)
 
     def _only_hard_rows_conflict(self) -> bool:
         """Under a noise level the soft rows can conflict too."""
@@ -135,13 +137,14 @@ def _describe(certificate: Certificate | None) -> str:
     return "exact" if math.isinf(certificate.radius) else f"radius {certificate.radius:.2g}"
 
 
-def result_from(figures: dict[str, Any], hard: NDArray[np.bool_] | None, is_solve: bool) -> Result:
-    proof = figures.pop("certificate")
+def result_from(figures: dict[str, Any], problem: Fields, is_solve: bool) -> Result:
+    proof, hard = figures.pop("certificate"), problem.get("hard")
     return Result(
         status=Status(figures.pop("status")),
         certificate=Certificate(*proof) if proof else None,
         history=History(*figures.pop("history")),
         _hard=None if hard is None else hard.copy(),
         _is_solve=is_solve,
+        _is_of_set="within" in problem,
         **figures,
     )

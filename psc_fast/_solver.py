@@ -100,6 +100,8 @@ class Solver:
                 fields = _options.merge(self._defaults | _options.convert(options, self._shape))
                 if not is_fit and options.get("hard") is None:
                     fields.pop("hard", None)  # a default, which is for fits
+                if fields.get("within") == "simplex" and isinstance(self._ranks, Ranks):
+                    raise ValueError("within: a Simplex needs all rows in one process, not comm")
                 self._attach_observer(fields)
             with self._ranks.together():
                 figures, interrupt = self._handle.solve(fields, is_fit)
@@ -108,7 +110,7 @@ class Solver:
                 fields["observer"].close()
         if "objective" in figures and not is_fit and not fields.get("noise_level"):
             fields["hard"] = np.ones(self._shape[0], bool)
-        return result_from(figures, fields.get("hard"), not is_fit), interrupt
+        return result_from(figures, fields, not is_fit), interrupt
 
     def _attach_observer(self, fields: Fields) -> None:
         callback = fields.get("callback")
@@ -155,6 +157,9 @@ def solve(
         A sparse or dense matrix, or an operator with `shape`, `matvec` and `rmatvec`.
     lower, upper
         A number or a value a row. None and infinities mean no bound.
+    within
+        In their place, a set that A x must lie in: a Ball, Box, Simplex, or any object with
+        `project(y)`. The violation is then A x less its projection.
     domain
         None (all of R^n), a Box, Ball or Simplex, or any object with `project(x)`.
     x0
@@ -219,7 +224,8 @@ def fit(
         A Distance, Linear, L1, Entropy, Quadratic or TotalVariation, a smooth convex function from
         x to its value and gradient, or a list of these, which is summed.
     hard
-        A boolean mask of the rows that must hold. By default none must.
+        A boolean mask of the rows that must hold, or True for all, or for the set `within`. By
+        default none must.
     objective_rtol
         How near its least value the sum of an "optimal" x is; 1e-4 by default.
     noise_level
@@ -241,8 +247,8 @@ def fit_many(
 
     One of `lower` and `upper` may be a vector or a number, which all problems share, as they do
     the other options of `fit`. `time_limit` is for the whole call. `callback`, `progress`,
-    `multipliers` and `comm` are refused. The result has `x`, `status` and `objective`, each with
-    a row or an entry for each problem.
+    `multipliers`, `within` and `comm` are refused. The result has `x`, `status` and `objective`,
+    each with a row or an entry for each problem.
     """
     return _prepare(A, copy, low_memory, None, options).fit_many(**options)
 

@@ -24,7 +24,8 @@ static void weigh_chunk(const void *context, int64_t begin, int64_t end, psc_tot
         double size = run->workspace.products[i] = fabs(y[i]), conjugate = 0;
         if (size == 0)
             continue;
-        double support = y[i] * psc_at(y[i] > 0 ? run->options->upper : run->options->lower, i);
+        double bound = psc_at(y[i] > 0 ? run->options->upper : run->options->lower, i);
+        double support = e->target ? 0 : y[i] * bound;
         double scale = psc_row_scale(e, psc_row_norm(run->workspace.shards.matrix, i));
         if (!psc_is_hard(run, i))
             conjugate = e->weights.type->conjugate(&e->weights, i, size / scale);
@@ -66,23 +67,26 @@ void psc_find_minorant(psc_minorant *self, psc_run *run, const double *x, const 
     psc_totals rows =
         psc_sweep(shards->count, shards->rows.length, weigh_chunk, &(weighing){run, y});
     psc_reduce(run->control, rows.sum, PSC_COUNT(rows.sum), NULL, 0);
+    psc_support support =
+        run->evaluator.target ? psc_support_of(run->evaluator.target, y) : (psc_support){0};
     find_sizes(self, run, rows.sum[3]);
     psc_adjoint(shards, psc_all_rows(shards), PSC_PLAIN, y, self->slope);
     self->x = x;
     self->curvature = curvatures_of(fit);
     self->shared_curvature = 0;
     self->terms = rows.sum[2];
+    self->doubt = support.doubt;
     PSC_FOR_EACH_TERM (a, &fit->objective, PSC_TERM_QUADRATIC)
         self->terms += (double)a->longest_sum;
     self->value = -INFINITY;
     if (!psc_agree(run->control))
         return;
-    double of_rows = exact_dot(run->space, self->slope, x) - rows.sum[0];
+    double of_rows = exact_dot(run->space, self->slope, x) - rows.sum[0] - support.value;
     psc_objective_value objective = psc_add_objective(&fit->objective, x, self->slope);
     psc_add_slope_sizes(&fit->objective, x, self->sizes);
     self->value =
         of_rows + objective.smooth + objective.dual_gain; /* of kinks: flux . differences */
-    self->magnitude = rows.sum[1];
+    self->magnitude = rows.sum[1] + support.magnitude;
     self->of_objective = objective.magnitude;
     for (int64_t j = 0; j < run->space.length; j++)
         self->magnitude += self->sizes[j] * fabs(x[j]);
@@ -94,7 +98,8 @@ static double worst_rounding(const psc_run *run, double terms) {
 }
 
 double psc_slope_error(const psc_minorant *self, const psc_run *run, int64_t j) {
-    return worst_rounding(run, self->terms) * self->sizes[j];
+    return worst_rounding(run, self->terms) * self->sizes[j] +
+           self->doubt * run->workspace.shards.matrix->column_norms[j];
 }
 
 /* What a fall is taken for. */

@@ -24,6 +24,7 @@ typedef struct psc_minorant {
     double magnitude, *sizes; /* of the terms that cancel in the value, and in each slope */
     double of_objective;      /* the magnitude of its own summands */
     double terms;             /* in the longest sum behind a slope */
+    double doubt;             /* of y, as in psc_support */
     double *room[2];
 } psc_minorant;
 

@@ -12,14 +12,15 @@ typedef struct shifting {
 static void shift_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const shifting s = *(const shifting *)context;
     const psc_minimiser *fit = psc_fit_of(s.run);
+    const psc_matrix *matrix = s.run->workspace.shards.matrix;
     const psc_hard_rows hard = s.run->evaluator.hard;
     const psc_values lower = s.run->options->lower, upper = s.run->options->upper;
     for (int64_t i = begin; i < end; i++) {
         double y = s.y && hard.stiffness[i] > 0 ? s.y[i] : 0, shift = 0;
         double bound = psc_at(y > 0 ? upper : lower, i);
-        if (y != 0 && isfinite(bound)) {
-            double norm = psc_row_norm(s.run->workspace.shards.matrix, i);
-            shift = norm > 0 ? y / hard.stiffness[i] : 0;
+        if (y != 0 &&
+            (s.run->evaluator.target || (isfinite(bound) && psc_row_norm(matrix, i) > 0))) {
+            shift = y / hard.stiffness[i];
             totals->sum[0] += y * shift / 2;
         }
         hard.shift[i] = shift;
@@ -33,7 +34,9 @@ static void worth_chunk(const void *context, int64_t begin, int64_t end, psc_tot
     const double *y = ((const shifting *)context)->y;
     for (int64_t i = begin; i < end; i++) {
         double bound = psc_at(y[i] > 0 ? run->options->upper : run->options->lower, i);
-        if (y[i] != 0 && psc_is_hard(run, i) && isfinite(bound))
+        if (run->evaluator.target)
+            totals->sum[0] += fabs(y[i]) * psc_target_tolerance_for(&run->evaluator, i);
+        else if (y[i] != 0 && psc_is_hard(run, i) && isfinite(bound))
             totals->sum[0] +=
                 fabs(y[i]) * psc_tolerance_for(&run->tolerance,
                                                psc_row_norm(run->workspace.shards.matrix, i),
@@ -160,7 +163,7 @@ void psc_follow_size(psc_run *run, const double *x) {
     double size = psc_largest_magnitude(run->space, x);
     if (run->tolerance.follows_start && size > 2 * fit->tolerance_size) {
         fit->tolerance_size = size;
-        psc_tolerance_init(&run->tolerance, run->tolerance_options, &run->workspace.shards, x);
+        psc_set_tolerance(run, x);
     }
 }
 

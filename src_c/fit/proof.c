@@ -54,12 +54,13 @@ static double weight_of_empty_row(const psc_run *run, int64_t i) {
 void psc_gather_multipliers(psc_run *run) {
     psc_minimiser *fit = psc_fit_of(run);
     const psc_matrix *matrix = run->workspace.shards.matrix;
+    bool has_bounds = !run->evaluator.target;
     for (int64_t i = 0; i < matrix->rows; i++)
-        if (!psc_is_hard(run, i) && psc_row_norm(matrix, i) == 0)
+        if (has_bounds && !psc_is_hard(run, i) && psc_row_norm(matrix, i) == 0)
             fit->y[i] = weight_of_empty_row(run, i);
         else if (!psc_is_hard(run, i) || !fit->has_y)
             fit->y[i] = run->workspace.w[i];
-    if (fit->has_y && fit->has_hard_rows)
+    if (has_bounds && fit->has_y && fit->has_hard_rows)
         sweep_dust(run, fit->y);
 }
 

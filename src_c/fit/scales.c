@@ -4,9 +4,10 @@ static double mean_square(psc_space space, const double *a) {
     return psc_dot(space, a, a) / (double)psc_max_count(space.length, 1);
 }
 
-/* An empty row never pulls, but must still be marked as hard. */
+/* An empty row never pulls, but must still be marked as hard. A target's rows are all alike. */
 static double inverse_square_norm(const psc_run *run, int64_t row) {
-    double norm = psc_row_norm(run->workspace.shards.matrix, row);
+    const psc_matrix *matrix = run->workspace.shards.matrix;
+    double norm = run->evaluator.target ? matrix->largest_norm : psc_row_norm(matrix, row);
     return norm > 1e-100 ? 1 / (norm * norm) : 1;
 }
 
@@ -371,6 +372,8 @@ bool psc_remeasure_rows(psc_run *run, bool is_forced, double *const room[3], dou
     psc_minimiser *fit = psc_fit_of(run);
     psc_space rows = run->workspace.shards.rows;
     double *norms = room[0], *inverse = room[1];
+    if (run->evaluator.target)
+        return false;
     psc_fill(run->space, norms, 1);
     for (int sweep = 0; sweep < ROW_SWEEPS && !run->control->halt; sweep++) {
         find_compliances(run, norms, inverse);

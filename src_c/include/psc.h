@@ -88,6 +88,13 @@ typedef enum psc_domain_kind {
     PSC_DOMAIN_CUSTOM = 3
 } psc_domain_kind;
 
+/* The set that A x must lie in. */
+typedef enum psc_within_kind {
+    PSC_WITHIN_BOUNDS = 0, /* lower <= A x <= upper */
+    PSC_WITHIN_BALL = 1,
+    PSC_WITHIN_CUSTOM = 2
+} psc_within_kind;
+
 /* The weight of a row that is violated by t. */
 typedef enum psc_weights_kind {
     PSC_WEIGHTS_LINEAR = 0,  /* weight_scale * t */
@@ -271,13 +278,22 @@ typedef struct psc_options {
     const int64_t *simplex_groups; /* for each column, its group from 0 on; NULL: one group */
     const double *simplex_totals;  /* for each group up to the largest label, or NULL */
     psc_values simplex_upper;      /* for each column; INFINITY by default */
+
+    /* In place of lower and upper. The violation is A x less its projection onto the set. There is
+     * one weight for all rows, and all are hard or none. With ranks, each gives its own rows of the
+     * centre, or projects its own rows; all call within_project together. */
+    psc_within_kind within;
+    psc_values within_center; /* for each row */
+    double within_radius;
+    psc_project_fn within_project; /* the exact Euclidean projection onto a closed convex set */
+    void *within_context;
 } psc_options;
 
 /* The caller owns the four buffers. All figures describe the returned x. */
 typedef struct psc_result {
     size_t size;
     double *x;           /* columns; required */
-    double *violation;   /* rows, or NULL: A x - clip(A x, lower, upper) */
+    double *violation;   /* rows, or NULL: A x - clip(A x, lower, upper); see `within` */
     double *certificate; /* rows, or NULL: multipliers y, written if has_certificate */
 
     psc_status status;

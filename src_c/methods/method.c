@@ -30,6 +30,9 @@ static bool check_traits(const psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     bool needs_rows = psc_has_trait(run, PSC_NEEDS_ROWS) ||
                       (psc_has_trait(run, PSC_NEEDS_SUMS) && !matrix->is_nonnegative);
+    if (options->within && psc_has_trait(run, PSC_NEEDS_ROWS | PSC_NEEDS_SUMS))
+        return refuse(run, "treats each row by itself, so it needs lower and upper; with within "
+                           "use 'auto', 'surrogate' or 'cq'");
     if (needs_rows && psc_is_operator(matrix))
         return refuse(
             run,
@@ -67,6 +70,13 @@ bool psc_method_init(psc_run *run) {
         return psc_fail(run->control, PSC_ERROR_MEMORY, "out of memory");
     memset(run->state, 0, run->method->state_size);
     return !run->method->init || run->method->init(run);
+}
+
+void psc_set_tolerance(psc_run *run, const double *start) {
+    if (run->evaluator.target)
+        psc_target_tolerance(&run->tolerance, run->evaluator.target, start);
+    else
+        psc_tolerance_init(&run->tolerance, run->tolerance_options, &run->workspace.shards, start);
 }
 
 bool psc_accept_trial(psc_run *run) {

@@ -3,6 +3,7 @@
 #ifndef PSC_METHOD_H
 #define PSC_METHOD_H
 
+#include "evaluation/target.h"
 #include "verdict/probe.h"
 
 typedef struct psc_method_type psc_method_type;
@@ -61,6 +62,9 @@ extern const psc_method_type psc_auto, psc_surrogate, psc_cq, psc_cimmino, psc_r
 /* Local. Sets the run's state, and its method if it has none, or records why the options do not
  * suit it. */
 bool psc_method_init(psc_run *run);
+
+/* Collective. `start` sets the scale of the default atol if nothing else does. */
+void psc_set_tolerance(psc_run *run, const double *start);
 
 /* Evaluates the trial's x, which is in the domain, and makes it the point if all is finite. */
 bool psc_accept_trial(psc_run *run);

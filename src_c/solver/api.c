@@ -3,6 +3,7 @@
 
 #include "solver/noise.h"
 #include "solver/structs.h"
+#include "solver/within.h"
 
 static psc_error conclude(const psc_control *control, char *message) {
     if (message)
@@ -146,12 +147,15 @@ void psc_answer(psc_solver *solver, psc_question asked, psc_options *options, ps
     if (asked == PSC_FEASIBILITY && options->multipliers)
         psc_fail(control, PSC_ERROR_UNSUPPORTED, "multipliers are for a fit or an objective");
     psc_check_unedited(solver, control);
-    if (!psc_same_on_all_ranks(control, psc_hash(asked, psc_has_noise_constraint(options))))
+    psc_series series = {run_once, solver, &solver->matrix, run, limits};
+    uint64_t kind = psc_hash(psc_hash(asked, options->within), psc_has_noise_constraint(options));
+    if (!psc_same_on_all_ranks(control, kind))
         psc_fail(control, PSC_ERROR_ARGUMENT,
                  "comm: every rank must make the same call, with the same objective");
+    else if (options->within)
+        psc_answer_within(&series, asked, result);
     else if (psc_has_noise_constraint(options))
-        psc_minimise_within_noise(&(psc_series){run_once, solver, &solver->matrix, run, limits},
-                                  asked, result);
+        psc_minimise_within_noise(&series, asked, result);
     else
         run_once(solver, run, asked, limits, result);
     result->seconds = psc_seconds() - started;

@@ -45,8 +45,9 @@ static inline bool psc_has_noise_constraint(const psc_options *options) {
     return options->term_count > 0 && options->noise_level > 0;
 }
 
-/* Answers the series' question, which is a fit or the best feasible point. */
-void psc_minimise_within_noise(psc_series *series, psc_question asked, psc_result *result);
+/* Answers the series' question, which is a fit or the best feasible point. True if the lower
+ * bound proves the sum to be optimal. */
+bool psc_minimise_within_noise(psc_series *series, psc_question asked, psc_result *result);
 
 /* These leave their point in `last`, and are false after an error. The first checks the options. */
 bool psc_noise_start(psc_noise_fits *fits, psc_series *series, psc_question asked,

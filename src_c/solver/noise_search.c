@@ -258,17 +258,19 @@ static void describe_no_verdict(const search *s, psc_result *result) {
             psc_reason_for(result->status), s->fits.length, s->fits.level, advice);
 }
 
+static bool is_proved(const search *s, const psc_result *result) {
+    return is_near(s, result->objective, result->lower_bound, s->last.mu);
+}
+
 static void describe(const search *s, psc_result *result) {
     char *out = result->message;
     size_t room = sizeof result->message;
     bool has_hard_rows = s->fits.has_hard_rows;
-    bool is_proved = is_near(s, result->objective, result->lower_bound, s->last.mu);
     if (result->status == PSC_OPTIMAL)
-        snprintf(out, room,
-                 "The sum is within objective_rtol of its least value, %s. The violation is within "
-                 "noise_level%s.",
-                 is_proved ? "as lower_bound proves" : "by an estimate",
-                 has_hard_rows ? ", and every hard row is met" : "");
+        psc_describe_optimum(
+            has_hard_rows ? " The violation is within noise_level, and every hard row is met."
+                          : " The violation is within noise_level.",
+            is_proved(s, result), result);
     else if (s->reach == PSC_OUT_OF_REACH || s->reach == PSC_SEEMS_OUT_OF_REACH)
         snprintf(out, room,
                  "No point of the domain%s comes within noise_level%s: the 2-norm of the violation "
@@ -307,7 +309,7 @@ static void write_result(search *s, psc_status verdict, psc_result *result) {
     describe(s, result);
 }
 
-void psc_minimise_within_noise(psc_series *series, psc_question asked, psc_result *result) {
+bool psc_minimise_within_noise(psc_series *series, psc_question asked, psc_result *result) {
     psc_arena arena = {0};
     search s = {.last = no_dual, .best = no_dual};
     psc_sample *samples[] = {&s.start, &s.inside, &s.outside};
@@ -319,4 +321,5 @@ void psc_minimise_within_noise(psc_series *series, psc_question asked, psc_resul
         write_result(&s, run_search(&s), result);
     }
     psc_arena_free(&arena);
+    return !series->run.control->error && is_proved(&s, result);
 }

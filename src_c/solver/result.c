@@ -47,20 +47,23 @@ const char *psc_reason_for(psc_status status) {
 static void describe(const psc_run *run, psc_result *result) {
     char *out = result->message;
     size_t room = sizeof result->message;
-    const char *rows = run->options->hard ? "hard rows" : "rows";
+    const char *aim = run->options->within ? "has A x in the set"
+                      : run->options->hard ? "meets all hard rows"
+                                           : "meets all rows";
     if (result->status == PSC_FEASIBLE)
-        snprintf(out, room, "Every row is met.");
+        snprintf(out, room, "%s",
+                 run->options->within ? "A x is in the set." : "Every row is met.");
     else if (result->status == PSC_UNBOUNDED)
         snprintf(out, room,
                  "The objective is unbounded: it falls for ever, in the direction of x. "
                  "Bound the variables, or add a row or a Distance.");
     else if (result->status == PSC_INFEASIBLE && isinf(result->radius))
-        snprintf(out, room, "No point of the domain meets all %s; x has the least penalty.", rows);
+        snprintf(out, room, "No point of the domain %s; x has the least penalty.", aim);
     else if (result->status == PSC_INFEASIBLE)
         snprintf(out, room,
-                 "No point of the domain within %.1e of x meets all %s, nor any beyond but by a "
+                 "No point of the domain within %.1e of x %s, nor any beyond but by a "
                  "change of A at rounding level; x has the least penalty.",
-                 result->radius, rows);
+                 result->radius, aim);
     else if (psc_is_at_noise_level(run))
         snprintf(out, room,
                  "Stopped at the noise level. Lower noise_level to fit the rows more closely.");
@@ -74,11 +77,10 @@ static void describe(const psc_run *run, psc_result *result) {
                  advice_when_undecided(run, result->status));
 }
 
-void psc_describe_optimum(const psc_run *run, bool is_proved, psc_result *result) {
+void psc_describe_optimum(const char *met, bool is_proved, psc_result *result) {
     snprintf(result->message, sizeof result->message,
              "The sum is within objective_rtol of its least value, %s.%s",
-             is_proved ? "as lower_bound proves" : "by an estimate",
-             run->options->hard ? " Every hard row is met." : "");
+             is_proved ? "as lower_bound proves" : "by an estimate", met);
 }
 
 /* Each rank's passes count by its share of the matrix. */

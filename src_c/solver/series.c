@@ -26,6 +26,7 @@ static bool run_and_count(psc_series *series, psc_question asked, psc_options op
     run.options = &options;
     options.progress = options.progress ? pass_on_progress : NULL;
     options.progress_context = series;
+    series->weight = options.weight_scale.all;
     result->lower_bound = -INFINITY;
     series->answer(series->solver, run, asked, limits, result);
     if (run.control->error)

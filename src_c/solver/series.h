@@ -17,6 +17,7 @@ typedef struct psc_series {
 
     int64_t iterations, evaluations, reports;
     double passes;
+    double weight; /* of the rows in the run under way, if they have one in common */
     bool was_stopped;
     psc_status limit; /* PSC_UNSOLVED until a limit or a callback ends the series */
 } psc_series;

@@ -47,7 +47,7 @@ static void init_screens(psc_session *session) {
     psc_run *run = &session->run;
     const psc_matrix *matrix = run->workspace.shards.matrix;
     if (!run->options->screen || !psc_screening_pays(matrix) || run->evaluator.weights.weigh ||
-        psc_has_trait(run, PSC_SEQUENTIAL))
+        run->evaluator.target || psc_has_trait(run, PSC_SEQUENTIAL))
         return;
     psc_screen_init(&run->screen, matrix, psc_has_trait(run, PSC_SELF_SUFFICIENT), &run->arena);
     run->evaluator.screen = &run->screen;
@@ -71,6 +71,8 @@ bool psc_session_init(psc_session *session, psc_matrix *matrix, double *violatio
                                      1,
                                      .normalize = options->normalize != 0};
     run->evaluator.violation = violation ? violation : psc_take_doubles(arena, matrix->rows);
+    if (options->within)
+        run->evaluator.target = psc_target_create(options, &run->workspace.shards, arena);
     psc_metric_init(&run->metric, matrix->columns, arena);
     psc_point_init(&run->point, matrix->columns, arena);
     psc_point_init(&run->trial, matrix->columns, arena);
@@ -147,8 +149,7 @@ bool psc_session_start(psc_session *session) {
     psc_domain_project(&run->domain, run->point.x);
     if (run->control->halt)
         return false;
-    psc_tolerance_init(&run->tolerance, run->tolerance_options, &run->workspace.shards,
-                       run->point.x);
+    psc_set_tolerance(run, run->point.x);
     if (run->method->start)
         run->method->start(run);
     if (!psc_minimises(run))
@@ -163,8 +164,9 @@ bool psc_session_start(psc_session *session) {
                         "where they are");
     if (!psc_is_finite(&run->point) || !isfinite(run->point.summary.empty_penalty))
         return psc_fail(run->control, PSC_ERROR_ARGUMENT,
-                        "the penalty overflows at the start: lower, upper, x0, the domain or the "
-                        "weights are too large; change the units");
+                        "the penalty overflows at the start: %s, x0, the domain or the "
+                        "weights are too large; change the units",
+                        run->options->within ? "within" : "lower, upper");
     if (run->point.summary.empty_excess > 0 && !psc_minimises(run))
         psc_prove_by_empty_row(&run->evidence);
     return true;

@@ -55,8 +55,8 @@ const char *psc_reason_for(psc_status status);
 void psc_write_verdict(psc_run *run, psc_status status, psc_result *result);
 void psc_write_figures(psc_run *run, psc_result *result);
 
-/* Replaces the message of a fit that is optimal. */
-void psc_describe_optimum(const psc_run *run, bool is_proved, psc_result *result);
+/* Replaces the message of a fit that is optimal. `met` is the sentence on its constraints. */
+void psc_describe_optimum(const char *met, bool is_proved, psc_result *result);
 
 /* As for a session. `minimising.run` comes with its options, control and memo. */
 bool psc_stages_init(psc_stages *stages, psc_matrix *matrix, bool all_are_hard, double *violation);

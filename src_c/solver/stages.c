@@ -32,7 +32,7 @@ static psc_values without_zeros(psc_values values, int64_t rows, psc_arena *aren
 
 static psc_options options_of_hard_rows(psc_options options, bool all_are_hard, int64_t rows,
                                         psc_arena *arena) {
-    if (!all_are_hard) {
+    if (!all_are_hard && !options.within) {
         options.lower = on_hard_rows(options.lower, -INFINITY, options.hard, rows, arena);
         options.upper = on_hard_rows(options.upper, INFINITY, options.hard, rows, arena);
     }
@@ -153,8 +153,9 @@ void psc_write_stages(psc_stages *stages, psc_status status, psc_result *result)
     if (went_on)
         result->lower_bound = psc_finish_fit(run, status, &is_proved);
     psc_write_verdict(went_on ? run : &stages->hard.run, status, result);
+    const char *met = run->options->within ? " A x is in the set." : " Every hard row is met.";
     if (status == PSC_OPTIMAL)
-        psc_describe_optimum(run, is_proved, result);
+        psc_describe_optimum(run->options->hard ? met : "", is_proved, result);
     evaluate_plainly(run);
     if (!went_on)
         psc_gather_multipliers(run);

@@ -36,6 +36,7 @@ static const psc_options default_options = {
     .screen = 1,
     .objective_rtol = 1e-4,
     .simplex_upper = {NULL, INFINITY},
+    .within_radius = 1,
 };
 
 static size_t smaller(size_t a, size_t b) {

@@ -46,7 +46,8 @@ void psc_find_bounding_row(psc_evidence *evidence) {
         return;
     bounding_row->is_decided = true;
     const psc_domain *box = evidence->domain;
-    if (!psc_is_box(box) || !has_finite_side(box->lower, box->space.length))
+    if (!psc_is_box(box) || !has_finite_side(box->lower, box->space.length) ||
+        evidence->user->target)
         return;
     bounding_row->box_has_top = has_finite_side(box->upper, box->space.length);
     choose_multipliers(bounding_row, evidence->user);

@@ -57,7 +57,7 @@ static double plan_proof(psc_evidence *evidence, const psc_plane *plane, double 
     if (!(farkas_margin > gap.near))
         return -1;
     double slope = gap.open / sqrt(plane->work);
-    bool is_flat = psc_is_flat(evidence->domain, slope);
+    bool is_flat = psc_is_flat(evidence, slope);
     bool is_stopped = farkas_margin > gap.near + gap.far;
     /* Towards an open side, a slope of zero is not safely signed without a repair. */
     bool needs_no_repair = is_stopped && evidence->failed_attempts == 0;

@@ -32,16 +32,16 @@ static inline double *psc_open_slopes(const psc_evidence *evidence) {
 }
 
 /* A projection's own rounding limits what it can show, so its thresholds are this much wider. */
-static inline double psc_leeway(const psc_domain *domain) {
-    return psc_is_custom(domain) ? 100 : 1;
+static inline double psc_leeway(const psc_evidence *evidence) {
+    return psc_is_custom(evidence->domain) || psc_has_custom_target(evidence->user) ? 100 : 1;
 }
 
 /* A^T y counts as zero below this share of |A|^T |y|: a few thousand roundings. */
 #define PSC_ZERO_SLOPE 1e-12
 
 /* The estimate of that which needs no pass. `slope` is relative to the root of y . violation. */
-static inline bool psc_is_flat(const psc_domain *domain, double slope) {
-    return slope <= 4 * PSC_ZERO_SLOPE * psc_leeway(domain);
+static inline bool psc_is_flat(const psc_evidence *evidence, double slope) {
+    return slope <= 4 * PSC_ZERO_SLOPE * psc_leeway(evidence);
 }
 
 #endif

@@ -57,7 +57,7 @@ bool psc_imply_box(const psc_implication *given, const double *x, double *const 
     psc_shards *shards = psc_shards_of(given->user);
     psc_space space = shards->columns;
     if (!psc_is_box(given->domain) || psc_is_operator(shards->matrix) ||
-        shards->control->ranks.reduce)
+        shards->control->ranks.reduce || given->user->target)
         return false;
     sides known = {{room[0], room[3]}}, next = {{room[1], room[2]}};
     for (int64_t j = 0; j < space.length; j++) {

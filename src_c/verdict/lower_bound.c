@@ -3,9 +3,11 @@
 #include "verdict/bounding_row.h"
 
 /* One huge entry of x puts the horizon so far out that a slope of a few roundings would matter, so
- * those count as none. No probe recentres custom weights: theirs carry the rounding of A x too. */
+ * those count as none. No probe recentres custom weights or a projection: theirs carry the rounding
+ * of A x too. */
 static double beyond_rounding(const psc_evidence *evidence, const psc_plane *plane, double slope) {
-    double size = evidence->user->weights.weigh ? plane->size : sqrt(plane->work);
+    bool is_centred = !evidence->user->weights.weigh && !psc_has_custom_target(evidence->user);
+    double size = is_centred ? sqrt(plane->work) : plane->size;
     return fmax(slope - 8 * DBL_EPSILON * size, 0);
 }
 
@@ -13,10 +15,10 @@ static double beyond_rounding(const psc_evidence *evidence, const psc_plane *pla
  * is as flat as a proof needs it: that of an ill-conditioned problem is slight, and runs far. */
 static double total_gap(psc_evidence *evidence, const psc_plane *plane) {
     double allowance = evidence->penalty_rtol * plane->work / 16;
-    double horizon = PSC_HORIZON / psc_leeway(evidence->domain) * plane->size;
+    double horizon = PSC_HORIZON / psc_leeway(evidence) * plane->size;
     psc_gap gap = psc_find_gap(evidence, evidence->domain, plane, NULL, allowance);
     double open = beyond_rounding(evidence, plane, gap.open);
-    bool is_flat = psc_is_flat(evidence->domain, open / sqrt(plane->work));
+    bool is_flat = psc_is_flat(evidence, open / sqrt(plane->work));
     return gap.near + fmin(gap.far, is_flat ? horizon * open : INFINITY);
 }
 

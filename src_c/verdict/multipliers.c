@@ -21,6 +21,16 @@ static void weigh_chunk(const void *context, int64_t begin, int64_t end, psc_tot
     }
 }
 
+/* In place of the bounds. The set is widened by atol, as a distance. */
+static bool weigh_target(const psc_evaluator *user, psc_proof *proof) {
+    psc_support support = psc_support_of(user->target, proof->y);
+    proof->support = support.value;
+    proof->magnitude = support.magnitude;
+    proof->doubt = support.doubt;
+    proof->tolerance = user->tolerance->atol * proof->norm;
+    return !psc_control_of(user)->halt;
+}
+
 bool psc_weigh_multipliers(psc_evidence *evidence, psc_proof *proof) {
     psc_shards *shards = psc_shards_of(evidence->user);
     psc_totals t = psc_sweep(shards->count, shards->rows.length, weigh_chunk,
@@ -34,5 +44,7 @@ bool psc_weigh_multipliers(psc_evidence *evidence, psc_proof *proof) {
     proof->magnitude = sums[2];
     proof->terms = sums[3];
     proof->norm = sqrt(sums[4]);
+    if (going && evidence->user->target)
+        going = weigh_target(evidence->user, proof);
     return going && isfinite(proof->magnitude + proof->norm);
 }

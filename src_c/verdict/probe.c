@@ -45,6 +45,16 @@ static bool shift_bounds(psc_probe *probe, double widening) {
     return true;
 }
 
+/* A set stays where it is, and has no bounds; so `lower` is free for the product of the origin. */
+static bool shift_target(psc_probe *probe) {
+    psc_shards *shards = psc_shards_of(&probe->evaluator);
+    probe->target = *probe->evidence->user->target;
+    probe->target.origin = probe->lower;
+    probe->evaluator.target = &probe->target;
+    psc_forward(shards, psc_all_rows(shards), probe->origin, probe->lower);
+    return psc_agree(shards->control);
+}
+
 static void observe(psc_probe *probe) {
     psc_observe(probe->evidence, &probe->evaluator, &probe->point, probe->x, probe->metric,
                 probe->is_user_penalty);
@@ -62,7 +72,7 @@ static bool start(psc_probe *probe, const double *x, psc_weights weights, bool n
     psc_find_metric(probe->metric, &probe->evaluator, NULL);
     probe->evidence->retry_slope = INFINITY;
     probe->evidence->failed_attempts = 0;
-    if (!shift_bounds(probe, widening) ||
+    if (!(user->target ? shift_target(probe) : shift_bounds(probe, widening)) ||
         !psc_evaluate(&probe->evaluator, &probe->point, PSC_GRADIENT))
         return false;
     observe(probe);
@@ -79,7 +89,8 @@ bool psc_probe_penalty(psc_probe *probe, const double *x) {
 bool psc_probe_feasibility(psc_probe *probe, const double *x, double widening) {
     probe->is_user_penalty = false;
     bool has_norms = !psc_is_operator(psc_shards_of(probe->evidence->user)->matrix);
-    return start(probe, x, psc_plain_weights(), has_norms, widening);
+    return !probe->evidence->user->target &&
+           start(probe, x, psc_plain_weights(), has_norms, widening);
 }
 
 /* origin + (side - origin) may round to just inside the side. */

@@ -11,6 +11,7 @@ typedef struct psc_probe {
     psc_evidence *evidence;
     psc_evaluator evaluator;
     psc_domain domain;
+    psc_target target;
     psc_metric metric;
     psc_descent descent;
     psc_point point, trial;
@@ -25,7 +26,8 @@ void psc_probe_init(psc_probe *probe, psc_evidence *evidence, psc_arena *arena);
 bool psc_probe_penalty(psc_probe *probe, const double *x);
 
 /* Minimises the distances to rows widened by this share of their tolerances: for a point that meets
- * them all, or a proof that there is none. */
+ * them all, or a proof that there is none. False for a target, whose rows cannot be treated apart.
+ */
 bool psc_probe_feasibility(psc_probe *probe, const double *x, double widening);
 
 /* False once the probe can get no further. */

@@ -11,7 +11,13 @@
 #include "verdict/multipliers.h"
 
 #define COLUMN_SLOPE 1e-5 /* no open column may keep more of its |A|^T |y| than this */
+#define MOST_DOUBT 1e-9   /* of |y|: a projection's rounding, 1e-6 of its size from the set */
 #define LEAST_RADIUS 1e3  /* in sizes of x */
+
+static double mean_column_norm(const psc_evidence *evidence) {
+    double *norms = psc_shards_of(evidence->user)->matrix->column_norms;
+    return psc_mean_scale(evidence->space, (psc_metric){.scale = norms});
+}
 
 /* Four times the textbook bound for a sum, so that a checker's own rounding fits inside. An
  * operator's sums are unknown, and so are its columns: it gets a wide multiple of its precision. */
@@ -21,12 +27,7 @@ static void set_errors(psc_evidence *evidence) {
     double share = 2 * DBL_EPSILON * (proof->terms + 2);
     if (psc_is_operator(matrix))
         share = fmax(share, 16 * matrix->precision);
-    psc_combine(evidence->space, proof->error, share, proof->h, 0, proof->h);
-}
-
-static double mean_column_norm(const psc_evidence *evidence) {
-    double *norms = psc_shards_of(evidence->user)->matrix->column_norms;
-    return psc_mean_scale(evidence->space, (psc_metric){.scale = norms});
+    psc_combine(evidence->space, proof->error, share, proof->h, proof->doubt, matrix->column_norms);
 }
 
 /* By Cauchy and Schwarz, without a pass. An operator may round a weak column's sum as it does the
@@ -90,8 +91,9 @@ static double uncancelled_slope(const psc_evidence *evidence, psc_metric metric)
 static bool is_flat_overall(psc_evidence *evidence, const psc_plane *plane, double margin) {
     double open = find_slopes(evidence, *plane, margin).gap.open;
     double uncancelled = uncancelled_slope(evidence, plane->metric);
-    double leeway = psc_leeway(evidence->domain);
+    double leeway = psc_leeway(evidence);
     return open <= PSC_ZERO_SLOPE * leeway * uncancelled &&
+           evidence->proof.doubt <= MOST_DOUBT * evidence->proof.norm &&
            margin > LEAST_RADIUS * plane->size * open;
 }
 

@@ -4,6 +4,7 @@
 
 #include "descent/descent.h"
 #include "evaluation/curvature.h"
+#include "evaluation/target.h"
 
 /* One surrogate of the rows that cap x from above: c . z <= cap for every feasible z, with
  * c = A^T p >= 0. Adding a multiple of p to y removes the slopes towards infinite sides. */
@@ -21,6 +22,7 @@ typedef struct psc_proof {
     double *error;             /* of g */
     double support, tolerance; /* the largest y . (A z) that the bounds allow, and the tolerances */
     double magnitude, norm, terms; /* sum |y_i bound_i|, |y|, and the number of nonzero y_i */
+    double doubt;                  /* of y, as in psc_support */
     bool is_exact;
 } psc_proof;
 
