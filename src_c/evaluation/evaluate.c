@@ -3,6 +3,7 @@
  * of the sum), the same steps run with a whole product before or after them. */
 #include "evaluation/evaluate.h"
 
+#include "evaluation/target.h"
 #include "matrix/packed.h"
 #include "matrix/shuffle.h"
 #include "matrix/tiles.h"
@@ -282,6 +283,9 @@ static const double *tiled_product(psc_workspace *work, psc_row_filter filter, c
 static pass plan_pass(psc_evaluator *evaluator, const double *x, int requests) {
     psc_shards *shards = psc_shards_of(evaluator);
     psc_screen *screen = evaluator->screen;
+    if (evaluator->target)
+        return (pass){evaluator, shards->matrix, x, .violation = evaluator->violation,
+                      .w = evaluator->workspace->w};
     pass p = {evaluator, shards->matrix, .x = x};
     if (psc_is_operator(p.matrix) || evaluator->weights.weigh)
         p.products = whole_product(evaluator, x);
@@ -308,6 +312,8 @@ static pass plan_pass(psc_evaluator *evaluator, const double *x, int requests) {
 static psc_summary run_pass(const pass *p, double *g) {
     psc_workspace *work = p->evaluator->workspace;
     psc_shards *shards = &work->shards;
+    if (p->evaluator->target)
+        return psc_target_pass(p->evaluator, p->x, g);
     psc_summary summary = nothing;
     for (int shard = 0; shard < shards->count; shard++)
         work->by_shard[shard] = nothing;

@@ -63,7 +63,8 @@ typedef struct psc_evaluator {
     double *violation;  /* NULL, or kept for the evaluation `violation_stamp` */
     int64_t violation_stamp;
     psc_hard_rows hard;
-    psc_objective *objective; /* NULL, or added wherever the gradient is requested */
+    psc_objective *objective;  /* NULL, or added wherever the gradient is requested */
+    struct psc_target *target; /* NULL, or the set that stands for the bounds: see target.h */
 } psc_evaluator;
 
 typedef enum psc_request {

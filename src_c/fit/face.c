@@ -53,6 +53,8 @@ static bool hessian(void *context, const double *in, double *out) {
     if (self->is_in_set)
         psc_gram_in_set(&fit->descent.review.set, &run->evaluator, run->workspace.w, self->move,
                         out);
+    else if (run->evaluator.target)
+        psc_gram_in_target(&run->evaluator, self->move, out);
     else
         psc_gram_product(&run->workspace, self->move, out);
     for (psc_addend *a = fit->objective.addends; a < fit->objective.addends + fit->objective.count;
