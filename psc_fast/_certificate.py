@@ -1,21 +1,21 @@
 """Checks a certificate in plain NumPy. It shares no numerics with the solver, on purpose.
 
-Each z that meets the rows has y . (A z) <= support, the largest value that the bounds allow. With
-g = A^T y, such a z in the domain would need g . (x - z) >= g . x - support. The certificate holds
-if the domain, within the radius, has no room for that, rounding errors included.
+Each z that meets the rows has y . (A z) <= support, the largest value that the bounds or the
+set allow. With g = A^T y, such a z in the domain would need g . (x - z) >= g . x - support. The
+certificate holds if the domain, within the radius, has no room for that, rounding errors included.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psc_fast import _inputs, _options
+from psc_fast import _inputs, _options, _support
 from psc_fast._checking import ROUNDING, Simplices, box_of, implied_box, sides, stored
 from psc_fast._domains import Domain
 from psc_fast._inputs import Fields, Vector
@@ -45,6 +45,7 @@ def check_certificate(
     *,
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
+    within: Domain | None = None,
     domain: Domain | None = None,
     x: ArrayLike | None = None,
     objective: Term | Sequence[Term] | None = None,
@@ -67,7 +68,8 @@ def check_certificate(
     if not isinstance(result, Result | Certificate):
         raise TypeError(f"result must be a Result or a Certificate, not {type(result).__name__}")
     _check_ignored(options)
-    given = {"lower": lower, "upper": upper, "domain": domain, "objective": objective}
+    given: Fields = {"lower": lower, "upper": upper, "within": within}
+    given |= {"domain": domain, "objective": objective}
     if isinstance(result, Certificate):
         return _certificate_holds(A, result, given, x)
     x = result.x if x is None else x
@@ -84,8 +86,8 @@ def check_certificate(
     if result._is_solve and hard is None:  # a noise level takes the place of its rows
         of_fit |= {"hard": not noise_level, "weights": 0}
     matrix, problem, y = _read(A, given | of_fit, x, "multipliers", result.multipliers)
-    with np.errstate(all="ignore"):
-        return bound_holds(matrix, problem, y, float(result.lower_bound))
+    _support.check_options(problem)
+    return _holds_for_some(bound_holds, matrix, problem, y, float(result.lower_bound))
 
 
 def _check_ignored(options: Fields) -> None:
@@ -98,6 +100,8 @@ def _read(A: Any, given: Fields, x: Any, name: str, y: Any) -> tuple[Fields, Fie
     """The fields of the matrix and of the problem, with x as "x0", and the multipliers."""
     matrix = matrix_fields(A)
     problem = _options.merge(_options.convert(given | {"x0": x}, matrix["shape"]))
+    if problem.get("within_radius") == 0:  # as rows, they can imply bounds on the variables
+        problem["lower"] = problem["upper"] = problem["within_center"]
     y = np.atleast_1d(_inputs.values(name, y))
     _inputs.check_length(name, y, matrix["shape"], 0)
     return matrix, problem, y
@@ -108,15 +112,23 @@ def _certificate_holds(A: Any, certificate: Certificate, given: Fields, x: Any) 
     if x is None and math.isfinite(radius):
         raise ValueError("x is needed: a certificate with a finite radius holds around it")
     matrix, problem, y = _read(A, given, 0.0 if x is None else x, "certificate.y", certificate.y)
-    with np.errstate(all="ignore"):
-        return radius >= 0 and _holds(matrix, problem, y, radius)
+    return radius >= 0 and _holds_for_some(_holds, matrix, problem, y, radius)
 
 
-def _holds(matrix: Fields, problem: Fields, y: Vector, radius: float) -> bool:
+def _holds_for_some(
+    holds: Callable[..., bool], matrix: Fields, problem: Fields, y: Vector, claim: float
+) -> bool:
+    """A set that is known by its projection offers several multipliers for y; any will do."""
     A = None if "forward" in matrix else stored(matrix)
+    with np.errstate(all="ignore"):
+        offers = _support.supports(problem, y, matrix["forward"] if A is None else A.dot)
+        return any(holds(A, matrix, problem, near, terms, claim) for near, terms in offers)
+
+
+def _holds(
+    A: Any, matrix: Fields, problem: Fields, y: Vector, terms: Vector, radius: float
+) -> bool:
     rows = sides(problem, "", len(y))
-    used = y != 0
-    terms = y[used] * np.where(y > 0, rows[1], rows[0])[used]
     g = np.asarray(matrix["adjoint"](y.copy()) if A is None else A.T @ y, dtype=np.float64)
     sizes = np.abs(g) if A is None else abs(A).T @ np.abs(y)
     box = box_of(problem, len(g))

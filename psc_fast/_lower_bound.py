@@ -88,14 +88,18 @@ class _SoftRows:
         return np.asarray(np.fmin(reach * (1 + (self.unit_roundings + 8) * ROUNDING), self.level))
 
 
-def bound_holds(matrix: Fields, problem: Fields, y: Vector, bound: float) -> bool:
-    """Whether y and the point problem["x0"] show that no sum is below the bound."""
-    A = None if "forward" in matrix else stored(matrix)
+def bound_holds(
+    A: Any, matrix: Fields, problem: Fields, y: Vector, support: Vector, bound: float
+) -> bool:
+    """Whether y and the point problem["x0"] show that no sum is below the bound.
+
+    A is None for an operator, and `support` has the terms of that of y.
+    """
     soft = _soft_rows(A, problem, len(y))
     x = np.clip(problem["x0"], *box_of(problem, matrix["shape"][1]))
     if not (np.isfinite(y).all() and np.isfinite(x).all()):
         return False
-    parabola = _weighed_rows(A, matrix, problem, x, y) + Parabola(-soft.conjugate(y))
+    parabola = _weighed_rows(A, matrix, x, y, support) + Parabola(-soft.conjugate(y))
     for term in terms_of(problem, *_PARABOLAS):
         parabola += _PARABOLAS[term["kind"]](term, problem, x)
     if not (math.isfinite(parabola.value) and np.isfinite(parabola.slope).all()):
@@ -132,10 +136,8 @@ def _soft_rows(A: Any, problem: Fields, rows: int) -> _SoftRows:
     return _SoftRows(mask, kind, scale, shape, unit[mask], roundings[mask], level or math.inf)
 
 
-def _weighed_rows(A: Any, matrix: Fields, problem: Fields, x: Vector, y: Vector) -> Parabola:
+def _weighed_rows(A: Any, matrix: Fields, x: Vector, y: Vector, support: Vector) -> Parabola:
     """g . z - support(y). An operator does not show what cancels in g, so the support stands in."""
-    lower, upper = sides(problem, "", len(y))
-    support = y[y != 0] * np.where(y > 0, upper, lower)[y != 0]
     if A is None:
         g = np.asarray(matrix["adjoint"](y.copy()), dtype=np.float64)
         error, roundings = (len(support) + 2) * ROUNDING * np.abs(g), len(support)

@@ -54,7 +54,8 @@ def violations(
     Past a thousand rows, a bar stands for a run of rows and shows the worst of them.
     """
     report = result.conflicts(names, _MOST_NAMES)  # type: ignore[arg-type]
-    ax = _bars(ax, result.violation, ("above upper", "below lower"), report.rows)
+    sides = ("the set", "the set") if result._is_of_set else ("upper", "lower")
+    ax = _bars(ax, result.violation, (f"above {sides[0]}", f"below {sides[1]}"), report.rows)
     rows = "hard rows" if result._only_hard_rows_conflict() else "rows"
     total = report.total if rows == "rows" or result._hard is None else int(result._hard.sum())
     ax.set(ylabel="violation", title=f"{report.violated:,} of {total:,} {rows} violated")

@@ -33,6 +33,7 @@ _FIT_EPILOGUE = """\
 examples:
   psc-fast fit A.mtx --equal b.txt --box 0 inf -o x.txt
   psc-fast fit A.mtx --equal b.txt --l1 0.1 -o x.txt
+  psc-fast fit A.mtx --equal b.txt --within 0.5 --hard all --l1 1
   psc-fast fit A.npz --equal b.npy --total-variation 128x128 --tv-weight 0.1
   psc-fast fit model.mps --hard all --file-objective --names -o x.csv
   psc-fast fit p.npz --hard all --distance mine.npy --x0 x.npz -o x.npz
@@ -126,6 +127,7 @@ def _problem(parser: argparse.ArgumentParser) -> None:
     add("--lower", metavar="V", help="lower bounds of the rows")
     add("--upper", metavar="V", help="upper bounds of the rows")
     add("--equal", metavar="V", help="both bounds: A x = V, or least squares if that fails")
+    add("--within", type=float, metavar="RADIUS", help="with --equal: |A x - V| <= RADIUS instead")
     add("--x0", metavar="V", help="the start, such as an earlier output (default: 0)")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',', for ambiguous text")
 

@@ -49,6 +49,10 @@ def check_arguments(arguments: Namespace) -> None:
     """Refuse the combinations that argparse cannot, before any time goes into reading."""
     if arguments.equal is not None and (arguments.lower, arguments.upper) != (None, None):
         raise ValueError("--equal sets both bounds, so it cannot go with --lower or --upper")
+    if arguments.within is not None and arguments.equal is None:
+        raise ValueError("--within needs --equal, which gives the centre of its ball")
+    if arguments.within is not None and not 0 <= arguments.within < np.inf:
+        raise ValueError(f"--within is {arguments.within:g}; it must be finite and not negative")
     if arguments.center is not None and arguments.ball is None:
         raise ValueError("--center needs --ball")
     for option in _OF_SIMPLEX:
@@ -90,7 +94,13 @@ def read(arguments: Namespace, team: Team) -> tuple[Share, dict[str, Any]]:
 
 def _solver_options(arguments: Namespace, share: Share, vectors: Vectors) -> dict[str, Any]:
     options = {key: getattr(arguments, key, None) for key in _PASSED_ON}
-    options["lower"], options["upper"] = _bounds(arguments, share, vectors)
+    lower, upper = _bounds(arguments, share, vectors)
+    if arguments.within is None:
+        options["lower"], options["upper"] = lower, upper
+    elif np.isfinite(center := np.full(len(share.rows), lower)).all():
+        options["within"] = psc_fast.Ball(arguments.within, center)
+    else:
+        raise ValueError("--equal is the centre for --within, so it must be finite")
     options["domain"] = _domain(arguments, share, vectors)
     if arguments.x0 is not None:
         options["x0"] = np.full(share.shape[1], vectors.by_column(arguments.x0, "--x0", "x"))

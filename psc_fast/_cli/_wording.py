@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 _PHRASES = {
     r"method='(\w+)'": r"--method \1",
+    r"(?:(?<=with )|(?<=set of )|(?<=: ))within\b(?=[, ]+(?:use|widen|holds|measures))": "--within",
     r"normalize=True": "--normalize",
     r"x0 and multipliers from this result": "--x0 and an .npz output",
     r"\blower_bound\b": "the lower bound",

@@ -77,20 +77,21 @@ static void project(const psc_target *target, const double *u, double *violation
     (is_ball ? project_onto_ball : project_onto_custom)(target, u, violation, nearest);
 }
 
+/* The root mean square of the set's nearest point to zero. */
+static double typical_entry(const psc_target *target) {
+    double rows = (double)target->shards->rows.length;
+    psc_reduce(target->shards->control, &rows, 1, NULL, 0);
+    psc_fill(target->shards->rows, target->pull, 0);
+    project(target, target->pull, target->pull, target->nearest);
+    return norm(target, target->pull) * psc_inverse_or_zero(sqrt(rows));
+}
+
 void psc_target_tolerance(psc_tolerance *tolerance, const psc_target *target, const double *start) {
-    psc_shards *shards = target->shards;
     psc_options bounds = *target->options;
-    double *violation = target->pull, rows = (double)shards->rows.length;
-    psc_reduce(shards->control, &rows, 1, NULL, 0);
-    psc_fill(shards->rows, violation, 0);
-    project(target, violation, violation, target->nearest);
-    double distance = norm(target, violation), unit = psc_inverse_or_zero(sqrt(rows));
-    if (distance > 0) {
-        bounds.lower.all = bounds.upper.all = distance * unit;
-    } else if (bounds.within == PSC_WITHIN_BALL) {
-        bounds.upper.all = bounds.within_radius * unit;
-    }
-    psc_tolerance_init(tolerance, &bounds, shards, start);
+    bounds.lower = bounds.upper = bounds.within == PSC_WITHIN_BALL
+                                      ? bounds.within_center
+                                      : (psc_values){NULL, typical_entry(target)};
+    psc_tolerance_init(tolerance, &bounds, target->shards, start);
 }
 
 static double weight_of(const psc_evaluator *evaluator, int64_t row) {

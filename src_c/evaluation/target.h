@@ -26,7 +26,8 @@ typedef struct psc_support {
 /* Local. NULL if memory ran out. */
 psc_target *psc_target_create(const psc_options *options, psc_shards *shards, psc_arena *arena);
 
-/* As psc_tolerance_init, for bounds that are as far from zero as the set is. */
+/* As psc_tolerance_init, for equalities at a ball's centre, or as far from zero as another set is.
+ */
 void psc_target_tolerance(psc_tolerance *tolerance, const psc_target *target, const double *start);
 
 /* What psc_evaluate does for an evaluator with a target, but for the objective. Leaves w in the

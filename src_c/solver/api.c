@@ -2,6 +2,7 @@
 #include "solver/api.h"
 
 #include "solver/noise.h"
+#include "solver/pursuit.h"
 #include "solver/structs.h"
 #include "solver/within.h"
 
@@ -104,6 +105,8 @@ static void run_solve(psc_solver *solver, psc_run run, psc_limits limits, psc_re
         psc_status status = psc_iterate(&session, limits);
         if (may_write(solver, run.control)) {
             psc_write_verdict(&session.run, status, result);
+            if (run.method == &psc_pursuit)
+                psc_finish_pursuit(&session.run, result);
             psc_write_figures(&session.run, result);
         }
     }
@@ -126,7 +129,8 @@ static void run_fit(psc_solver *solver, psc_run run, psc_question asked, psc_lim
 
 static void run_once(psc_solver *solver, psc_run run, psc_question asked, psc_limits limits,
                      psc_result *result) {
-    if (asked == PSC_FEASIBILITY)
+    run.method = asked == PSC_PURSUIT ? &psc_pursuit : NULL;
+    if (asked == PSC_FEASIBILITY || asked == PSC_PURSUIT)
         run_solve(solver, run, limits, result);
     else
         run_fit(solver, run, asked, limits, result);

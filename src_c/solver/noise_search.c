@@ -2,6 +2,8 @@
 #include <stdio.h>
 
 #include "solver/noise.h"
+#include "solver/pursuit.h"
+#include "solver/structs.h"
 #include "solver/tuning.h"
 #include "support/secular.h"
 
@@ -298,9 +300,7 @@ static void write_result(search *s, psc_status verdict, psc_result *result) {
     result->penalty = figures.penalty;
     result->max_violation = figures.max_violation;
     result->atol = fmax(figures.atol, s->atol);
-    result->iterations = series->iterations;
-    result->evaluations = series->evaluations;
-    result->passes = series->passes;
+    psc_count_series(series, result);
     psc_copy(fits->columns, result->x, fits->last.x);
     if (!fits->has_multipliers)
         psc_fill(fits->rows, fits->last.multipliers, 0);
@@ -309,7 +309,7 @@ static void write_result(search *s, psc_status verdict, psc_result *result) {
     describe(s, result);
 }
 
-bool psc_minimise_within_noise(psc_series *series, psc_question asked, psc_result *result) {
+static bool search_over_fits(psc_series *series, psc_question asked, psc_result *result) {
     psc_arena arena = {0};
     search s = {.last = no_dual, .best = no_dual};
     psc_sample *samples[] = {&s.start, &s.inside, &s.outside};
@@ -322,4 +322,39 @@ bool psc_minimise_within_noise(psc_series *series, psc_question asked, psc_resul
     }
     psc_arena_free(&arena);
     return !series->run.control->error && is_proved(&s, result);
+}
+
+/* True if the pursuit has left its point and multipliers in `result`. */
+static bool pursue(psc_series *series, psc_result *result, psc_arena *arena) {
+    psc_options options = *series->run.options;
+    psc_control *control = series->run.control;
+    options.screen = 0;
+    bool suits = !control->error && psc_read_terms(&options, control, arena) &&
+                 psc_suits_pursuit(&options, series->matrix);
+    if (!result->multipliers)
+        result->multipliers = psc_take_doubles(arena, series->matrix->rows);
+    return psc_agree_on_memory(control, arena->failed) && !psc_any_rank(control, !suits) &&
+           psc_series_run(series, PSC_PURSUIT, options, result);
+}
+
+bool psc_minimise_within_noise(psc_series *series, psc_question asked, psc_result *result) {
+    psc_arena arena = {0};
+    const psc_options *given = series->run.options;
+    psc_options options = *given;
+    double *multipliers = result->multipliers;
+    bool has_pursued = asked != PSC_FIT && pursue(series, result, &arena);
+    bool is_proved = has_pursued && result->status == PSC_OPTIMAL;
+    if (has_pursued) {
+        options.x0 = result->x;
+        options.multipliers = result->multipliers;
+    }
+    result->multipliers = multipliers;
+    series->run.options = &options;
+    if (is_proved)
+        psc_describe_optimum(" The violation is within noise_level.", true, result);
+    else if (!series->run.control->error && (!has_pursued || result->status == PSC_STALLED))
+        is_proved = search_over_fits(series, asked, result);
+    series->run.options = given;
+    psc_arena_free(&arena);
+    return is_proved;
 }

@@ -5,7 +5,12 @@
 
 #include "solver/solver.h"
 
-typedef enum psc_question { PSC_FEASIBILITY, PSC_FIT, PSC_BEST_FEASIBLE_POINT } psc_question;
+typedef enum psc_question {
+    PSC_FEASIBILITY,
+    PSC_FIT,
+    PSC_BEST_FEASIBLE_POINT,
+    PSC_PURSUIT /* see solver/pursuit.h */
+} psc_question;
 
 typedef struct psc_series {
     void (*answer)(psc_solver *solver, psc_run run, psc_question asked, psc_limits limits,
@@ -29,6 +34,12 @@ bool psc_series_run(psc_series *series, psc_question asked, psc_options options,
 /* The figures of options.x0, also once the series has ended. False after an error. */
 bool psc_series_evaluate(psc_series *series, psc_question asked, psc_options options,
                          psc_result *result);
+
+static inline void psc_count_series(const psc_series *series, psc_result *result) {
+    result->iterations = series->iterations;
+    result->evaluations = series->evaluations;
+    result->passes = series->passes;
+}
 
 static inline bool psc_series_goes_on(const psc_series *series) {
     return !series->run.control->error && !series->limit;

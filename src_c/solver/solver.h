@@ -72,8 +72,9 @@ void psc_monitor_probe(psc_run *run, const double *x, int64_t budget);
 /* Whether the best point, and not the last, is the answer of a run that ends this way. */
 bool psc_prefers_best(const psc_monitor *monitor, const psc_run *run, psc_status status);
 
+/* With terms the level is a constraint, and no reason to stop. */
 static inline bool psc_is_at_noise_level(const psc_run *run) {
-    return run->options->noise_level > 0 &&
+    return run->options->noise_level > 0 && run->options->term_count == 0 &&
            sqrt(run->point.summary.squares) <= run->options->noise_level;
 }
 

@@ -32,4 +32,20 @@ enum {
     PSC_NOISE_MOST_STALLS = 4
 };
 
+/* ---- Basis pursuit denoising ---- */
+
+/* The least price is the first share of the steepest slope, and rises towards the second as the
+ * variables that have moved come to outnumber the rows. From 0.4 to 0.6, and 0.9 to 0.99, a run
+ * changes by a fifth. */
+#define PSC_PURSUIT_FALL 0.5
+#define PSC_PURSUIT_LEAST_FALL 0.97
+/* The shares of the allowed gap that are given up to land inside the level, and to rounding, which
+ * for a float32 operator needs 0.1. Either may be halved or doubled at the cost of a step. */
+#define PSC_PURSUIT_MARGIN 0.03
+#define PSC_PURSUIT_ROUNDING 0.2
+/* A step may rise above all but the worst of this many points; 5 to 20 do alike. The run stalls
+ * once its error has not halved in this many steps, plus half of those before; 30 to 100 do alike.
+ */
+enum { PSC_PURSUIT_MEMORY = 8, PSC_PURSUIT_PATIENCE = 60 };
+
 #endif

@@ -84,52 +84,29 @@ typedef struct ball_run {
     psc_options rows;           /* those at the centre, with the radius as their noise level */
 } ball_run;
 
-/* The rows' figures are those of the residual, of which the violation is the part beyond the ball.
- */
+/* Turns the figures of the rows, which had that weight, into those of the ball. Returns the share
+ * of their residual that lies outside it. */
+static double keep_outside(const psc_options *ball, double weight, double *penalty,
+                           double *max_violation) {
+    double length = sqrt(2 * *penalty / weight), distance = fmax(length - ball->within_radius, 0);
+    double share = distance > 0 ? distance / length : 0;
+    *penalty = ball->weight_scale.all * distance * distance / 2;
+    *max_violation *= share;
+    return share;
+}
+
 static int report_for_ball(void *context, const psc_progress *of_rows) {
     const ball_run *self = context;
-    const psc_options *options = self->options;
-    double length = sqrt(2 * of_rows->penalty / self->series->weight);
-    double distance = fmax(length - options->within_radius, 0);
     psc_progress progress = *of_rows;
-    progress.penalty = options->weight_scale.all * distance * distance / 2;
-    progress.max_violation = distance > 0 ? of_rows->max_violation * (distance / length) : 0;
-    return options->progress(options->progress_context, &progress);
+    keep_outside(self->options, self->series->weight, &progress.penalty, &progress.max_violation);
+    return self->options->progress(self->options->progress_context, &progress);
 }
 
-static void count_work(const psc_series *series, psc_result *result) {
-    result->iterations = series->iterations;
-    result->evaluations = series->evaluations;
-    result->passes = series->passes;
-}
-
-/* From the point that the rows have led to. Every certificate is made here. */
-static void finish_in_set(const ball_run *self, psc_question asked, psc_result *result) {
-    psc_options options = *self->options;
-    options.x0 = result->x;
-    options.multipliers = NULL;
-    if (psc_series_run(self->series, asked, options, result))
-        count_work(self->series, result);
-}
-
-/* Replaces the figures of the rows by those of the ball. */
 static void restate(const ball_run *self, bool is_proved, psc_result *result) {
-    psc_arena arena = {0};
-    psc_options options = *self->options;
-    psc_result figures = {sizeof figures, psc_take_doubles(&arena, self->series->matrix->columns),
-                          result->violation};
-    options.x0 = result->x;
-    options.term_count = 0;
-    options.hard = NULL;
-    options.multipliers = NULL;
-    if (psc_agree_on_memory(self->series->run.control, arena.failed) &&
-        psc_series_evaluate(self->series, PSC_FEASIBILITY, options, &figures)) {
-        result->penalty = figures.penalty;
-        result->max_violation = figures.max_violation;
-        result->atol = figures.atol;
-        count_work(self->series, result);
-    }
-    psc_arena_free(&arena);
+    double share = keep_outside(self->options, self->options->weight_scale.all, &result->penalty,
+                                &result->max_violation);
+    for (int64_t i = 0; result->violation && i < self->series->matrix->rows; i++)
+        result->violation[i] = share > 0 ? share * result->violation[i] : 0;
     if (result->status == PSC_OPTIMAL)
         psc_describe_optimum(" A x is in the set.", is_proved, result);
     else if (result->status != PSC_UNBOUNDED)
@@ -137,6 +114,15 @@ static void restate(const ball_run *self, bool is_proved, psc_result *result) {
                  "%s No verdict. Continue with x0 and multipliers from this result, or raise "
                  "objective_rtol.",
                  psc_reason_for(result->status));
+}
+
+/* From the point that the rows have led to. Every certificate is made here. */
+static void finish_in_set(const ball_run *self, psc_question asked, psc_result *result) {
+    psc_options options = *self->options;
+    options.x0 = result->x;
+    options.multipliers = options.term_count ? NULL : options.multipliers;
+    if (psc_series_run(self->series, asked, options, result))
+        psc_count_series(self->series, result);
 }
 
 static void answer_for_ball(psc_series *series, psc_question asked, psc_result *result) {
