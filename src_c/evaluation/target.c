@@ -77,21 +77,51 @@ static void project(const psc_target *target, const double *u, double *violation
     (is_ball ? project_onto_ball : project_onto_custom)(target, u, violation, nearest);
 }
 
-/* The root mean square of the set's nearest point to zero. */
-static double typical_entry(const psc_target *target) {
-    double rows = (double)target->shards->rows.length;
-    psc_reduce(target->shards->control, &rows, 1, NULL, 0);
-    psc_fill(target->shards->rows, target->pull, 0);
-    project(target, target->pull, target->pull, target->nearest);
-    return norm(target, target->pull) * psc_inverse_or_zero(sqrt(rows));
+/* How far from zero a set that holds it ends, as seen from ever farther along one line. Zero for a
+ * cone, and for a set so large that no start could overshoot it. */
+static double reach_of(const psc_target *target) {
+    enum { LEAST_DECADE = -24, MOST_DECADE = 12, STRIDE = 3 };
+    const uint64_t stream = (uint64_t)target->shards->control->ranks.rank;
+    for (int k = 0; LEAST_DECADE + k / 2 * STRIDE <= MOST_DECADE; k++) {
+        double t = (k % 2 ? -1 : 1) * pow(10, LEAST_DECADE + k / 2 * STRIDE);
+        for (int64_t i = 0; i < target->shards->rows.length; i++)
+            target->pull[i] = t * psc_noise(stream, i);
+        project(target, target->pull, target->pull, target->nearest);
+        double distance = norm(target, target->pull);
+        double reach = dot(target, target->pull, target->nearest) * psc_inverse_or_zero(distance);
+        if (fmin(distance, reach) > 1e-6 * fabs(t))
+            return reach;
+    }
+    return 0;
 }
 
-void psc_target_tolerance(psc_tolerance *tolerance, const psc_target *target, const double *start) {
-    psc_options bounds = *target->options;
-    bounds.lower = bounds.upper = bounds.within == PSC_WITHIN_BALL
-                                      ? bounds.within_center
-                                      : (psc_values){NULL, typical_entry(target)};
-    psc_tolerance_init(tolerance, &bounds, target->shards, start);
+/* Equalities at a ball's centre, or as far from zero as another set is. Where these would be zero,
+ * an upper bound at the set's end. */
+static void find_like_bounds(psc_target *target) {
+    const psc_options *options = target->options;
+    bool is_ball = options->within == PSC_WITHIN_BALL;
+    double rows = (double)target->shards->rows.length;
+    psc_reduce(target->shards->control, &rows, 1, NULL, 0);
+    for (int64_t i = 0; i < target->shards->rows.length; i++)
+        target->pull[i] = is_ball ? psc_at(options->within_center, i) : 0;
+    if (!is_ball)
+        project(target, target->pull, target->pull, target->nearest);
+    double unit = psc_inverse_or_zero(sqrt(rows)), distance = norm(target, target->pull);
+    target->lower = target->upper =
+        is_ball ? options->within_center : (psc_values){NULL, unit * distance};
+    if (distance == 0)
+        target->upper =
+            (psc_values){NULL, unit * (is_ball ? options->within_radius : reach_of(target))};
+    target->has_bounds = true;
+}
+
+void psc_target_tolerance(psc_tolerance *tolerance, psc_target *target, const double *start) {
+    psc_options like = *target->options;
+    if (!target->has_bounds)
+        find_like_bounds(target);
+    like.lower = target->lower;
+    like.upper = target->upper;
+    psc_tolerance_init(tolerance, &like, target->shards, start);
 }
 
 static double weight_of(const psc_evaluator *evaluator, int64_t row) {

@@ -14,6 +14,9 @@ typedef struct psc_target {
     /* Of the last evaluation: P(A x); A x plus the shift of a hard set; and the violation there. */
     double *nearest, *shifted, *pull;
     double *scratch;
+
+    psc_values lower, upper; /* bounds of the set's size, which give scales and nothing else */
+    bool has_bounds;
 } psc_target;
 
 /* The largest y . q over Q, which for a set that is only projected onto is known for some y' near
@@ -26,9 +29,9 @@ typedef struct psc_support {
 /* Local. NULL if memory ran out. */
 psc_target *psc_target_create(const psc_options *options, psc_shards *shards, psc_arena *arena);
 
-/* As psc_tolerance_init, for equalities at a ball's centre, or as far from zero as another set is.
+/* As psc_tolerance_init, for those bounds.
  */
-void psc_target_tolerance(psc_tolerance *tolerance, const psc_target *target, const double *start);
+void psc_target_tolerance(psc_tolerance *tolerance, psc_target *target, const double *start);
 
 /* What psc_evaluate does for an evaluator with a target, but for the objective. Leaves w in the
  * workspace, and A^T w in g unless that is NULL. */

@@ -18,7 +18,7 @@ static bool suits(const psc_run *run) {
     }
     return !fit->has_hard_rows && (psc_is_box(&run->domain) || run->domain.groups == 1) &&
            !psc_is_operator(matrix) && !matrix->low_memory && !run->control->ranks.reduce &&
-           run->options->noise_level == 0 && matrix->nonzeros > 0 &&
+           run->options->noise_level == 0 && !run->options->within && matrix->nonzeros > 0 &&
            psc_min_count(matrix->rows, matrix->columns) <= MOST_COLUMNS &&
            (fit->objective.count > 0 || psc_is_determined(run));
 }

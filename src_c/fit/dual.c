@@ -13,7 +13,8 @@ static bool is_separable(const psc_run *run) {
         if ((psc_weight_of_kind(objective, PSC_TERM_DISTANCE, j) > 0) ==
             (psc_weight_of_kind(objective, PSC_TERM_ENTROPY, j) > 0))
             return false;
-    return psc_is_box(&run->domain) && run->evaluator.weights.type == &psc_linear_weights;
+    return psc_is_box(&run->domain) && !run->options->within &&
+           run->evaluator.weights.type == &psc_linear_weights;
 }
 
 /* The Hessian takes the square of a column's length, and its factor a third of the cube of the

@@ -44,6 +44,8 @@ static bool check_call(batch *self) {
                   "progress follows a single fit; many fits take cancel") &&
            refuse(self, self->options.multipliers != NULL,
                   "multipliers belong to a single fit; many fits share only x0") &&
+           refuse(self, self->options.within != PSC_WITHIN_BOUNDS,
+                  "within belongs to a single fit; many fits take lower and upper") &&
            psc_check_unedited(self->solver, &self->control);
 }
 

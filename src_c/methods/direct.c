@@ -29,7 +29,7 @@ static bool is_eligible(const psc_run *run, psc_term_counts terms, int64_t model
     const psc_matrix *matrix = run->workspace.shards.matrix;
     double nonzeros = nonzeros_of(run, terms, model_rows);
     double nodes = (double)(rows_before_model(run, terms) + model_rows + matrix->columns);
-    return !psc_is_custom(&run->domain) && !matrix->adjoint_is_wrong &&
+    return !psc_is_custom(&run->domain) && !run->options->within && !matrix->adjoint_is_wrong &&
            !run->control->ranks.reduce && nonzeros > 0 && nodes + nonzeros < MOST_BYTES / 32 &&
            (!matrix->low_memory ||
             (nonzeros <= LOW_MEMORY_NONZEROS && nodes <= 2 * LOW_MEMORY_NONZEROS));

@@ -28,6 +28,7 @@ typedef struct psc_run {
     const psc_method_type *method;
     void *state; /* the method's own */
     int64_t iteration;
+    double enough;      /* stops it as a noise level does, but leaves it every kind of step */
     bool was_perturbed; /* superiorization moved the point before this step */
 } psc_run;
 

@@ -23,7 +23,7 @@ typedef struct psc_noise_fits {
     double level;
     bool has_hard_rows, has_weights; /* on any rank; the latter of the soft rows */
     bool bound_needs_x; /* for the tangents of terms, or to project onto a custom set */
-    bool has_function;
+    bool has_function, has_l1;
     psc_options known; /* with the terms in this release's layout */
     double *weights, *scratch;
 

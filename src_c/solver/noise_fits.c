@@ -63,6 +63,7 @@ static void survey(psc_noise_fits *fits) {
     for (int64_t k = 0; k < fits->known.term_count; k++) {
         psc_term_kind kind = fits->known.terms[k].kind;
         fits->bound_needs_x |= kind != PSC_TERM_DISTANCE && kind != PSC_TERM_LINEAR;
+        fits->has_l1 |= kind == PSC_TERM_L1;
         fits->has_function |= kind == PSC_TERM_CUSTOM;
     }
 }

@@ -25,6 +25,7 @@ typedef struct search {
     int stalls;      /* fits without a verdict, and brackets that were spent */
     psc_reach reach;
     bool has_tried_reach;
+    bool can_blend; /* with the inside point; not if that would fill the zeros of an L1 with dust */
 } search;
 
 static void keep(search *s, psc_sample *sample, double sum) {
@@ -99,6 +100,7 @@ static bool record_fit(search *s, double mu, double rtol) {
     double square = mu * fits->length * fits->length / 2; /* it may all but cancel, so round down */
     double sum = fits->last.objective - square * (1 - PSC_NOISE_RESOLUTION / 100);
     keep(s, is_inside ? &s->inside : &s->outside, sum);
+    s->can_blend |= is_inside;
     s->atol = fmax(s->atol, fits->last.atol);
     return is_inside && ((is_optimal && mu == 0) || is_near(s, sum, s->last.value, mu));
 }
@@ -135,9 +137,11 @@ static bool try_to_reach(search *s) {
         return false;
     if (s->reach == PSC_REACHED && isfinite(figures.objective)) {
         keep(s, &s->inside, figures.objective);
+        s->can_blend = !fits->has_l1;
         s->atol = fmax(s->atol, fits->has_hard_rows ? fits->last.atol : 0);
     }
-    if (fits->has_function) /* the rows alone may lead to the edge of its domain, or beyond */
+    /* The rows alone may lead to the edge of a function's domain, and leave no zeros. */
+    if (fits->has_function || fits->has_l1)
         go_to(s, s->outside.is_known ? &s->outside : &s->start);
     return true;
 }
@@ -166,7 +170,7 @@ static psc_status try_multiplier(search *s, double mu) {
     }
     if (record_fit(s, mu, rtol))
         return PSC_OPTIMAL;
-    if (s->inside.is_known && is_near(s, sum_of_blend(s), s->best.value, s->best.mu)) {
+    if (s->can_blend && is_near(s, sum_of_blend(s), s->best.value, s->best.mu)) {
         go_to_blend(s);
         return PSC_OPTIMAL;
     }

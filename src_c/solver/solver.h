@@ -74,8 +74,8 @@ bool psc_prefers_best(const psc_monitor *monitor, const psc_run *run, psc_status
 
 /* With terms the level is a constraint, and no reason to stop. */
 static inline bool psc_is_at_noise_level(const psc_run *run) {
-    return run->options->noise_level > 0 && run->options->term_count == 0 &&
-           sqrt(run->point.summary.squares) <= run->options->noise_level;
+    double level = run->options->term_count ? 0 : fmax(run->options->noise_level, run->enough);
+    return level > 0 && sqrt(run->point.summary.squares) <= level;
 }
 
 #endif

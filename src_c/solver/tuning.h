@@ -32,6 +32,9 @@ enum {
     PSC_NOISE_MOST_STALLS = 4
 };
 
+/* A ball that is only touched is widened by this share of atol. Any below 1 keeps the tolerance. */
+#define PSC_WITHIN_WIDENING 0.9
+
 /* ---- Basis pursuit denoising ---- */
 
 /* The least price is the first share of the steepest slope, and rises towards the second as the

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "solver/noise.h"
+#include "solver/tuning.h"
 
 static bool check_ball(const psc_options *options, psc_space rows, psc_control *control) {
     psc_values center = options->within_center;
@@ -81,7 +82,7 @@ static psc_options rows_at_center(psc_options options) {
 typedef struct ball_run {
     psc_series *series;
     const psc_options *options; /* the caller's */
-    psc_options rows;           /* those at the centre, with the radius as their noise level */
+    psc_options rows;           /* the same, with equalities at the centre for the ball */
 } ball_run;
 
 /* Turns the figures of the rows, which had that weight, into those of the ball. Returns the share
@@ -117,34 +118,71 @@ static void restate(const ball_run *self, bool is_proved, psc_result *result) {
 }
 
 /* From the point that the rows have led to. Every certificate is made here. */
-static void finish_in_set(const ball_run *self, psc_question asked, psc_result *result) {
-    psc_options options = *self->options;
+static void finish_in_set(psc_series *series, psc_question asked, psc_options options,
+                          psc_result *result) {
     options.x0 = result->x;
-    options.multipliers = options.term_count ? NULL : options.multipliers;
-    if (psc_series_run(self->series, asked, options, result))
-        psc_count_series(self->series, result);
+    if (psc_series_run(series, asked, options, result))
+        psc_count_series(series, result);
+}
+
+static bool search(ball_run *self, psc_result *result) {
+    psc_series *series = self->series;
+    series->run.options = &self->rows;
+    bool is_proved = psc_minimise_within_noise(series, PSC_BEST_FEASIBLE_POINT, result);
+    series->run.options = self->options;
+    return is_proved;
+}
+
+/* A ball that A x can only touch has no multiplier, but has one when the tolerance widens it. */
+static bool widen(ball_run *self, const psc_result *result) {
+    double length = sqrt(2 * result->penalty / self->rows.weight_scale.all);
+    double room = PSC_WITHIN_WIDENING * result->atol;
+    bool is_touched = result->status == PSC_INFEASIBLE && length < self->rows.noise_level + room;
+    self->rows.noise_level += room;
+    self->rows.x0 = result->x;
+    self->rows.multipliers = NULL;
+    return psc_series_goes_on(self->series) && room > 0 &&
+           (is_touched || result->status == PSC_STALLED);
+}
+
+/* Once the ball is known to be out of reach, no tolerance may lead on to the objective. */
+static void minimise_in_ball(ball_run *self, psc_question asked, psc_result *result) {
+    psc_options options = *self->options;
+    self->rows.noise_level = options.within_radius;
+    bool is_proved = search(self, result);
+    if (!self->series->run.control->error && widen(self, result))
+        is_proved = search(self, result);
+    if (self->series->run.control->error)
+        return;
+    double atol = result->atol;
+    options.multipliers = NULL;
+    if (result->status == PSC_INFEASIBLE)
+        options.atol = options.rtol = 0;
+    if (result->status == PSC_INFEASIBLE || result->status == PSC_STALLED)
+        finish_in_set(self->series, asked, options, result);
+    else
+        restate(self, is_proved, result);
+    result->atol = fmax(atol, result->atol);
+}
+
+static void reach_ball(ball_run *self, psc_question asked, psc_result *result) {
+    psc_series *series = self->series;
+    psc_run whole = series->run;
+    self->rows.multipliers = NULL;
+    series->run.options = &self->rows;
+    series->run.enough = self->rows.within_radius;
+    bool going = psc_series_run(series, PSC_FEASIBILITY, self->rows, result);
+    series->run = whole;
+    if (going)
+        finish_in_set(series, asked, *self->options, result);
 }
 
 static void answer_for_ball(psc_series *series, psc_question asked, psc_result *result) {
     ball_run self = {series, series->run.options, rows_at_center(*series->run.options)};
-    bool has_terms = self.rows.term_count != 0, is_proved = false;
-    self.rows.noise_level = self.rows.within_radius;
     self.rows.hard = NULL;
-    self.rows.multipliers = has_terms ? self.rows.multipliers : NULL;
     self.rows.progress = self.rows.progress ? report_for_ball : NULL;
     self.rows.progress_context = &self;
-    series->run.options = &self.rows;
-    if (has_terms)
-        is_proved = psc_minimise_within_noise(series, PSC_BEST_FEASIBLE_POINT, result);
-    else
-        psc_series_run(series, PSC_FEASIBILITY, self.rows, result);
-    series->run.options = self.options;
-    if (series->run.control->error)
-        return;
-    if (!has_terms || result->status == PSC_INFEASIBLE || result->status == PSC_STALLED)
-        finish_in_set(&self, asked, result);
-    else
-        restate(&self, is_proved, result);
+    (self.rows.term_count ? minimise_in_ball : reach_ball)(&self, asked, result);
 }
 
 void psc_answer_within(psc_series *series, psc_question asked, psc_result *result) {
