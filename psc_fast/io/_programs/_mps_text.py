@@ -34,12 +34,13 @@ _LINES = {
 _OTHER_LINE = re.compile(r"\n(?!\*) *(\S+) *(\S*).*()")
 # No data line has these forms, so any keyword may serve as a name.
 _HEADING = re.compile(
-    r"\n *(?=[A-Z]{3})(?:(ROWS|COLUMNS|RHS|RANGES|BOUNDS|ENDATA|QUADOBJ|QMATRIX|SOS|SETS|INDICATORS"
-    r"|LAZYCONS|USERCUTS|DELAYEDROWS|MODELCUTS|GENCONS|PWL(?:OBJ|NAM|CON))(?= *\n)"
+    r"\n *(?=[A-Z]{3})(?:(ROWS|COLUMNS|RHS|RANGES|BOUNDS|ENDATA|QUADOBJ|QMATRIX|QSECTION|SOS|SETS"
+    r"|INDICATORS|LAZYCONS|USERCUTS|DELAYEDROWS|MODELCUTS|GENCONS|PWL(?:OBJ|NAM|CON))(?= *\n)"
     r"|(OBJSENSE|OBJNAME)(?=(?: +[^-+.\d\s]\S*)? *\n)|(QSECTION|QCMATRIX)(?= +\S+ *\n)"
     r"|(CSECTION)(?= .*[A-Z] *\n))",
     re.IGNORECASE | re.ASCII,
 )
+_QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
 # The kind in columns 2-3, names in 5-12, 15-22 and 40-47, and values in 25-36 and 50-61.
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.*)")
 _FIXED_WIDTH = 61
@@ -105,16 +106,22 @@ class Part:
 
 
 def parts(text: Text, *, fixed: bool) -> Iterator[Part]:
-    """Yield all lines up to ENDATA. The words after a heading count as a line of its section."""
+    """Yield all lines up to ENDATA. The words after a heading count as a line of its section.
+
+    Older files have their quadratic part behind ENDATA, with a NAME and an ENDATA of its own.
+    """
     section, seen = "NAME", set()
     for first, block in text.blocks():
         lines, start, line = "\n" + block.decode().replace("\t", " "), 0, first - 1
         for heading in _HEADING.finditer(lines):
             yield from _part(section, lines[start : heading.start() + 1], line, fixed=fixed)
             line += lines.count("\n", start, heading.end())
-            seen.add(section := heading[heading.lastindex or 0].upper())
-            if section == "ENDATA":
+            section = heading[heading.lastindex or 0].upper()
+            if section == "QSECTION" and heading[1]:  # without a row, it is the objective's
+                section = "QUADOBJ"
+            if "ENDATA" in seen and section not in (*_QUADRATIC, "ENDATA"):
                 return _check_sections(seen)
+            seen.add(section)
             start = heading.end()
             yield from _part(section, f"\n{lines[start : lines.index(chr(10), start)]}\n", line - 1)
         yield from _part(section, lines[start:], line, fixed=fixed)
@@ -148,7 +155,7 @@ def as_quadratic(part: Part, *, fixed: bool) -> Iterator[Part]:
 def _part(section: str, text: str, line_before: int, *, fixed: bool = False) -> Iterator[Part]:
     fixed &= section in _LINES
     free = "\n".join(map(_as_free, text.split("\n"))) if fixed else text
-    if _LINES.get(section, _OTHER_LINE).search(free):
+    if section != "ENDATA" and _LINES.get(section, _OTHER_LINE).search(free):
         yield Part(section, free, line_before, text if fixed else None)
 
 
