@@ -41,8 +41,8 @@ def _by_projection(
     if not (0 < length < np.inf and np.isfinite(image).all()):
         return
     nearest = np.array(project(image.copy()), dtype=np.float64)
-    size = np.linalg.norm(image) + np.linalg.norm(nearest) or 1.0
-    for t in size / length * np.logspace(0, 16, 17):
+    size = np.linalg.norm(image) + np.linalg.norm(nearest)
+    for t in (size or 1.0) / length * 10.0 ** np.arange(0 if size else -48, 17):
         pushed = nearest + t * y
         if not np.isfinite(pushed).all():
             return

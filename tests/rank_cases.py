@@ -97,6 +97,41 @@ FITS = {
 }
 
 
+def in_set(kind, call, radius, cuts="uneven", **options):
+    return SimpleNamespace(kind=kind, call=call, radius=radius, cuts=cuts, options=options)
+
+
+# No x of the unit box comes within 2 of the centre.
+SETS = {
+    "in a ball": in_set("ball", psc.solve, 9),
+    "out of a ball": in_set("ball", psc.solve, 2, "first empty"),
+    "ball, cq": in_set("ball", psc.solve, 2, method="cq", max_iter=5),
+    "ball, L1": in_set("ball", psc.solve, 9, "last empty", objective=psc.L1()),
+    "ball, hard": in_set("ball", psc.fit, 9, hard=True, objective=psc.Distance()),
+    "ball, soft": in_set("ball", psc.fit, 2, "first empty", objective=psc.L1(0.1)),
+    "out of a cube": in_set("cube", psc.solve, 0.1, "last empty"),
+    "cube, hard": in_set("cube", psc.fit, 3, "first empty", hard=True, objective=psc.Linear(1)),
+}
+
+
+def whole_in_set(name):
+    """The centre stands for the set, so that it is shared out with the rows."""
+    A, _ = problem(ROWS, COLUMNS, 6, feasible=True)
+    center = A @ np.full(COLUMNS, 0.9) + np.sin(np.arange(ROWS) ** 2)
+    return A, {"within": center, "domain": psc.Box(0, 1)} | SETS[name].options
+
+
+def with_set(name, options):
+    center, given = options["within"], SETS[name]
+    cube = SimpleNamespace(project=lambda y: y.clip(center - given.radius, center + given.radius))
+    return options | {"within": psc.Ball(given.radius, center) if given.kind == "ball" else cube}
+
+
+def solve_in_set(name, comm):
+    A, options = share(*whole_in_set(name), comm, SETS[name].cuts)
+    return SETS[name].call(A, comm=comm, **with_set(name, options))
+
+
 def whole(name):
     given = (CASES | FITS)[name]
     A, options = problem(*given.size, feasible=given.feasible)
@@ -167,8 +202,15 @@ def custom_domain(action):
     return {"domain": SimpleNamespace(project=on_call(4, action, ORTHANT.project))}
 
 
+def custom_set(action):
+    return SimpleNamespace(project=on_call(4, action, lambda y: y.clip(50, 51)))
+
+
 def nothing():
     pass
+
+
+NO_BOUNDS = {"lower": None, "upper": None, "step": None}
 
 
 # Each maps the rank's matrix, and whether it is the odd one out, to the arguments that change.
@@ -185,6 +227,11 @@ UPSETS = {
     "other groups": lambda A, odd: {"domain": psc.Simplex(1, np.arange(A.shape[1]) % (2 + odd))},
     "other caps": lambda A, odd: {"domain": psc.Simplex(upper=0.5 if odd else 0.25)},
     "other call": lambda A, odd: {"objective": psc.Linear(1)} if odd else {},
+    "other radius": lambda A, odd: NO_BOUNDS | {"within": psc.Ball(1 + odd, 5)},
+    "a set on one rank": lambda A, odd: NO_BOUNDS | {"within": ORTHANT} if odd else {},
+    "error in the set": lambda A, odd: (
+        NO_BOUNDS | {"method": "cq", "within": custom_set(fail if odd else nothing)}
+    ),
     "overflow": lambda A, odd: {"lower": 1e300, "upper": None} if odd else {},
     "error in the callback": lambda A, odd: {"callback": lambda _: fail()} if odd else {},
     "error in the projection": lambda A, odd: custom_domain(fail if odd else nothing),
@@ -201,7 +248,7 @@ UPSETS = {
 
 
 MISMATCHES = ["other columns", "an operator among matrices", "other options", "other start"]
-MISMATCHES += ["other groups", "other caps", "other call"]
+MISMATCHES += ["other groups", "other caps", "other call", "other radius", "a set on one rank"]
 
 
 def upset(name, comm):
@@ -231,6 +278,7 @@ def main(folder):
         name: upset(name, comm) for name in UPSETS if comm.size > 1 or name not in MISMATCHES
     }
     outcomes |= {name: solve_case(name, comm) for name in CASES | FITS}
+    outcomes |= {name: solve_in_set(name, comm) for name in SETS}
     outcomes |= {("reductions", m): count_reductions(comm, m) for m in ("auto", "surrogate", "cq")}
     outcomes["reuse"] = reuse_after_an_error(comm)
     Path(folder, f"{comm.rank}.pickle").write_bytes(pickle.dumps(outcomes))

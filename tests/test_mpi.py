@@ -4,6 +4,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -82,6 +83,27 @@ def test_ranks_fit_as_one_process_does(outcomes, name):
     assert local == pytest.approx(violation(A, first.x, options), abs=1e-12)
 
 
+@pytest.mark.parametrize("name", rank_cases.SETS)
+def test_ranks_share_a_set(outcomes, name):
+    results, first = outcomes[name], outcomes[name][0]
+    A, options = rank_cases.whole_in_set(name)
+    options = rank_cases.with_set(name, options)
+    alone = rank_cases.SETS[name].call(A, **options)
+    assert_ranks_agree(results)
+    assert first.status == alone.status and (first.status == "infeasible") == ("out of" in name)
+    assert first.penalty == pytest.approx(alone.penalty, rel=2e-3, abs=1e-9)
+    assert first.objective == pytest.approx(alone.objective, rel=2e-4)
+    local = np.concatenate([result.violation for result in results])
+    assert local == pytest.approx(A @ first.x - options["within"].project(A @ first.x), abs=1e-12)
+    if first.status == "infeasible":
+        y = np.concatenate([result.certificate.y for result in results])
+        proof = psc.Certificate(y, first.certificate.radius)
+        assert psc.check_certificate(A, proof, x=first.x, **options)
+    if first.status == "optimal":
+        y = np.concatenate([result.multipliers for result in results])
+        assert psc.check_certificate(A, replace(first, multipliers=y, _hard=alone._hard), **options)
+
+
 @pytest.mark.parametrize("method", ["auto", "surrogate", "cq"])
 def test_one_long_reduction_an_evaluation(outcomes, method):
     for evaluations, lengths in outcomes["reductions", method]:
@@ -118,6 +140,8 @@ def test_a_failure_on_one_rank_ends_all_with_its_cause(outcomes, name, kind, mes
         ("other groups", "the same on every rank"),
         ("other caps", "the same on every rank"),
         ("other call", "the same call"),
+        ("other radius", "the same on every rank"),
+        ("a set on one rank", "the same call"),
         ("overflow", "overflows"),
         *((method, "several ranks") for method in ("residual_selection", "sart", "kaczmarz")),
     ],

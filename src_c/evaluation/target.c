@@ -78,9 +78,9 @@ static void project(const psc_target *target, const double *u, double *violation
 }
 
 /* How far from zero a set that holds it ends, as seen from ever farther along one line. Zero for a
- * cone, and for a set so large that no start could overshoot it. */
+ * cone, and for a set so large that it stands for none. */
 static double reach_of(const psc_target *target) {
-    enum { LEAST_DECADE = -24, MOST_DECADE = 12, STRIDE = 3 };
+    enum { LEAST_DECADE = -24, MOST_DECADE = 18, STRIDE = 3 };
     const uint64_t stream = (uint64_t)target->shards->control->ranks.rank;
     for (int k = 0; LEAST_DECADE + k / 2 * STRIDE <= MOST_DECADE; k++) {
         double t = (k % 2 ? -1 : 1) * pow(10, LEAST_DECADE + k / 2 * STRIDE);

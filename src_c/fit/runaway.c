@@ -21,10 +21,13 @@ static double size_of_data(psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     const psc_domain *domain = &run->domain;
     bool is_open = domain->type == &psc_custom_domain;
+    const psc_target *target = run->evaluator.target;
+    psc_values lower = target ? target->lower : run->options->lower;
+    psc_values upper = target ? target->upper : run->options->upper;
     double size = 0;
     for (int64_t i = 0; i < matrix->rows; i++)
-        size = fmax(size, size_of_sides(run->options->lower, run->options->upper, i) *
-                              psc_inverse_or_zero(psc_row_norm(matrix, i)));
+        size = fmax(size,
+                    size_of_sides(lower, upper, i) * psc_inverse_or_zero(psc_row_norm(matrix, i)));
     psc_reduce(run->control, NULL, 0, &size, 1);
     for (int64_t j = 0; psc_is_box(domain) && j < run->space.length; j++) {
         size = fmax(size, size_of_sides(domain->lower, domain->upper, j));

@@ -216,6 +216,8 @@ static move place_trial(psc_run *run) {
     double wanted = self->level - margin - penalty_at(&run->point);
     double low = self->least_price, high = 2 * self->price;
     bool has_low = false, has_high = false;
+    if (-wanted > self->level) /* far outside, the least price is the likely one */
+        self->price = low;
     for (int sweep = 1;; sweep++) {
         psc_totals t = psc_sweep(run->space.threads, run->space.length, place_chunk, run);
         double miss = t.sum[0] - wanted, price = self->price;

@@ -80,6 +80,24 @@ static void both_stages_of_a_fit(void) {
     }
 }
 
+static void every_way_to_a_ball(void) {
+    for (int way = 0; way < 3; way++) {
+        fixture *f = fixture_new(SMALL, true);
+        psc_term l1;
+        psc_term_defaults(&l1, sizeof l1);
+        l1.kind = PSC_TERM_L1;
+        f->options.lower = (psc_values){NULL, -INFINITY};
+        f->options.upper = (psc_values){NULL, INFINITY};
+        f->options.within = PSC_WITHIN_BALL;
+        f->options.within_center.all = 1;
+        f->options.method = way == 0 ? PSC_METHOD_CQ : PSC_METHOD_AUTO;
+        f->options.terms = &l1;
+        f->options.term_count = way == 2;
+        CHECK(fail_each(f) > 0);
+        fixture_free(f);
+    }
+}
+
 static void every_layout(void) {
     fixture *f = fixture_new(SMALL, false), *large = fixture_new(LARGE, false);
     int64_t borrowed = fail_each(f);
@@ -195,6 +213,7 @@ int main(void) {
                                 PSC_METHOD_CIMMINO, PSC_METHOD_SIRT};
     every_method_with_every_part();
     both_stages_of_a_fit();
+    every_way_to_a_ball();
     every_layout();
     iterations_allocate_nothing();
     the_solver_outlives_failures();
