@@ -92,7 +92,7 @@ def test_ranks_share_a_set(outcomes, name):
     assert_ranks_agree(results)
     assert first.status == alone.status and (first.status == "infeasible") == ("out of" in name)
     assert first.penalty == pytest.approx(alone.penalty, rel=2e-3, abs=1e-9)
-    assert first.objective == pytest.approx(alone.objective, rel=2e-4)
+    assert (first.objective or 0) == pytest.approx(alone.objective or 0, rel=2e-4)
     local = np.concatenate([result.violation for result in results])
     assert local == pytest.approx(A @ first.x - options["within"].project(A @ first.x), abs=1e-12)
     if first.status == "infeasible":

@@ -110,7 +110,7 @@ def parts(text: Text, *, fixed: bool) -> Iterator[Part]:
 
     Older files have their quadratic part behind ENDATA, with a NAME and an ENDATA of its own.
     """
-    section, seen = "NAME", set()
+    section, seen = "NAME", set[str]()
     for first, block in text.blocks():
         lines, start, line = "\n" + block.decode().replace("\t", " "), 0, first - 1
         for heading in _HEADING.finditer(lines):
