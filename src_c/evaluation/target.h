@@ -29,8 +29,7 @@ typedef struct psc_support {
 /* Local. NULL if memory ran out. */
 psc_target *psc_target_create(const psc_options *options, psc_shards *shards, psc_arena *arena);
 
-/* As psc_tolerance_init, for those bounds.
- */
+/* As psc_tolerance_init, for those bounds. */
 void psc_target_tolerance(psc_tolerance *tolerance, psc_target *target, const double *start);
 
 /* What psc_evaluate does for an evaluator with a target, but for the objective. Leaves w in the

@@ -98,8 +98,7 @@ static double allowed_gap(const psc_run *run) {
 /* ---- The bound ---- */
 
 /* With y = w / steepest, no slope that has room outweighs the term. So each variable is least at
- * rest, unless a side holds it. Sums the term there, g . (there - x), and the variables off rest.
- */
+ * rest, unless a side holds it. Sums the term there, g . (there - x), and those that are not. */
 static void survey_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const psc_run *run = context;
     const psc_term l1 = *((const state *)run->state)->l1;
@@ -120,11 +119,11 @@ static void survey_chunk(const void *context, int64_t begin, int64_t end, psc_to
 }
 
 /* Shrinking y keeps its slopes clear of the weights, whatever their rounding. */
-static void prove(psc_run *run, double shrink) {
+static void prove(psc_run *run) {
     state *self = run->state;
     psc_space rows = run->workspace.shards.rows;
-    double *y = self->fit.y;
-    psc_combine(rows, y, 1 - shrink, y, 0, y);
+    double *y = self->fit.y, shrink = PSC_PURSUIT_ROUNDING / 2 * run->options->objective_rtol;
+    psc_combine(rows, y, fmax(1 - shrink, 0), y, 0, y);
     double squares = psc_dot(rows, y, y);
     psc_reduce(run->control, &squares, 1, NULL, 0);
     psc_find_minorant(&self->minorant, run, run->point.x, y);
@@ -135,8 +134,7 @@ static void prove(psc_run *run, double shrink) {
 }
 
 /* Keeps the best multipliers, and lowers the least price: it follows the steepest slope down, the
- * more closely the more variables have moved, since steps are slow once those outnumber the rows.
- */
+ * more closely the more variables have moved. Steps are slow once those outnumber the rows. */
 static void survey(psc_run *run) {
     state *self = run->state;
     psc_space rows = run->workspace.shards.rows;
@@ -165,7 +163,7 @@ static bool review(psc_run *run) {
     double gap = self->sum - self->hope, allowed = allowed_gap(run);
     self->recent[self->steps % PSC_PURSUIT_MEMORY] = (figures){self->sum, penalty_at(&run->point)};
     if (is_inside(run) && gap <= (1 - PSC_PURSUIT_ROUNDING) * allowed) {
-        prove(run, PSC_PURSUIT_ROUNDING / 2 * run->options->objective_rtol);
+        prove(run);
         return self->is_proved = self->is_weighed && self->sum - self->bound <= allowed;
     }
     double error = fmax(sqrt(penalty_at(&run->point) / self->level) - 1, gap / self->sum);
@@ -299,7 +297,7 @@ static psc_status claim(const psc_run *run) {
 void psc_finish_pursuit(psc_run *run, psc_result *result) {
     state *self = run->state;
     if (!self->is_weighed && result->status != PSC_STALLED)
-        prove(run, PSC_PURSUIT_ROUNDING / 2 * run->options->objective_rtol);
+        prove(run);
     result->objective = self->sum;
     result->lower_bound = self->is_weighed ? self->bound : -INFINITY;
     if (result->multipliers)

@@ -11,8 +11,7 @@
 
 extern const psc_method_type psc_pursuit;
 
-/* Local. For the options of a solve under a noise level, with the terms in this release's layout.
- */
+/* Local. For a solve under a noise level, whose terms are in this release's layout. */
 bool psc_suits_pursuit(const psc_options *options, const psc_matrix *matrix);
 
 /* After the loop. Writes the sum, the multipliers and the bound that they prove. */

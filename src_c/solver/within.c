@@ -194,8 +194,8 @@ void psc_answer_within(psc_series *series, psc_question asked, psc_result *resul
     if (!psc_agree(control) || !ranks_match(&options, control))
         return;
     bool must_hold = is_hard(&options, rows, control) || asked != PSC_FIT;
-    bool is_ball = options.within == PSC_WITHIN_BALL,
-         is_point = is_ball && options.within_radius == 0;
+    bool is_ball = options.within == PSC_WITHIN_BALL;
+    bool is_point = is_ball && options.within_radius == 0;
     if (control->error)
         return;
     if (is_ball && !is_point && must_hold && options.method == PSC_METHOD_AUTO &&
