@@ -29,6 +29,7 @@ typedef struct psc_run {
     void *state; /* the method's own */
     int64_t iteration;
     double enough;      /* stops it as a noise level does, but leaves it every kind of step */
+    double side_cost;   /* of second-order steps; see plan.h */
     bool was_perturbed; /* superiorization moved the point before this step */
 } psc_run;
 
