@@ -17,8 +17,8 @@ static bool suits(const psc_run *run) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     double places = (double)matrix->rows * (double)matrix->columns;
     return (psc_is_box(&run->domain) || run->domain.groups == 1) && !psc_is_operator(matrix) &&
-           !run->control->ranks.reduce && matrix->nonzeros > 0 && matrix->columns <= INT32_MAX &&
-           (!matrix->low_memory || places <= LOW_MEMORY_NONZEROS) &&
+           !run->control->ranks.reduce && !run->options->within && matrix->nonzeros > 0 &&
+           matrix->columns <= INT32_MAX && (!matrix->low_memory || places <= LOW_MEMORY_NONZEROS) &&
            (short_side(matrix) <= PSC_MOST_COLUMNS ||
             (double)matrix->nonzeros >= PSC_FULL_SHARE * places);
 }

@@ -3,6 +3,7 @@
 #ifndef PSC_METHOD_H
 #define PSC_METHOD_H
 
+#include "evaluation/target.h"
 #include "verdict/probe.h"
 
 typedef struct psc_method_type psc_method_type;
@@ -27,6 +28,7 @@ typedef struct psc_run {
     const psc_method_type *method;
     void *state; /* the method's own */
     int64_t iteration;
+    double enough;      /* stops it as a noise level does, but leaves it every kind of step */
     double side_cost;   /* of second-order steps; see plan.h */
     bool was_perturbed; /* superiorization moved the point before this step */
 } psc_run;
@@ -62,6 +64,9 @@ extern const psc_method_type psc_auto, psc_surrogate, psc_cq, psc_cimmino, psc_r
 /* Local. Sets the run's state, and its method if it has none, or records why the options do not
  * suit it. */
 bool psc_method_init(psc_run *run);
+
+/* Collective. `start` sets the scale of the default atol if nothing else does. */
+void psc_set_tolerance(psc_run *run, const double *start);
 
 /* Evaluates the trial's x, which is in the domain, and makes it the point if all is finite. */
 bool psc_accept_trial(psc_run *run);

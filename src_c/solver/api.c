@@ -2,7 +2,9 @@
 #include "solver/api.h"
 
 #include "solver/noise.h"
+#include "solver/pursuit.h"
 #include "solver/structs.h"
+#include "solver/within.h"
 
 static psc_error conclude(const psc_control *control, char *message) {
     if (message)
@@ -103,6 +105,8 @@ static void run_solve(psc_solver *solver, psc_run run, psc_limits limits, psc_re
         psc_status status = psc_iterate(&session, limits);
         if (may_write(solver, run.control)) {
             psc_write_verdict(&session.run, status, result);
+            if (run.method == &psc_pursuit)
+                psc_finish_pursuit(&session.run, result);
             psc_write_figures(&session.run, result);
         }
     }
@@ -125,7 +129,8 @@ static void run_fit(psc_solver *solver, psc_run run, psc_question asked, psc_lim
 
 static void run_once(psc_solver *solver, psc_run run, psc_question asked, psc_limits limits,
                      psc_result *result) {
-    if (asked == PSC_FEASIBILITY)
+    run.method = asked == PSC_PURSUIT ? &psc_pursuit : NULL;
+    if (asked == PSC_FEASIBILITY || asked == PSC_PURSUIT)
         run_solve(solver, run, limits, result);
     else
         run_fit(solver, run, asked, limits, result);
@@ -146,12 +151,15 @@ void psc_answer(psc_solver *solver, psc_question asked, psc_options *options, ps
     if (asked == PSC_FEASIBILITY && options->multipliers)
         psc_fail(control, PSC_ERROR_UNSUPPORTED, "multipliers are for a fit or an objective");
     psc_check_unedited(solver, control);
-    if (!psc_same_on_all_ranks(control, psc_hash(asked, psc_has_noise_constraint(options))))
+    psc_series series = {run_once, solver, &solver->matrix, run, limits};
+    uint64_t kind = psc_hash(psc_hash(asked, options->within), psc_has_noise_constraint(options));
+    if (!psc_same_on_all_ranks(control, kind))
         psc_fail(control, PSC_ERROR_ARGUMENT,
                  "comm: every rank must make the same call, with the same objective");
+    else if (options->within)
+        psc_answer_within(&series, asked, result);
     else if (psc_has_noise_constraint(options))
-        psc_minimise_within_noise(&(psc_series){run_once, solver, &solver->matrix, run, limits},
-                                  asked, result);
+        psc_minimise_within_noise(&series, asked, result);
     else
         run_once(solver, run, asked, limits, result);
     result->seconds = psc_seconds() - started;

@@ -23,7 +23,7 @@ typedef struct psc_noise_fits {
     double level;
     bool has_hard_rows, has_weights; /* on any rank; the latter of the soft rows */
     bool bound_needs_x; /* for the tangents of terms, or to project onto a custom set */
-    bool has_function;
+    bool has_function, has_l1;
     psc_options known; /* with the terms in this release's layout */
     double *weights, *scratch;
 
@@ -45,8 +45,9 @@ static inline bool psc_has_noise_constraint(const psc_options *options) {
     return options->term_count > 0 && options->noise_level > 0;
 }
 
-/* Answers the series' question, which is a fit or the best feasible point. */
-void psc_minimise_within_noise(psc_series *series, psc_question asked, psc_result *result);
+/* Answers the series' question, which is a fit or the best feasible point. True if the lower
+ * bound proves the sum to be optimal. */
+bool psc_minimise_within_noise(psc_series *series, psc_question asked, psc_result *result);
 
 /* These leave their point in `last`, and are false after an error. The first checks the options. */
 bool psc_noise_start(psc_noise_fits *fits, psc_series *series, psc_question asked,

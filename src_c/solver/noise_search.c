@@ -2,6 +2,8 @@
 #include <stdio.h>
 
 #include "solver/noise.h"
+#include "solver/pursuit.h"
+#include "solver/structs.h"
 #include "solver/tuning.h"
 #include "support/secular.h"
 
@@ -23,6 +25,7 @@ typedef struct search {
     int stalls;      /* fits without a verdict, and brackets that were spent */
     psc_reach reach;
     bool has_tried_reach;
+    bool can_blend; /* with the inside point; not if that would fill the zeros of an L1 with dust */
 } search;
 
 static void keep(search *s, psc_sample *sample, double sum) {
@@ -97,6 +100,7 @@ static bool record_fit(search *s, double mu, double rtol) {
     double square = mu * fits->length * fits->length / 2; /* it may all but cancel, so round down */
     double sum = fits->last.objective - square * (1 - PSC_NOISE_RESOLUTION / 100);
     keep(s, is_inside ? &s->inside : &s->outside, sum);
+    s->can_blend |= is_inside;
     s->atol = fmax(s->atol, fits->last.atol);
     return is_inside && ((is_optimal && mu == 0) || is_near(s, sum, s->last.value, mu));
 }
@@ -133,9 +137,11 @@ static bool try_to_reach(search *s) {
         return false;
     if (s->reach == PSC_REACHED && isfinite(figures.objective)) {
         keep(s, &s->inside, figures.objective);
+        s->can_blend = !fits->has_l1;
         s->atol = fmax(s->atol, fits->has_hard_rows ? fits->last.atol : 0);
     }
-    if (fits->has_function) /* the rows alone may lead to the edge of its domain, or beyond */
+    /* The rows alone may lead to the edge of a function's domain, and leave no zeros. */
+    if (fits->has_function || fits->has_l1)
         go_to(s, s->outside.is_known ? &s->outside : &s->start);
     return true;
 }
@@ -164,7 +170,7 @@ static psc_status try_multiplier(search *s, double mu) {
     }
     if (record_fit(s, mu, rtol))
         return PSC_OPTIMAL;
-    if (s->inside.is_known && is_near(s, sum_of_blend(s), s->best.value, s->best.mu)) {
+    if (s->can_blend && is_near(s, sum_of_blend(s), s->best.value, s->best.mu)) {
         go_to_blend(s);
         return PSC_OPTIMAL;
     }
@@ -258,17 +264,19 @@ static void describe_no_verdict(const search *s, psc_result *result) {
             psc_reason_for(result->status), s->fits.length, s->fits.level, advice);
 }
 
+static bool is_proved(const search *s, const psc_result *result) {
+    return is_near(s, result->objective, result->lower_bound, s->last.mu);
+}
+
 static void describe(const search *s, psc_result *result) {
     char *out = result->message;
     size_t room = sizeof result->message;
     bool has_hard_rows = s->fits.has_hard_rows;
-    bool is_proved = is_near(s, result->objective, result->lower_bound, s->last.mu);
     if (result->status == PSC_OPTIMAL)
-        snprintf(out, room,
-                 "The sum is within objective_rtol of its least value, %s. The violation is within "
-                 "noise_level%s.",
-                 is_proved ? "as lower_bound proves" : "by an estimate",
-                 has_hard_rows ? ", and every hard row is met" : "");
+        psc_describe_optimum(
+            has_hard_rows ? " The violation is within noise_level, and every hard row is met."
+                          : " The violation is within noise_level.",
+            is_proved(s, result), result);
     else if (s->reach == PSC_OUT_OF_REACH || s->reach == PSC_SEEMS_OUT_OF_REACH)
         snprintf(out, room,
                  "No point of the domain%s comes within noise_level%s: the 2-norm of the violation "
@@ -296,9 +304,7 @@ static void write_result(search *s, psc_status verdict, psc_result *result) {
     result->penalty = figures.penalty;
     result->max_violation = figures.max_violation;
     result->atol = fmax(figures.atol, s->atol);
-    result->iterations = series->iterations;
-    result->evaluations = series->evaluations;
-    result->passes = series->passes;
+    psc_count_series(series, result);
     psc_copy(fits->columns, result->x, fits->last.x);
     if (!fits->has_multipliers)
         psc_fill(fits->rows, fits->last.multipliers, 0);
@@ -307,7 +313,7 @@ static void write_result(search *s, psc_status verdict, psc_result *result) {
     describe(s, result);
 }
 
-void psc_minimise_within_noise(psc_series *series, psc_question asked, psc_result *result) {
+static bool search_over_fits(psc_series *series, psc_question asked, psc_result *result) {
     psc_arena arena = {0};
     search s = {.last = no_dual, .best = no_dual};
     psc_sample *samples[] = {&s.start, &s.inside, &s.outside};
@@ -319,4 +325,40 @@ void psc_minimise_within_noise(psc_series *series, psc_question asked, psc_resul
         write_result(&s, run_search(&s), result);
     }
     psc_arena_free(&arena);
+    return !series->run.control->error && is_proved(&s, result);
+}
+
+/* True if the pursuit has left its point and multipliers in `result`. */
+static bool pursue(psc_series *series, psc_result *result, psc_arena *arena) {
+    psc_options options = *series->run.options;
+    psc_control *control = series->run.control;
+    options.screen = 0;
+    bool suits = !control->error && psc_read_terms(&options, control, arena) &&
+                 psc_suits_pursuit(&options, series->matrix);
+    if (!result->multipliers)
+        result->multipliers = psc_take_doubles(arena, series->matrix->rows);
+    return psc_agree_on_memory(control, arena->failed) && !psc_any_rank(control, !suits) &&
+           psc_series_run(series, PSC_PURSUIT, options, result);
+}
+
+bool psc_minimise_within_noise(psc_series *series, psc_question asked, psc_result *result) {
+    psc_arena arena = {0};
+    const psc_options *given = series->run.options;
+    psc_options options = *given;
+    double *multipliers = result->multipliers;
+    bool has_pursued = asked != PSC_FIT && pursue(series, result, &arena);
+    bool is_proved = has_pursued && result->status == PSC_OPTIMAL;
+    if (has_pursued) {
+        options.x0 = result->x;
+        options.multipliers = result->multipliers;
+    }
+    result->multipliers = multipliers;
+    series->run.options = &options;
+    if (is_proved)
+        psc_describe_optimum(" The violation is within noise_level.", true, result);
+    else if (!series->run.control->error && (!has_pursued || result->status == PSC_STALLED))
+        is_proved = search_over_fits(series, asked, result);
+    series->run.options = given;
+    psc_arena_free(&arena);
+    return is_proved;
 }

@@ -55,8 +55,8 @@ const char *psc_reason_for(psc_status status);
 void psc_write_verdict(psc_run *run, psc_status status, psc_result *result);
 void psc_write_figures(psc_run *run, psc_result *result);
 
-/* Replaces the message of a fit that is optimal. */
-void psc_describe_optimum(const psc_run *run, bool is_proved, psc_result *result);
+/* Replaces the message of a fit that is optimal. `met` is the sentence on its constraints. */
+void psc_describe_optimum(const char *met, bool is_proved, psc_result *result);
 
 /* As for a session. `minimising.run` comes with its options, control and memo. */
 bool psc_stages_init(psc_stages *stages, psc_matrix *matrix, bool all_are_hard, double *violation);
@@ -72,9 +72,10 @@ void psc_monitor_probe(psc_run *run, const double *x, int64_t budget);
 /* Whether the best point, and not the last, is the answer of a run that ends this way. */
 bool psc_prefers_best(const psc_monitor *monitor, const psc_run *run, psc_status status);
 
+/* With terms the level is a constraint, and no reason to stop. */
 static inline bool psc_is_at_noise_level(const psc_run *run) {
-    return run->options->noise_level > 0 &&
-           sqrt(run->point.summary.squares) <= run->options->noise_level;
+    double level = run->options->term_count ? 0 : fmax(run->options->noise_level, run->enough);
+    return level > 0 && sqrt(run->point.summary.squares) <= level;
 }
 
 #endif
