@@ -99,9 +99,9 @@ static void raise_bound(psc_factorised *self, psc_run *run, const double *y) {
 }
 
 /* The bound takes several sweeps, and cannot close the gap before the method's own products do. */
-static bool may_be_near(const psc_factorised *self, const psc_run *run) {
+static bool may_be_near(const psc_factorised *self) {
     const psc_interior *interior = self->direct.interior;
-    return psc_interior_gap(interior) <= NEAR_GAP * psc_allowed_gap(run, &run->trial) ||
+    return psc_interior_gap(interior) <= NEAR_GAP * self->allowed ||
            psc_interior_complementarity(interior) <= NEAR_COMPLEMENTARITY;
 }
 
@@ -158,14 +158,17 @@ static bool follow_far_iterate(psc_factorised *self, psc_run *run, bool is_last)
 static bool interior_step(psc_factorised *self, psc_run *run) {
     psc_direct *direct = &self->direct;
     bool has_more = psc_direct_step(direct, run);
-    bool is_cheap =
-        psc_direct_is_affordable(direct, run, SMALL_COST + PSC_OVERRUN * psc_descent_cost(run));
+    bool is_cheap = psc_direct_is_affordable(direct, run, self->polishing_budget);
     if (!psc_fit_of(run)->may_conflict && follow_far_iterate(self, run, !has_more))
+        return true;
+    if (has_more && !may_be_near(self) && psc_interior_gap(direct->interior) > self->next_look)
         return true;
     if (!evaluate(run, direct->x))
         return has_more;
+    self->next_look = psc_interior_gap(direct->interior) / LOOK_RATIO;
+    self->allowed = psc_allowed_gap(run, &run->trial);
     psc_fit_of(run)->may_conflict &= !psc_hard_rows_are_met(run, &run->trial) || is_far(self, run);
-    if (has_more && !may_be_near(self, run)) {
+    if (has_more && !may_be_near(self)) {
         if (!is_cheap)
             offer_trial(self, run, 0);
         return true;
@@ -282,6 +285,8 @@ static void start(psc_factorised *self, psc_run *run) {
     fit->is_settled = fit->is_stuck = false;
     if (fit->has_hard_rows)
         psc_restart_rounds(run, NULL);
+    self->polishing_budget = SMALL_COST + PSC_OVERRUN * psc_descent_cost(run);
+    self->next_look = INFINITY;
     self->stage = PSC_RUNNING;
 }
 

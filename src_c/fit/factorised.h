@@ -19,9 +19,12 @@ typedef struct psc_factorised {
     psc_minorant *minorant;
     psc_runaway *runaway;
     psc_direct_stage stage;
-    double bound;    /* from the fit's y */
-    double budget;   /* with which it started */
-    int extra_steps; /* since the gap was closed */
+    double bound;            /* from the fit's y */
+    double budget;           /* with which it started */
+    double polishing_budget; /* a run that costs less goes on to POLISH, for a few steps more */
+    double allowed;          /* the gap, at the last iterate that was evaluated */
+    double next_look;        /* the gap of the method at which the next one is */
+    int extra_steps;         /* since the gap was closed */
 } psc_factorised;
 
 /* Local. Comes last, since it makes do with the memory that is left. */

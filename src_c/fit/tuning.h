@@ -115,6 +115,8 @@ enum { ROW_SWEEPS = 4, ROW_PROBES = 8, ROW_PASSES = 64 };
  * most. */
 #define NEAR_GAP 4
 #define NEAR_COMPLEMENTARITY 1e-9
+/* Until then, an iterate is evaluated whenever that gap has fallen by this factor; 10 to 100. */
+#define LOOK_RATIO 30
 /* The steps that a warm start gets to itself, and those spent on an answer that is on its bounds.
  */
 enum { WARM_STEPS = 30, CHEAP_EXTRA = 12, COSTLY_EXTRA = 3 };

@@ -57,10 +57,9 @@ bool psc_interior_analyse(psc_interior *self, const psc_interior_problem *proble
     self->problem = *problem;
     self->system.ldl.twofold = false;
     psc_graph_fill(graph, problem, NULL);
-    psc_order_kind kind =
-        psc_find_order(graph, pattern->order, pattern->scratch, pattern->rows, limits);
-    if (kind == PSC_SEARCHED_ORDER)
-        psc_graph_fill(graph, problem, NULL);
+    psc_order_room room = {pattern->scratch, self->system.ldl.loader.slots, pattern->rows};
+    psc_order_kind kind = psc_find_order(graph, pattern->order, room, limits);
+    self->is_graph_fresh = true;
     return kind != PSC_NO_ORDER &&
            psc_pattern_analyse(pattern, graph,
                                kind == PSC_BAND_ORDER ? PSC_BAND_LEAF_DEGREE : PSC_LEAF_DEGREE,

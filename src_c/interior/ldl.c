@@ -267,7 +267,11 @@ static void scatter(const psc_ldl *self, const psc_supernode *s, int32_t count, 
         to[rows[i]] = from[i];
 }
 
-/* Most supernodes of a sparse factor are one column, which is not worth gathering for. */
+static bool has_adjacent_rows(const psc_ldl *self, const psc_supernode *s) {
+    return rows_of(self, s)[s->height - 1] == s->first + s->height - 1;
+}
+
+/* One column is not worth gathering for. */
 static void forward(psc_ldl *self, const psc_supernode *s) {
     const double *column = self->values.high + s->value_start;
     const int32_t *rows = rows_of(self, s);
@@ -275,6 +279,10 @@ static void forward(psc_ldl *self, const psc_supernode *s) {
     if (s->width == 1) {
         for (int32_t i = 1; i < s->height; i++)
             work[rows[i]] -= known * column[i];
+        return;
+    }
+    if (has_adjacent_rows(self, s)) {
+        psc_panel_forward(self->dense.kernels, panel_of(self, s), work + s->first);
         return;
     }
     gather(self, s, work, self->gathered.high);
@@ -290,6 +298,10 @@ static void backward(psc_ldl *self, const psc_supernode *s) {
         for (int32_t i = 1; i < s->height; i++)
             sum += column[i] * work[rows[i]];
         work[s->first] -= sum;
+        return;
+    }
+    if (has_adjacent_rows(self, s)) {
+        psc_panel_backward(self->dense.kernels, panel_of(self, s), work + s->first);
         return;
     }
     gather(self, s, work, self->gathered.high);

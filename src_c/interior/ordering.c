@@ -10,7 +10,8 @@ enum { NONE = -1 };
 enum { LIVE, ELEMENT, GONE, DENSE };
 
 typedef struct {
-    psc_graph *graph;
+    const psc_graph *graph;
+    int32_t *lists;                  /* laid out as its neighbours */
     int32_t *pool;                   /* members of the elements: fewer than the factor's entries */
     int32_t *state, *first, *length; /* first is in the pool, for elements alone */
     int32_t *weight;                 /* of a live node, or of an element's members */
@@ -26,7 +27,7 @@ typedef struct {
 } quotient;
 
 static int32_t *list_of(const quotient *q, int32_t node) {
-    return q->graph->neighbours + q->graph->starts[node];
+    return q->lists + q->graph->starts[node];
 }
 
 static void enqueue(quotient *q, int32_t node, int32_t score) {
@@ -246,19 +247,20 @@ static bool is_within(psc_factor_limits limits, const quotient *q, double size) 
            size * size / 2 <= limits.entries;
 }
 
-psc_order_kind psc_find_order(psc_graph *graph, int32_t *order, int32_t *scratch, int32_t *pool,
+psc_order_kind psc_find_order(const psc_graph *graph, int32_t *order, psc_order_room room,
                               psc_factor_limits limits) {
     const double poll_interval = 1e6;
-    quotient q = {.graph = graph, .pool = pool, .order = order};
+    quotient q = {.graph = graph, .lists = room.lists, .pool = room.pool, .order = order};
     int32_t **arrays[PSC_ORDER_SCRATCH] = {&q.state,   &q.first,  &q.length, &q.weight,   &q.ring,
                                            &q.score,   &q.head,   &q.next,   &q.previous, &q.seen,
                                            &q.outside, &q.bucket, &q.mark,   &q.degree};
     for (size_t a = 0; a < PSC_ORDER_SCRATCH; a++)
-        *arrays[a] = scratch + a * (size_t)graph->nodes;
+        *arrays[a] = room.by_node + a * (size_t)graph->nodes;
     int32_t most = dense_degree(&q);
     set_dense_aside(&q, most);
     if (psc_order_band(graph, most, order, q.first, q.outside))
         return PSC_BAND_ORDER;
+    memcpy(q.lists, graph->neighbours, (size_t)graph->starts[graph->nodes] * sizeof *q.lists);
     eliminate_evident(&q);
     for (int32_t k = 0; k < graph->nodes; k++)
         if (q.state[k] == LIVE)

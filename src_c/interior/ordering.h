@@ -17,10 +17,13 @@ typedef struct psc_factor_limits {
 
 typedef enum psc_order_kind { PSC_NO_ORDER, PSC_BAND_ORDER, PSC_SEARCHED_ORDER } psc_order_kind;
 
-/* A search overwrites the graph's neighbours, limits.entries entries of the pool,
- * which must be at least the edges, and
- * PSC_ORDER_SCRATCH entries a node of scratch. */
-psc_order_kind psc_find_order(psc_graph *graph, int32_t *order, int32_t *scratch, int32_t *pool,
+typedef struct psc_order_room {
+    int32_t *by_node; /* PSC_ORDER_SCRATCH entries for each */
+    int32_t *lists;   /* as long as the graph's neighbours */
+    int32_t *pool;    /* limits.entries, which must be at least the edges */
+} psc_order_room;
+
+psc_order_kind psc_find_order(const psc_graph *graph, int32_t *order, psc_order_room room,
                               psc_factor_limits limits);
 
 #endif

@@ -298,7 +298,11 @@ static int sweeps_for(const psc_interior *self, const double *weights) {
 static void load_graph(psc_interior *self, const psc_interior_goal *goal) {
     const double *weights = goal ? goal->weights : NULL;
     psc_graph *graph = &self->system.graph;
-    psc_graph_fill(graph, &self->problem, weights);
+    for (int32_t i = 0; weights && i < self->problem.rows; i++)
+        self->is_graph_fresh &= weights[i] != 0;
+    if (!self->is_graph_fresh)
+        psc_graph_fill(graph, &self->problem, weights);
+    self->is_graph_fresh = false;
     psc_graph_equilibrate(graph, &self->problem, self->scale, sweeps_for(self, weights),
                           goal ? goal->column_norms : NULL);
     psc_graph_scale(graph, self->scale, 0);

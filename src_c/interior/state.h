@@ -44,6 +44,7 @@ struct psc_interior {
     double *magnitude; /* of that product, with all terms positive */
     double mu, least_mu;
     int steps, idleness;
+    bool is_graph_fresh; /* as the analysis filled it */
     bool weighted, finished, may_retry;
     bool has_objective, has_slopes; /* the latter: a linear term */
     bool is_linear;                 /* no curvature and no cap joins x to y */

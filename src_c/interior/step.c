@@ -111,19 +111,22 @@ static double predict_and_correct(psc_interior *self) {
     return centring;
 }
 
-/* Lengthens a short step. Returns the heading to take. */
-static int recentre(psc_interior *self, double mu) {
+/* Lengthens a step while that, and not the centring, is what holds mu up. Returns the heading to
+ * take. */
+static int recentre(psc_interior *self, double centring) {
     int best = 0;
-    for (int corrector = 0; corrector < PSC_MOST_CORRECTORS; corrector++) {
+    for (int corrector = 0; corrector < PSC_MOST_CORRECTORS && self->pairs > self->cones.count;
+         corrector++) {
         psc_lengths before = longest_step(self, best);
-        if (shorter(before) >= 0.9 || self->pairs == self->cones.count)
+        if (1 - shorter(before) <= fmax(fmin(centring, 0.3), 0.1))
             break;
-        find_heading(
-            self, (psc_aim){PSC_RECENTRE, best, !best, mu, .lengths = up_to_one(before, 1.5, 0.3)});
+        find_heading(self, (psc_aim){PSC_RECENTRE, best, !best, centring * self->mu,
+                                     .lengths = up_to_one(before, 1.5, 0.3)});
         psc_lengths after = longest_step(self, !best);
-        if (!(after.primal * after.dual >= before.primal * before.dual))
+        double gain = after.primal * after.dual / (before.primal * before.dual);
+        best = gain >= 1 ? !best : best;
+        if (!(gain >= PSC_CORRECTOR_GAIN))
             break;
-        best = !best;
     }
     return best;
 }
@@ -211,7 +214,7 @@ static psc_lengths limit_growth(const psc_tally *tally, psc_lengths lengths) {
 void psc_interior_advance(psc_interior *self) {
     psc_linearise(self);
     double centring = predict_and_correct(self);
-    int which = recentre(self, centring * self->mu);
+    int which = recentre(self, centring);
     psc_heading *heading = &self->headings[which];
     if (self->is_accurate &&
         psc_augmented_refine(&self->system, heading->right_side, heading->direction)) {

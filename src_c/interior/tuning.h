@@ -33,8 +33,10 @@ enum { PSC_EDGES_A_TASK = 16384, PSC_NODES_A_TASK = 4096 };
 /* Equilibration ends once no row's scale changes by this share; 1e-4 to 1e-2 do alike. */
 #define PSC_EVEN_SCALES 1e-3
 
-/* Gondzio's correctors. Each costs a solve, and more than two seldom repay it. */
+/* Gondzio's correctors. Each costs a solve, and more than two seldom repay it. Nor does a second,
+ * unless the first raised the product of the two lengths by that factor; 1.1 to 1.4. */
 enum { PSC_MOST_CORRECTORS = 2 };
+#define PSC_CORRECTOR_GAIN 1.2
 
 /* The steps in which mu must halve; and the same once it is down to the rounding of A x. Runs that
  * recover do so within half of these. */

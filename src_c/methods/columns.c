@@ -62,15 +62,31 @@ static int64_t count_above(const psc_columns *self, psc_space space, double leve
 }
 
 /* A level of steepness with at most `most` variables above it, and not far fewer. */
-static double find_level(const psc_columns *self, psc_space space, double steepest, int64_t most) {
-    double low = 0, high = steepest;
-    if (count_above(self, space, 0) <= most)
-        return 0;
-    for (int step = 0; step < 12; step++) {
-        double middle = (low + high) / 2;
-        *(count_above(self, space, middle) <= most ? &high : &low) = middle;
+static double find_level(const psc_columns *self, psc_space space, double largest, int64_t most) {
+    double low = -2 * largest, high = largest;
+    for (int step = 0; step < DBL_MANT_DIG; step++) {
+        double middle = step == 0 ? 0 : (low + high) / 2;
+        int64_t count = count_above(self, space, middle);
+        *(count <= most ? &high : &low) = middle;
+        if (count <= most && count >= most - PSC_FEWEST_COLUMNS / 8)
+            break;
     }
     return high;
+}
+
+/* Infinite for a variable that is held, and else its slope: negative if that presses it to its
+ * side. Where columns all but depend on each other, the steepest are copies of one, so they are
+ * drawn at random, with a bias for steep ones. */
+static double steepness_of(const psc_columns *self, const psc_run *run, int64_t j) {
+    const psc_descent *descent = self->goal.descent;
+    if (self->takes_all || !is_on_side(descent->domain, run->point.x[j], j))
+        return INFINITY;
+    double slope = fabs(descent->reduced[j]) * run->metric.inverse[j];
+    if (slope == 0 || psc_lower_side(descent->domain, j) == psc_upper_side(descent->domain, j))
+        return -INFINITY;
+    double draw = self->is_singular ? psc_noise((uint64_t)run->point.stamp, j) : 1,
+           square = draw * draw;
+    return (descent->free[j] > 0 ? square * square * square + DBL_EPSILON : -1) * slope;
 }
 
 typedef struct working_set {
@@ -79,41 +95,38 @@ typedef struct working_set {
     int64_t left_out; /* of those that would move */
 } working_set;
 
-/* Among equally steep variables the first are taken. Where columns all but depend on each other,
- * the steepest are copies of one, so they are drawn at random with a bias for steep ones. */
-static working_set choose_set(psc_columns *self, psc_run *run) {
-    psc_descent *descent = self->goal.descent;
-    working_set set = {0};
-    int64_t held = 0, rows = run->workspace.shards.rows.length;
-    double steepest = 0;
-    psc_descent_find_face(descent);
-    for (int64_t j = 0; j < run->space.length; j++) {
-        bool is_held = self->takes_all || !is_on_side(descent->domain, run->point.x[j], j);
-        double slope = descent->free[j] * fabs(descent->reduced[j]) * run->metric.inverse[j];
-        slope *=
-            self->is_singular ? pow(psc_noise((uint64_t)run->point.stamp, j), 8) + DBL_EPSILON : 1;
-        self->steepness[j] = is_held ? INFINITY : slope;
-        steepest = is_held ? steepest : psc_max(slope, steepest);
-        held += is_held;
-    }
-    if (held > self->capacity)
-        return set;
-    int64_t most = psc_min_count(
-        self->capacity, psc_min_count(grown(held), psc_max_count(rows, held + PSC_FEWEST_COLUMNS)));
-    double level = find_level(self, run->space, steepest, most);
-    int64_t ties = most - count_above(self, run->space, level);
-    set.held = (int32_t)held;
-    for (int32_t j = 0, first = 0; j < run->space.length; j++) {
+/* Among equally steep variables the first are taken. */
+static void fill_set(psc_columns *self, psc_space space, double level, int64_t most,
+                     working_set *set) {
+    int64_t ties = most - count_above(self, space, level);
+    for (int32_t j = 0, first = 0; j < space.length; j++) {
+        double steepness = self->steepness[j];
         bool is_in =
-            self->steepness[j] > level || (self->steepness[j] > 0.999 * level && ties-- > 0);
-        set.left_out += !is_in && self->steepness[j] > 0;
-        self->model.place[j] = !is_in                      ? -1
-                               : isinf(self->steepness[j]) ? first++
-                                                           : set.held + set.order - first;
-        set.order += is_in;
+            steepness > level || (steepness > 0.999 * level && steepness > 0 && ties-- > 0);
+        set->left_out += !is_in && steepness > 0;
+        self->model.place[j] = !is_in             ? -1
+                               : isinf(steepness) ? first++
+                                                  : set->held + set->order - first;
+        set->order += is_in;
         if (is_in)
             self->model.members[self->model.place[j]] = j;
     }
+}
+
+static working_set choose_set(psc_columns *self, psc_run *run) {
+    int64_t held = 0, rows = run->workspace.shards.rows.length;
+    double largest = 0;
+    psc_descent_find_face(self->goal.descent);
+    for (int64_t j = 0; j < run->space.length; j++) {
+        double steepness = self->steepness[j] = steepness_of(self, run, j);
+        largest = isinf(steepness) ? largest : psc_max(fabs(steepness), largest);
+        held += steepness == INFINITY;
+    }
+    working_set set = {.held = (int32_t)held};
+    int64_t most = psc_min_count(psc_min_count(self->capacity, grown(held)),
+                                 psc_max_count(rows, held + PSC_FEWEST_COLUMNS));
+    if (held <= self->capacity)
+        fill_set(self, run->space, find_level(self, run->space, largest, most), most, &set);
     return set;
 }
 

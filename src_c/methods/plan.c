@@ -1,13 +1,13 @@
 #include "methods/plan.h"
 
-/* With falls that shrink by exp(-rate) a step, the rest is fall exp(-rate steps) / rate. */
+/* Falls shrink by exp(-rate) a step, and the rest is about fall / rate. The rate stays in a
+ * well-conditioned descent, and goes as 1 / steps in others; here it goes as 1 / sqrt(steps). */
 static double forecast(const psc_outlook *self, double fall, double value) {
-    double rate = log(self->last_fall / fall) / (double)self->period;
-    double most = PSC_LONGEST_OUTLOOK * (double)self->steps;
+    double rate = log(self->last_fall / fall) / (double)self->period, steps = (double)self->steps;
     if (!(rate > 0))
-        return fall > 0 ? most : 0;
-    return psc_clip(log(fall / (rate * PSC_OUTLOOK_ACCURACY * fabs(value) + DBL_MIN)) / rate, 0,
-                    most);
+        return self->steps_to_come;
+    double e_folds = log(fall / (rate * PSC_OUTLOOK_ACCURACY * fabs(value) + DBL_MIN));
+    return steps * fmin(pow(1 + fmax(e_folds, 0) / (2 * rate * steps), 2) - 1, PSC_LONGEST_OUTLOOK);
 }
 
 void psc_watch_descent(psc_outlook *self, double fall, double value) {

@@ -30,7 +30,7 @@
 /* The outlook is to this share of the value, since verdicts lag behind it. It compares periods of
  * at least that many steps, and sees at most that many times as far as the run has come. */
 #define PSC_OUTLOOK_ACCURACY 1e-6
-enum { PSC_SHORTEST_PERIOD = 4, PSC_LONGEST_OUTLOOK = 8 };
+enum { PSC_SHORTEST_PERIOD = 4, PSC_LONGEST_OUTLOOK = 16 };
 
 /* A method that has started may cost this many budgets, and an analysis that failed waits for as
  * many. */
