@@ -73,7 +73,7 @@ def test_the_verdict_is_true(make, kind):
 def test_they_save_steps(make):
     A, lower, upper, box = make(np.random.default_rng(1))
     problem = {"lower": lower, "upper": upper, "domain": psc.Box(*box)}
-    plain, default = psc.solve(A, **problem, _screen=False), psc.solve(A, **problem)
+    plain, default = psc.solve(A, **problem, low_memory=True), psc.solve(A, **problem)
     assert default.status == plain.status == "infeasible"
     assert default.iterations < 0.85 * plain.iterations
 

@@ -75,3 +75,57 @@ def test_tall_least_squares_in_a_box(rng):
     result = psc.fit(A, lower=b, upper=b, domain=psc.Box(-0.1, 0.2))
     assert result.status == "optimal"
     assert result.objective == pytest.approx(least.cost, 1e-6)
+
+
+def relaxation(rng, rows, columns):
+    """Dense, and of low numerical rank."""
+    A = np.exp(-np.outer(np.linspace(1e-3, 1, rows), np.geomspace(1, 1e3, columns)))
+    return A, A[:, rng.integers(columns, size=4)] @ rng.random(4) + rng.normal(0, 0.01, rows)
+
+
+@pytest.mark.parametrize("call", [psc.solve, psc.fit])
+@pytest.mark.parametrize("shape", [(700, 400), (150, 2500)])
+def test_few_free_variables_among_many_dependent_columns(rng, shape, call):
+    A, b = relaxation(rng, *shape)
+    x, residual = nnls(A, b)
+    result = call(A, lower=b, upper=b, domain=psc.Box(0))
+    assert result.status in ("infeasible", "optimal") and result.iterations < 80
+    assert result.penalty == pytest.approx(residual**2 / 2, rel=1e-9)
+    assert np.count_nonzero(result.x) == np.count_nonzero(x)
+
+
+@pytest.mark.parametrize("call", [psc.solve, psc.fit])
+def test_a_condition_number_that_a_gram_matrix_would_lose(rng, call):
+    A = np.vander(np.linspace(0, 1, 3000), 13)
+    b = np.sin(9 * A[:, -2]) + rng.normal(0, 1e-3, 3000)
+    least = np.linalg.lstsq(A, b, rcond=0)[1][0] / 2
+    assert np.linalg.cond(A) > 1e8
+    result = call(A, lower=b, upper=b)
+    assert result.penalty == pytest.approx(least, rel=1e-9) and result.evaluations < 15
+
+
+@pytest.mark.parametrize("powers", [13, 15])
+def test_the_same_beside_a_term(rng, powers):
+    """The distance holds one more variable, which no row sees."""
+    A = np.vander(np.linspace(0, 1, 300), powers)
+    b = np.sin(9 * A[:, -2]) + rng.normal(0, 1e-3, 300)
+    least = np.linalg.lstsq(A, b, rcond=0)[1][0] / 2
+    term = psc.Distance(1, np.arange(powers + 1) == powers)
+    result = psc.fit(np.c_[A, 0 * b], lower=b, upper=b, objective=term, max_iter=500)
+    assert result.status != "optimal" or result.objective <= least * (1 + 1e-4)
+
+
+def test_a_wide_system_with_many_solutions_keeps_a_spread_out_one(rng):
+    A, _ = relaxation(rng, 20, 300)
+    b = A @ rng.random(300)
+    result = psc.fit(A, lower=b, upper=b, domain=psc.Box(0))
+    assert result.status == "optimal" and np.count_nonzero(result.x) > 100
+
+
+def test_a_dual_hessian_that_is_summed_in_parts():
+    A, prior, b = calibration(np.random.default_rng(0), rows=12, columns=120_000)
+    solver = psc.Solver(A, lower=b, upper=b, objective=psc.Entropy(prior))
+    one, two = solver.solve(threads=1), solver.solve(threads=2)
+    assert one.status == "optimal" and one.iterations <= 2
+    np.testing.assert_allclose(A @ one.x, b, rtol=1e-8)
+    np.testing.assert_allclose(one.x, two.x, rtol=1e-10)

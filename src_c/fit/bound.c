@@ -85,7 +85,6 @@ void psc_find_minorant(psc_minorant *self, psc_run *run, const double *x, const 
     psc_adjoint(shards, psc_all_rows(shards), PSC_PLAIN, y, self->slope);
     self->x = x;
     self->curvature = curvatures_of(fit);
-    self->shared_curvature = 0;
     self->terms = rows.sum[2];
     self->doubt = support.doubt;
     PSC_FOR_EACH_TERM (a, &fit->objective, PSC_TERM_QUADRATIC)
@@ -153,7 +152,7 @@ static double open_slope(const query *q, int64_t j, double way) {
 PSC_INLINE psc_line line_of(const query *q, int64_t j, double way) {
     const psc_minorant *m = q->minorant;
     double x = m->x[j], error = q->error ? q->error[j] : 0;
-    double curvature = m->shared_curvature + (m->curvature ? m->curvature[j] : 0);
+    double curvature = m->curvature ? m->curvature[j] : 0;
     double room = way < 0 ? x - psc_lower_side(q->domain, j) : psc_upper_side(q->domain, j) - x;
     psc_line line = {error - way * m->slope[j], curvature, room, x, way};
     if (q->in_cube) {

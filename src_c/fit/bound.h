@@ -20,7 +20,6 @@ typedef struct psc_minorant {
     const double *x;
     double value, *slope;
     const double *curvature;  /* or NULL */
-    double shared_curvature;  /* is added to each */
     double magnitude, *sizes; /* of the terms that cancel in the value, and in each slope */
     double of_objective;      /* the magnitude of its own summands */
     double terms;             /* in the longest sum behind a slope */

@@ -15,15 +15,6 @@ static void price_sums(psc_minorant *self, const psc_run *run, const psc_direct 
     }
 }
 
-/* mu (|z - centre|^2 - radius^2) / 2 */
-static void price_ball(psc_minorant *self, const psc_domain *ball, double mu) {
-    double length = psc_distance_from_center(ball, self->x);
-    self->value += mu * (length - ball->radius) * (length + ball->radius) / 2;
-    self->shared_curvature = mu;
-    for (int64_t j = 0; j < ball->space.length; j++)
-        self->slope[j] += mu * (self->x[j] - psc_at(ball->center, j));
-}
-
 /* Under so wide a smoothing, and a power of two, the flux is the multipliers themselves. */
 static void find_with_flux(psc_minorant *self, psc_run *run, const psc_direct *direct) {
     const psc_objective *objective = &psc_fit_of(run)->objective;
@@ -39,10 +30,6 @@ static void find_with_flux(psc_minorant *self, psc_run *run, const psc_direct *d
 
 void psc_find_direct_minorant(psc_minorant *self, psc_run *run, const psc_direct *direct) {
     find_with_flux(self, run, direct);
-    if (!psc_has_term(&psc_fit_of(run)->objective, PSC_TERM_L1))
-        return;
-    if (run->domain.type == &psc_simplex)
+    if (psc_is_simplex(&run->domain) && psc_has_term(&psc_fit_of(run)->objective, PSC_TERM_L1))
         price_sums(self, run, direct);
-    if (direct->ball.phase == PSC_BALL_PRICED)
-        price_ball(self, &run->domain, direct->ball.search.last);
 }

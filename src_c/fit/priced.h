@@ -5,8 +5,8 @@
 #include "fit/bound.h"
 #include "methods/direct.h"
 
-/* Kinks are bounded variable by variable, which needs the multipliers of a simplex's sums or of a
- * ball too. Their terms are zero or negative on the domain, so they are simply added. */
+/* Kinks are bounded variable by variable, which needs the multipliers of a simplex's sums too.
+ * Their terms are zero on the domain, so they are simply added. */
 void psc_find_direct_minorant(psc_minorant *self, psc_run *run, const psc_direct *direct);
 
 #endif

@@ -57,7 +57,7 @@ enum { PSC_PATIENCE = 60, PSC_PATIENCE_IN_NOISE = 6 };
 
 /* ---- The tableau ---- */
 
-/* With no pivot below this, variables start free. Below it the unconstrained
+/* With no pivot or singular value below this, variables start free. Below it the unconstrained
  * solution says nothing of which bounds hold. Any value from 1e-8 to 1e-3 is within 3x. */
 #define PSC_REGULAR_PIVOT 1e-5
 

@@ -138,6 +138,12 @@ static bool columns_step(psc_run *run) {
         psc_find_bounding_row(&run->evidence);
         psc_observe(&run->evidence, &run->evaluator, &run->point, run->point.x, run->metric, true);
     }
+    bool lacks_verdict = run->point.summary.excess > 0 && !has_verdict(run);
+    double *y = outcome == PSC_COLUMNS_SETTLED && lacks_verdict
+                    ? psc_columns_multipliers(&self->columns, run)
+                    : NULL;
+    if (y)
+        psc_observe_multipliers(&run->evidence, y, &run->point);
     self->is_exact = outcome == PSC_COLUMNS_SETTLED && has_verdict(run);
     return true;
 }

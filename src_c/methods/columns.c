@@ -1,6 +1,6 @@
 #include "methods/columns.h"
 
-bool psc_is_determined(const psc_run *run) {
+static bool has_enough_equalities(const psc_run *run) {
     int64_t equalities = 0;
     for (int64_t i = 0; i < run->workspace.shards.rows.length && equalities < run->space.length;
          i++)
@@ -23,111 +23,27 @@ static bool suits(const psc_run *run) {
             (double)matrix->nonzeros >= PSC_FULL_SHARE * places);
 }
 
-static int64_t grown(int64_t held) {
-    return held + psc_max_count(PSC_FEWEST_COLUMNS, held / 2);
-}
-
 /* No more variables than rows are off their sides, unless a distance holds them there. */
 void psc_columns_init(psc_columns *self, psc_run *run, psc_columns_goal goal) {
     const psc_matrix *matrix = run->workspace.shards.matrix;
     psc_arena before = run->arena;
-    *self = (psc_columns){goal};
+    *self = (psc_columns){goal, {goal.descent}};
     if (!suits(run))
         return;
     int64_t most = psc_min_count(short_side(matrix), PSC_MOST_COLUMNS);
-    self->capacity = (int32_t)psc_min_count(matrix->columns, grown(most));
-    psc_columns_model_init(&self->model, run, self->capacity, goal.has_objective);
+    self->choice.capacity = (int32_t)psc_min_count(matrix->columns, psc_grown_set(most));
+    psc_columns_model_init(&self->model, run, self->choice.capacity, goal.has_objective);
     self->model.curvatures = goal.curvatures;
     self->may_speculate = self->model.is_quadratic && psc_is_box(&run->domain);
-    self->is_determined = goal.has_objective || psc_is_determined(run);
+    self->is_determined = goal.has_objective || has_enough_equalities(run);
     self->tableau = psc_tableau_create(&self->model.system, &run->arena);
-    self->steepness = psc_take_doubles(&run->arena, matrix->columns);
+    self->choice.steepness = psc_take_doubles(&run->arena, matrix->columns);
     self->first_x = psc_take_doubles(&run->arena, matrix->columns);
     self->last_x = psc_take_doubles(&run->arena, matrix->columns);
-    if (run->arena.failed && !before.failed && self->capacity > 8 * PSC_FEWEST_COLUMNS) {
+    if (run->arena.failed && !before.failed && self->choice.capacity > 8 * PSC_FEWEST_COLUMNS) {
         psc_arena_rewind(&run->arena, before);
-        self->capacity = 0;
+        self->choice.capacity = 0;
     }
-}
-
-static bool is_on_side(const psc_domain *domain, double x, int64_t j) {
-    return x <= psc_lower_side(domain, j) || x >= psc_upper_side(domain, j);
-}
-
-static int64_t count_above(const psc_columns *self, psc_space space, double level) {
-    int64_t count = 0;
-    for (int64_t j = 0; j < space.length; j++)
-        count += self->steepness[j] > level;
-    return count;
-}
-
-/* A level of steepness with at most `most` variables above it, and not far fewer. */
-static double find_level(const psc_columns *self, psc_space space, double largest, int64_t most) {
-    double low = -2 * largest, high = largest;
-    for (int step = 0; step < DBL_MANT_DIG; step++) {
-        double middle = step == 0 ? 0 : (low + high) / 2;
-        int64_t count = count_above(self, space, middle);
-        *(count <= most ? &high : &low) = middle;
-        if (count <= most && count >= most - PSC_FEWEST_COLUMNS / 8)
-            break;
-    }
-    return high;
-}
-
-/* Infinite for a variable that is held, and else its slope: negative if that presses it to its
- * side. Where columns all but depend on each other, the steepest are copies of one, so they are
- * drawn at random, with a bias for steep ones. */
-static double steepness_of(const psc_columns *self, const psc_run *run, int64_t j) {
-    const psc_descent *descent = self->goal.descent;
-    if (self->takes_all || !is_on_side(descent->domain, run->point.x[j], j))
-        return INFINITY;
-    double slope = fabs(descent->reduced[j]) * run->metric.inverse[j];
-    if (slope == 0 || psc_lower_side(descent->domain, j) == psc_upper_side(descent->domain, j))
-        return -INFINITY;
-    double draw = self->is_singular ? psc_noise((uint64_t)run->point.stamp, j) : 1,
-           square = draw * draw;
-    return (descent->free[j] > 0 ? square * square * square + DBL_EPSILON : -1) * slope;
-}
-
-typedef struct working_set {
-    int32_t order;    /* 0 if the variables that are off their sides do not fit */
-    int32_t held;     /* those, which come first */
-    int64_t left_out; /* of those that would move */
-} working_set;
-
-/* Among equally steep variables the first are taken. */
-static void fill_set(psc_columns *self, psc_space space, double level, int64_t most,
-                     working_set *set) {
-    int64_t ties = most - count_above(self, space, level);
-    for (int32_t j = 0, first = 0; j < space.length; j++) {
-        double steepness = self->steepness[j];
-        bool is_in =
-            steepness > level || (steepness > 0.999 * level && steepness > 0 && ties-- > 0);
-        set->left_out += !is_in && steepness > 0;
-        self->model.place[j] = !is_in             ? -1
-                               : isinf(steepness) ? first++
-                                                  : set->held + set->order - first;
-        set->order += is_in;
-        if (is_in)
-            self->model.members[self->model.place[j]] = j;
-    }
-}
-
-static working_set choose_set(psc_columns *self, psc_run *run) {
-    int64_t held = 0, rows = run->workspace.shards.rows.length;
-    double largest = 0;
-    psc_descent_find_face(self->goal.descent);
-    for (int64_t j = 0; j < run->space.length; j++) {
-        double steepness = self->steepness[j] = steepness_of(self, run, j);
-        largest = isinf(steepness) ? largest : psc_max(fabs(steepness), largest);
-        held += steepness == INFINITY;
-    }
-    working_set set = {.held = (int32_t)held};
-    int64_t most = psc_min_count(psc_min_count(self->capacity, grown(held)),
-                                 psc_max_count(rows, held + PSC_FEWEST_COLUMNS));
-    if (held <= self->capacity)
-        fill_set(self, run->space, find_level(self, run->space, largest, most), most, &set);
-    return set;
 }
 
 static bool evaluate_trial(psc_run *run) {
@@ -193,8 +109,9 @@ static bool move_to(psc_run *run, const double *x) {
 /* One factor of all columns serves every step if the Hessian is constant. It is taken if it costs
  * no more than growing sets would add, or once two sets have shown no dependent columns. */
 static bool prefers_all(const psc_columns *self, const psc_run *run, const attempt *a) {
-    double cost = psc_columns_model_cost(run, self->capacity);
-    return self->capacity == run->space.length && !self->is_singular && cost <= a->budget &&
+    double cost = psc_columns_model_cost(run, self->choice.capacity);
+    return self->choice.capacity == run->space.length && !self->choice.is_singular &&
+           cost <= a->budget &&
            (cost <= PSC_WORKING_SET_PASSES * psc_pass_cost(run) + PSC_SLIGHT_COST || a->steps > 1);
 }
 
@@ -219,24 +136,24 @@ static bool has_weights(const psc_columns *self, psc_run *run) {
 }
 
 /* Leaves the model of a working set, unless it ends the attempt. */
-static working_set build_model(psc_columns *self, psc_run *run, attempt *a) {
-    self->takes_all |= prefers_all(self, run, a);
+static psc_working_columns build_model(psc_columns *self, psc_run *run, attempt *a) {
+    self->choice.takes_all |= prefers_all(self, run, a);
     bool has_slopes = has_weights(self, run);
     if (has_slopes && self->goal.prepare)
         self->goal.prepare(run);
-    working_set set = {0};
+    psc_working_columns set = {0};
     if (has_slopes && a->is_factorised) {
         psc_descent_find_face(self->goal.descent);
-        return (working_set){self->capacity};
+        return (psc_working_columns){self->choice.capacity, self->choice.capacity};
     }
     if (has_slopes)
-        set = choose_set(self, run);
+        set = psc_choose_columns(&self->choice, run, &self->model);
     if (set.order == 0 || !may_go_on(self, run, a, set.order))
         a->state = OUT_OF_BUDGET;
-    else if (!psc_factorise_columns(&self->model, run, self->goal.descent->domain, set.order,
-                                    !self->takes_all))
+    else if (!psc_factorise_columns(&self->model, run, self->goal.descent->domain, set,
+                                    !self->choice.takes_all))
         a->state = FAILED;
-    a->is_factorised = self->takes_all && self->model.is_quadratic;
+    a->is_factorised = self->choice.takes_all && self->model.is_quadratic;
     return set;
 }
 
@@ -247,13 +164,14 @@ static bool go_to_vertex(psc_columns *self, psc_run *run) {
         double x = run->point.x[j];
         double nearest =
             psc_clip(0, psc_lower_side(&run->domain, j), psc_upper_side(&run->domain, j));
-        bool can_rest = self->goal.has_kinks || is_on_side(&run->domain, nearest, j);
-        bool is_held = !is_on_side(&run->domain, x, j) && !(can_rest && x == nearest);
-        self->steepness[j] = is_held && can_rest && run->metric.scale[j] > 0 ? nearest : x;
+        bool can_rest = self->goal.has_kinks || psc_is_on_side(&run->domain, nearest, j);
+        bool is_held = !psc_is_on_side(&run->domain, x, j) && !(can_rest && x == nearest);
+        self->choice.steepness[j] = is_held && can_rest && run->metric.scale[j] > 0 ? nearest : x;
         held += is_held;
         kept += !can_rest;
     }
-    return psc_is_box(&run->domain) && held > grown(kept) && move_to(run, self->steepness);
+    return psc_is_box(&run->domain) && held > psc_grown_set(kept) &&
+           move_to(run, self->choice.steepness);
 }
 
 /* The model's minimiser, or NULL. */
@@ -276,18 +194,17 @@ static const double *minimise_model(psc_columns *self, psc_run *run, attempt *a)
 
 static void step(psc_columns *self, psc_run *run, attempt *a) {
     psc_columns_model *model = &self->model;
-    working_set set = build_model(self, run, a);
+    psc_working_columns set = build_model(self, run, a);
     if (a->state != GOING)
         return;
-    self->is_singular |= model->q && !psc_is_regular(model) && set.order < model->height;
-    if (self->takes_all && self->is_singular && !model->is_orthogonal) {
-        self->takes_all = a->is_factorised = false;
+    self->choice.is_singular |=
+        !psc_is_regular(model) && set.order <= run->workspace.shards.rows.length;
+    if (self->choice.takes_all && !psc_is_regular(model) && !model->is_orthogonal) {
+        self->choice.is_singular = true;
+        self->choice.takes_all = a->is_factorised = false;
         go_to_vertex(self, run);
         return;
     }
-    if (!psc_is_regular(model))
-        model->system.regular =
-            self->takes_all ? 0 : (int32_t)psc_min_count(model->system.regular, set.held);
     const double *z = minimise_model(self, run, a);
     double resolution = self->goal.resolution(run);
     bool is_idle = z && fabs(self->gain) <= resolution && !reaches_kink(self, run, z);
@@ -296,8 +213,8 @@ static void step(psc_columns *self, psc_run *run, attempt *a) {
     double value = psc_value_of(&run->point), length = z && !is_exact ? search(self, run, z) : 0;
     self->gain -= value - psc_value_of(&run->point);
     a->short_steps += length < 0.1 || is_idle;
-    if (is_settled)
-        a->state = SETTLED;
+    if (is_settled) /* the damping of a Gram matrix hides what its weak directions would gain */
+        a->state = model->is_orthogonal || model->system.regular >= set.held ? SETTLED : FAILED;
     else if (left_of(a, run) <= 0)
         a->state = OUT_OF_BUDGET;
     else if (length == 0 || a->short_steps == PSC_SHORT_COLUMN_STEPS)
@@ -310,8 +227,8 @@ static bool meets_rows(const psc_columns *self, const psc_run *run) {
 
 /* A descent leaves few variables on their sides, so sets do not grow from its point. */
 static void take_steps(psc_columns *self, psc_run *run, attempt *a) {
-    self->takes_all = prefers_all(self, run, a);
-    if (!self->takes_all && run->iteration > 0 && self->model.is_quadratic) {
+    self->choice.takes_all = prefers_all(self, run, a);
+    if (!self->choice.takes_all && run->iteration > 0 && self->model.is_quadratic) {
         if (self->failed_budget > 0)
             move_to(run, self->last_x);
         else
@@ -328,7 +245,7 @@ static void take_steps(psc_columns *self, psc_run *run, attempt *a) {
 /* Where the Hessian changes, each of several steps needs its own factor. */
 static double cost_of_largest(const psc_columns *self, const psc_run *run) {
     double order = (double)short_side(run->workspace.shards.matrix);
-    return order > self->capacity || self->capacity == 0
+    return order > self->choice.capacity || self->choice.capacity == 0
                ? INFINITY
                : psc_columns_model_cost(run, order) *
                      (self->model.is_quadratic ? 1 : PSC_NEWTON_STEPS);
@@ -345,7 +262,7 @@ static void return_to_first(psc_columns *self, psc_run *run, psc_point first) {
 }
 
 static bool is_due(const psc_columns *self, psc_run *run, double budget, psc_direct *rival) {
-    if (self->capacity == 0 || budget <= 2 * self->failed_budget)
+    if (self->choice.capacity == 0 || budget <= 2 * self->failed_budget)
         return false;
     double cost = cost_of_largest(self, run);
     bool may_speculate =
@@ -363,10 +280,11 @@ psc_columns_outcome psc_solve_on_columns(psc_columns *self, psc_run *run, double
     attempt a = {budget, psc_run_cost(run), psc_value_of(&first),
                  cost_of_largest(self, run) > budget};
     psc_copy(run->space, self->first_x, first.x);
+    self->model.q_budget = PSC_OVERRUN * budget;
     take_steps(self, run, &a);
     self->failed_budget = budget;
     psc_copy(run->space, self->last_x, run->point.x);
-    self->capacity = a.state == OUT_OF_BUDGET ? self->capacity : 0;
+    self->choice.capacity = a.state == OUT_OF_BUDGET ? self->choice.capacity : 0;
     bool is_extreme = meets_rows(self, run) && !self->is_determined;
     bool is_kept = !is_extreme && (a.state == SETTLED || psc_value_of(&run->point) < a.first_value);
     if (!is_kept && psc_distance(run->space, run->point.x, self->first_x) > 0)
@@ -378,4 +296,18 @@ psc_columns_outcome psc_solve_on_columns(psc_columns *self, psc_run *run, double
     return !is_kept             ? PSC_COLUMNS_UNMOVED
            : a.state == SETTLED ? PSC_COLUMNS_SETTLED
                                 : PSC_COLUMNS_MOVED;
+}
+
+double *psc_columns_multipliers(psc_columns *self, psc_run *run) {
+    psc_columns_model *model = &self->model;
+    int32_t order = 0;
+    if (!model->q || !psc_is_box(&run->domain) || !has_weights(self, run))
+        return NULL;
+    for (int32_t j = 0; j < run->space.length; j++) {
+        bool is_free = model->place[j] >= 0 && !psc_is_on_side(&run->domain, run->point.x[j], j);
+        model->place[j] = is_free ? order : -1;
+        if (is_free)
+            model->members[order++] = j;
+    }
+    return psc_orthogonal_weights(model, run, order);
 }

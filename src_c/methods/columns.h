@@ -1,11 +1,10 @@
-/* Newton's method on few columns, for a run without hard rows. Each step takes a working set: all
- * variables, or those that are off their sides and kinks and the steepest of those that would leave
- * them. It minimises the quadratic model on that set exactly. The gradient comes from A itself, so
- * the next step also refines what the factor lost. */
+/* Newton's method on few columns, for a run without hard rows. Each step minimises the quadratic
+ * model on a working set exactly. The gradient comes from A itself, so the next step also refines
+ * what the factor lost. */
 #ifndef PSC_COLUMNS_H
 #define PSC_COLUMNS_H
 
-#include "methods/columns_model.h"
+#include "methods/columns_choice.h"
 #include "methods/direct.h"
 
 /* What a caller's objective adds. */
@@ -21,14 +20,14 @@ typedef struct psc_columns_goal {
 
 typedef struct psc_columns {
     psc_columns_goal goal;
-    int32_t capacity; /* of a working set; 0 if the method does not suit, or has ended */
-    bool is_determined;
-    double failed_budget;
-    bool may_speculate, takes_all, is_singular; /* the last: the whole Gram matrix is */
-    double gain;                                /* that the last model still promised */
+    psc_column_choice choice;
     psc_columns_model model;
     psc_tableau *tableau;
-    double *steepness, *first_x, *last_x; /* by column; the last is where a budget ran out */
+    bool is_determined; /* there is an objective, or at most one point meets the rows, as a rule */
+    bool may_speculate;
+    double failed_budget;
+    double gain;              /* that the last model still promised */
+    double *first_x, *last_x; /* where an attempt began, and where its budget ran out */
 } psc_columns;
 
 typedef enum psc_columns_outcome {
@@ -47,7 +46,9 @@ void psc_columns_init(psc_columns *self, psc_run *run, psc_columns_goal goal);
 psc_columns_outcome psc_solve_on_columns(psc_columns *self, psc_run *run, double budget,
                                          psc_direct *rival);
 
-/* Whether there are enough equalities to leave at most one feasible point, as a rule. */
-bool psc_is_determined(const psc_run *run);
+/* After it has settled: multipliers whose slopes on the free variables vanish beside their own
+ * size, as a proof needs. Those of the point only vanish beside the size of x. NULL if there are
+ * none. */
+double *psc_columns_multipliers(psc_columns *self, psc_run *run);
 
 #endif

@@ -79,13 +79,23 @@ static void add_terms(psc_columns_model *self) {
 
 static bool factorise_in_place(psc_columns_model *self) {
     int32_t order = self->system.columns;
-    if (!psc_dense_factorise(&self->dense, order, (psc_block){self->factor, order}, self->target,
-                             self->pivots))
-        return false;
-    for (self->system.regular = 0; self->system.regular < order &&
-                                   sqrt(self->pivots[self->system.regular]) > PSC_REGULAR_PIVOT;)
-        self->system.regular++;
-    return true;
+    return psc_dense_factorise(&self->dense, order, (psc_block){self->factor, order}, self->target,
+                               self->pivots);
+}
+
+/* Whether the first `count` columns have no small singular value, by inverse iteration. The pivots
+ * would not tell: those of 13 powers of t are above 1e-5, with a singular value of 1e-9. */
+static bool is_conditioned(psc_columns_model *self, int32_t count) {
+    enum { ROUNDS = 3 };
+    psc_space space = {count, 1};
+    for (int32_t a = 0; a < count; a++)
+        self->move[a] = psc_noise(11, a);
+    for (int round = 0; round < ROUNDS; round++) {
+        psc_combine(space, self->move, 1 / psc_norm(space, self->move), self->move, 0, self->move);
+        psc_dense_solve(&self->dense, count, (psc_block){self->factor, self->system.columns},
+                        self->pivots, self->move);
+    }
+    return psc_norm(space, self->move) * PSC_REGULAR_PIVOT * PSC_REGULAR_PIVOT < 1;
 }
 
 /* Shell's method, since qsort may allocate. The widest margin comes first. */
@@ -127,7 +137,8 @@ static bool factorise_sorted(psc_columns_model *self, const psc_run *run,
     return factorise_in_place(self);
 }
 
-static bool factorise_gram(psc_columns_model *self, psc_run *run, const psc_domain *domain) {
+static bool factorise_gram(psc_columns_model *self, psc_run *run, const psc_domain *domain,
+                           int32_t held) {
     psc_small_system *system = &self->system;
     int64_t order = system->rows = system->columns;
     bool sorts = order >= PSC_SORTED_ORDER && !system->share;
@@ -138,8 +149,12 @@ static bool factorise_gram(psc_columns_model *self, psc_run *run, const psc_doma
         return false;
     add_terms(self);
     psc_copy((psc_space){sorts * order * order, 1}, system->r, self->factor);
-    if (!factorise_in_place(self) ||
-        (sorts && psc_is_regular(self) && !factorise_sorted(self, run, domain)))
+    if (!factorise_in_place(self))
+        return false;
+    system->regular = is_conditioned(self, system->columns) ? system->columns
+                      : is_conditioned(self, held)          ? held
+                                                            : 0;
+    if (sorts && psc_is_regular(self) && !factorise_sorted(self, run, domain))
         return false;
     for (int64_t a = 0; a < order; a++) {
         double *row = system->r + a * system->width, root = sqrt(self->pivots[a]);
@@ -167,6 +182,12 @@ static void load_row(const psc_columns_model *self, const psc_matrix *matrix, in
 static double cost_of_q(const psc_columns_model *self, double rank) {
     return (double)self->height * self->system.columns *
            (PSC_Q_ENTRY_COST + PSC_Q_PRODUCT_COST * rank);
+}
+
+static bool may_take_q(const psc_columns_model *self) {
+    int32_t order = self->system.columns;
+    return self->q && (int64_t)self->height * order <= self->q_entries &&
+           cost_of_q(self, order) <= self->q_budget;
 }
 
 static bool factorise_q(psc_columns_model *self, psc_run *run) {
@@ -205,18 +226,25 @@ static void find_curvatures(psc_columns_model *self, psc_run *run) {
 }
 
 bool psc_factorise_columns(psc_columns_model *self, psc_run *run, const psc_domain *domain,
-                           int32_t order, bool may_be_singular) {
+                           psc_working_columns set, bool may_be_singular) {
+    const int32_t order = set.order;
     bool was_singular = self->is_orthogonal && !psc_is_regular(self);
     self->system.columns = order;
     self->system.width = padded(order);
     find_curvatures(self, run);
-    bool has_room = (int64_t)self->height * order <= self->q_entries;
+    bool has_room = may_take_q(self);
     self->is_orthogonal = has_room && (cost_of_q(self, order) <= PSC_SLIGHT_COST / 8 ||
                                        (was_singular && may_be_singular));
-    if (!self->is_orthogonal && !factorise_gram(self, run, domain))
+    if (!self->is_orthogonal && !factorise_gram(self, run, domain, set.held))
         return false;
     self->is_orthogonal |= has_room && !psc_is_regular(self) && may_be_singular;
-    return !self->is_orthogonal || factorise_q(self, run);
+    if (!self->is_orthogonal)
+        return true;
+    bool is_done = factorise_q(self, run);
+    if (!psc_is_regular(self))
+        self->system.regular =
+            may_be_singular ? (int32_t)psc_min_count(self->system.regular, set.held) : 0;
+    return is_done;
 }
 
 /* Q^T side, for the weights that were in the workspace, or are there now. */
@@ -270,4 +298,23 @@ double psc_columns_gain(psc_columns_model *self, const double *z) {
         gain += change * ((system->cost ? 0 : self->pivots[a]) - change / 2);
     }
     return gain;
+}
+
+double *psc_orthogonal_weights(psc_columns_model *self, psc_run *run, int32_t order) {
+    self->system.columns = order;
+    self->system.width = padded(order);
+    find_curvatures(self, run);
+    if (!may_take_q(self) || !factorise_q(self, run))
+        return NULL;
+    const psc_block q = {self->q, self->height};
+    project_side(self, run);
+    self->dense.kernels->subtract(self->height, self->system.rows, q, self->pivots, self->side);
+    self->dense.kernels->dots(self->height, self->system.rows, q, self->side, self->pivots);
+    self->dense.kernels->subtract(self->height, self->system.rows, q, self->pivots, self->side);
+    for (int64_t i = 0, row = 0; i < run->workspace.shards.rows.length; i++) {
+        double y = self->roots[i] > 0 ? -self->roots[i] * self->side[row++] : 0;
+        self->roots[i] =
+            isfinite(psc_at(y > 0 ? run->options->upper : run->options->lower, i)) ? y : 0;
+    }
+    return self->roots;
 }
