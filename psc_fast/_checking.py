@@ -120,4 +120,5 @@ def implied_box(
         usable = by_row(is_open) == is_open
         np.minimum.at(upper, column[usable & (a > 0)], bound[usable & (a > 0)])
         np.maximum.at(lower, column[usable & (a < 0)], bound[usable & (a < 0)])
-    return lower, upper
+    # Where no point is left, the sides cross, and must not lead out of the box.
+    return np.minimum(lower, box[1]), np.maximum(upper, box[0])

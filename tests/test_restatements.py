@@ -17,6 +17,7 @@ from restatements.judge import FALSE, judge
 from restatements.seeds import FAMILIES, THOUSAND, draw
 
 import psc_fast as psc
+from psc_fast._checking import implied_box
 
 
 @pytest.fixture(scope="module")
@@ -186,3 +187,11 @@ def test_models_whose_bounds_come_and_go_end_a_fit():
 def test_a_descent_that_rounding_stops_on_a_ray_is_not_optimal():
     case, _ = draw(2814).build()
     assert case.least == -np.inf and case.fit(threads=1, max_iter=300).status != "optimal"
+
+
+def test_a_bound_is_verified_where_no_point_is_below_it_and_the_implied_sides_cross():
+    A, problem = np.array([[1.0, 1.0]]), {"lower": 4, "upper": 4, "domain": psc.Box(0, 1)}
+    rows = np.array([4.0 - 1.999]), np.array([4.0 + 1.999])
+    lower, upper = implied_box(sp.csr_array(A), rows, (np.zeros(2), np.ones(2)))
+    assert np.array_equal(lower, [1, 1]) and np.array_equal(upper, [1, 1])
+    assert psc.check_certificate(A, psc.fit(A, **problem), **problem)

@@ -31,9 +31,12 @@ static double steepness_of(const psc_column_choice *self, const psc_run *run, in
     double slope = fabs(descent->reduced[j]) * run->metric.inverse[j];
     if (slope == 0 || psc_lower_side(descent->domain, j) == psc_upper_side(descent->domain, j))
         return -INFINITY;
-    double draw = self->is_singular ? psc_noise((uint64_t)run->point.stamp, j) : 1,
-           square = draw * draw;
-    return (descent->free[j] > 0 ? square * square * square + DBL_EPSILON : -1) * slope;
+    if (descent->free[j] == 0)
+        return -slope;
+    return self->is_singular
+               ? slope *
+                     (pow(psc_noise((uint64_t)run->point.stamp, j), PSC_DRAW_POWER) + DBL_EPSILON)
+               : slope;
 }
 
 /* Among equally steep variables the first are taken. */

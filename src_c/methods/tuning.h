@@ -49,6 +49,9 @@ enum { PSC_SHORTEST_PERIOD = 4, PSC_LONGEST_OUTLOOK = 16 };
  * the third (128 MB). A matrix with longer sides is tried if it has that share of its entries. */
 enum { PSC_FEWEST_COLUMNS = 32, PSC_MOST_COLUMNS = 2048, PSC_MOST_Q_ENTRIES = 1 << 24 };
 #define PSC_FULL_SHARE 0.2
+/* The even power of a random number that weighs a slope among dependent columns. From 6 to 60 a run
+ * takes as many steps. */
+#define PSC_DRAW_POWER 20
 /* The method ends after that many steps, or that many short ones. Those that settle take half. */
 enum { PSC_COLUMN_STEPS = 100, PSC_SHORT_COLUMN_STEPS = 4 };
 /* `auto` takes the penalty as least once a step gains this share of it, or the square of that share
