@@ -7,6 +7,7 @@ enum { MOST_PARTS = 8, COPY_ENTRIES = 1 << 21 };
  */
 enum { TILE_ROWS = 24, BLOCK_COLUMNS = 16 * TILE_ROWS };
 enum { BAND_COLUMNS = 96 };    /* the fewest that repay a thread for packing the rows again */
+enum { RUN_ROWS = 32 };        /* weighted rows often lie together, so the parts take turns */
 #define SPAN_OPERATIONS 0x1p28 /* of each part, between two polls */
 
 static int32_t padded(int32_t order) {
@@ -47,7 +48,8 @@ typedef struct job {
     double short_row;    /* one with fewer entries is added pair by pair */
     int parts;           /* copies of the sum */
     int groups, bands;   /* a task takes every groups-th part, and of it every bands-th strip */
-    int64_t first, span; /* in this round, part p has `span` rows from first + p span on */
+    int64_t span;        /* the weighted rows of each part, in a round */
+    int64_t first, last; /* the rows of this round */
 } job;
 
 typedef struct worker {
@@ -189,13 +191,13 @@ static void run_task(const void *context, int task) {
                 {self->panels + task * panel_size(self->capacity), b->map.order},
                 self->row_values + row_offset,
                 self->row_places + row_offset};
+    int64_t run = psc_min_count(RUN_ROWS, b->span), last = b->last;
     for (int part = task % b->groups; part < b->parts; part += b->groups) {
-        int64_t first = b->first + part * b->span;
-        int64_t last = psc_min_count(first + b->span, self->shards->matrix->rows);
         w.sum = copy_of_part(b, part);
-        for (int64_t i = first; i < last; i++)
-            if (!b->weights || b->weights[i] != 0)
-                read += add_row(&w, i, b->weights ? b->weights[i] : 1);
+        for (int64_t first = b->first + part * run; first < last; first += b->parts * run)
+            for (int64_t i = first; i < psc_min_count(first + run, last); i++)
+                if (!b->weights || b->weights[i] != 0)
+                    read += add_row(&w, i, b->weights ? b->weights[i] : 1);
         add_panel(&w);
     }
     *psc_reads_of(self->shards, task) = w.band == 0 ? (double)read : 0;
@@ -250,6 +252,15 @@ static void plan_tasks(job *b, const psc_shards *shards) {
     b->span = 1 + matrix->rows / (b->parts * rounds);
 }
 
+/* A round ends by adding each part's panel, however empty, so rows without a weight do not count.
+ */
+static int64_t end_of_round(const job *b, int64_t rows) {
+    int64_t last = b->first;
+    for (int64_t left = b->parts * b->span; left > 0 && last < rows; last++)
+        left -= !b->weights || b->weights[last] != 0;
+    return last;
+}
+
 static void add_copies(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const job *b = context;
     (void)totals;
@@ -272,7 +283,8 @@ bool psc_sum_gram_matrix(const psc_gram_matrix *self, const double *weights, psc
     plan_tasks(&b, shards);
     for (int part = 0; part < b.parts; part++)
         psc_fill(square, copy_of_part(&b, part), 0);
-    for (; b.first < matrix->rows && !psc_poll(shards->control); b.first += b.parts * b.span) {
+    for (; b.first < matrix->rows && !psc_poll(shards->control); b.first = b.last) {
+        b.last = end_of_round(&b, matrix->rows);
         psc_run_tasks(b.groups * b.bands, run_task, &b);
         for (int task = 0; task < b.groups * b.bands; task++)
             shards->passes += *psc_reads_of(shards, task) / fmax((double)matrix->nonzeros, 1);
