@@ -48,8 +48,10 @@ static double plan_repair(psc_evidence *evidence, const psc_plane *plane, double
            (cost > 0 ? margin / (4 * cost) : amount + sqrt(plane->work) / bounding_row->p_norm);
 }
 
-/* The repair for a proof that looks worth trying, or -1. */
-static double plan_proof(psc_evidence *evidence, const psc_plane *plane, double farkas_margin) {
+/* The repair for a proof that looks worth trying, or -1. A working set's steps cost far less than a
+ * proof that fails, so it goes on until the slope needs none of the estimate's allowance. */
+static double plan_proof(psc_evidence *evidence, const psc_plane *plane, const psc_point *point) {
+    double farkas_margin = point->summary.farkas_margin;
     if (evidence->is_proved || !(farkas_margin > 0) ||
         psc_shards_of(evidence->user)->matrix->adjoint_is_wrong)
         return -1;
@@ -57,7 +59,7 @@ static double plan_proof(psc_evidence *evidence, const psc_plane *plane, double 
     if (!(farkas_margin > gap.near))
         return -1;
     double slope = gap.open / sqrt(plane->work);
-    bool is_flat = psc_is_flat(evidence, slope);
+    bool is_flat = psc_is_flat(evidence, point->is_modelled ? PSC_FLAT_ALLOWANCE * slope : slope);
     bool is_stopped = farkas_margin > gap.near + gap.far;
     /* Towards an open side, a slope of zero is not safely signed without a repair. */
     bool needs_no_repair = is_stopped && evidence->failed_attempts == 0;
@@ -123,7 +125,7 @@ static void bound_penalty(psc_evidence *evidence, const psc_evaluator *evaluator
 static void judge(psc_evidence *evidence, psc_evaluator *evaluator, const psc_point *point,
                   const double *x, psc_metric metric, bool is_user_penalty) {
     psc_plane plane = plane_of(evidence, x, point->g, &point->summary, metric);
-    double repair = plan_proof(evidence, &plane, point->summary.farkas_margin);
+    double repair = plan_proof(evidence, &plane, point);
     if (repair >= 0 && fetch_weights(evaluator, point))
         attempt_proof(evidence, &plane, evaluator->workspace->w, repair);
     if (is_user_penalty)

@@ -39,9 +39,12 @@ static inline double psc_leeway(const psc_evidence *evidence) {
 /* A^T y counts as zero below this share of |A|^T |y|: a few thousand roundings. */
 #define PSC_ZERO_SLOPE 1e-12
 
-/* The estimate of that which needs no pass. `slope` is relative to the root of y . violation. */
+/* The estimate of that which needs no pass. `slope` is relative to the root of y . violation, which
+ * |A|^T |y| often exceeds by this much. */
+#define PSC_FLAT_ALLOWANCE 4
+
 static inline bool psc_is_flat(const psc_evidence *evidence, double slope) {
-    return slope <= 4 * PSC_ZERO_SLOPE * psc_leeway(evidence);
+    return slope <= PSC_FLAT_ALLOWANCE * PSC_ZERO_SLOPE * psc_leeway(evidence);
 }
 
 #endif

@@ -38,10 +38,23 @@ static int64_t count_finite(psc_space space, sides box) {
     return count;
 }
 
-static void tighten_by_all_rows(const psc_implication *given, sides known, sides next) {
+/* Of nonzero entries. It may miss some such rows. */
+static bool has_two_entries(const psc_matrix *matrix, int64_t row) {
+    if (matrix->signs[row] == (PSC_HAS_POSITIVE | PSC_HAS_NEGATIVE))
+        return true;
+    int64_t k = psc_row_start(matrix, row);
+    return psc_row_start(matrix, row + 1) - k >= 2 && psc_entry_value(&matrix->given, k) != 0 &&
+           psc_entry_value(&matrix->given, k + 1) != 0;
+}
+
+/* Where no side is known, only a row with one entry tells anything. */
+static void tighten_by_all_rows(const psc_implication *given, bool is_open, sides known,
+                                sides next) {
     const psc_matrix *matrix = psc_shards_of(given->user)->matrix;
     const psc_tolerance *bounds = given->user->tolerance;
     for (int64_t i = 0; i < matrix->rows; i++) {
+        if (is_open && has_two_entries(matrix, i))
+            continue;
         double limits[] = {-psc_at(bounds->lower, i), psc_at(bounds->upper, i)};
         for (int side = 0; side < 2; side++) {
             double limit = limits[side];
@@ -68,7 +81,7 @@ bool psc_imply_box(const psc_implication *given, const double *x, double *const 
     for (int round = 0; round < ROUNDS && finite > before && finite < 2 * space.length; round++) {
         psc_copy(space, known.side[0], next.side[0]);
         psc_copy(space, known.side[1], next.side[1]);
-        tighten_by_all_rows(given, known, next);
+        tighten_by_all_rows(given, finite == 0, known, next);
         before = finite;
         finite = count_finite(space, next);
     }
