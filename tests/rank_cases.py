@@ -63,6 +63,7 @@ CASES = {
         for n in (20, 50)
     },
     "late steps": case(False, size=(24000, 500, 30), cuts="even", domain=psc.Box(0, 0.6)),
+    "opening": case(True, size=(60000, 300, 24), cuts="first empty", threads=1),
     "screened on one rank, feasible": case(True, size=SCREENED, threads=2),
     "screened on one rank, infeasible": case(False, size=SCREENED, threads=2),
 }

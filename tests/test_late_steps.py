@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.optimize
 import scipy.sparse as sp
 
@@ -102,3 +103,34 @@ def test_units_repeats_and_callbacks_leave_the_bits(make):
     scaled = psc.solve(unit * A, lower=unit * lower, upper=unit * upper, **options)
     np.testing.assert_array_equal(watched.x, first.x)
     np.testing.assert_array_equal(scaled.x, first.x)
+
+
+def test_a_patch_finds_weak_directions_on_few_variables():
+    """Some columns come in near twins, which a scale for each variable cannot tell apart."""
+    rng = np.random.default_rng(4)
+    places = rng.integers(0, [[20_000], [2100]], (2, 400_000))
+    A = sp.csc_array((rng.standard_normal(400_000), tuple(places)))
+    twins = A[:, :100].copy()
+    gaps = np.repeat(np.geomspace(3e-3, 0.1, 100), np.diff(twins.indptr))
+    twins.data *= 1 + gaps * rng.standard_normal(twins.nnz)
+    A = sp.hstack([A, twins], format="csr")
+    b = A @ rng.standard_normal(2200) + rng.normal(0, 0.1, 20_000)
+    options = {"lower": b, "upper": b, "max_iter": 110}
+    plain, default = psc.solve(A, **options, _screen=False), psc.solve(A, **options)
+    residual = A @ scipy.linalg.solve((A.T @ A).toarray(), A.T @ b, assume_a="pos") - b
+    least = residual @ residual / 2
+    assert default.penalty - least < 0.05 * (plain.penalty - least)
+
+
+def test_long_even_rows_sleep_through_moves_of_single_variables():
+    """Rows of one entry feel all of such a move, and must still be met."""
+    rng = np.random.default_rng(5)
+    rays = imaging.parallel_beam(128, 40).tocsr()
+    A = sp.vstack([rays, sp.eye_array(128 * 128, format="csr")[::500]], format="csr")
+    disc = 0.5 * (np.hypot(*np.mgrid[-64:64, -64:64]) < 50)
+    y = A @ disc.ravel() + rng.uniform(-0.2, 0.2, A.shape[0])
+    problem = {"lower": y - 0.21, "upper": y + 0.21, "domain": psc.Box(0, 1)}
+    result = psc.solve(A, **problem, noise_level=1e-300)  # without the opening
+    assert result.status == "feasible"
+    assert abs(A @ result.x - y).max() <= 0.21 + 1e-3
+    assert result.passes < 0.44 * result.evaluations

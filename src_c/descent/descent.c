@@ -23,6 +23,7 @@ void psc_descent_init(psc_descent *descent, psc_evaluator *evaluator, const psc_
 void psc_descent_restart(psc_descent *descent) {
     psc_history_clear(&descent->history);
     psc_review_restart(&descent->review);
+    psc_patch_forget(&descent->newton.patch);
     descent->scaling.is_stale = true;
     descent->safe_step = 0;
     descent->stretch = 1;
@@ -165,20 +166,22 @@ static void align_with_face(const search *s) {
 }
 
 /* Accepts only a fall in proportion to what the paper's step promises. Without pairs the direction
- * is the gradient, which is worth trying only where the paper's step has another metric. */
+ * is the gradient, which is worth trying where the paper's step has another metric, and after the
+ * opening, where the long step may be far too long. */
 static bool quasi_newton_step(const search *s) {
     psc_descent *d = s->d;
     bool has_two_metrics = psc_has_two_metrics(&d->scaling);
-    bool has_pairs =
-        (d->safe_step > 0 || has_two_metrics) &&
-        psc_history_apply(&d->history, &d->newton, d->free, s->has_pinned, d->slope, d->direction);
-    if (!has_pairs && !has_two_metrics)
+    bool has_pairs = (d->safe_step > 0 || has_two_metrics) &&
+                     psc_history_apply(&d->history, &d->newton, d->free, s->has_pinned, d->slope,
+                                       d->direction, d->trial->g);
+    bool has_opened = d->safe_step > 0 && d->history.added == 0;
+    if (!has_pairs && !has_two_metrics && !has_opened)
         return false;
     if (!psc_is_box(d->domain))
         align_with_face(s);
     double paper_step = d->safe_step > 0 ? d->safe_step : 1;
     double promised = place_paper_step(s, paper_step).squares / paper_step;
-    double length = has_pairs ? d->stretch : fmin(s->long_step, 1);
+    double length = has_pairs ? d->stretch : fmin(s->long_step, has_opened ? d->stretch : 1);
     /* A flat direction in the pairs can make the step far too long, again and again. */
     int trials = d->has_failed ? 4 * QUASI_NEWTON_TRIALS : QUASI_NEWTON_TRIALS;
     d->has_failed = false;
@@ -295,7 +298,24 @@ static bool retry_on_all_rows(const search *s) {
     psc_copy(s->space, d->trial->x, d->point->x);
     if (!psc_evaluate(d->evaluator, d->trial, PSC_GRADIENT | PSC_ALL_ROWS))
         return false;
+    if (psc_value_of(d->trial) > psc_value_of(d->point) + s->noise)
+        d->record_penalty = INFINITY; /* it was set without those rows */
     d->has_old = d->review.set.is_live = false;
+    return true;
+}
+
+/* Only the first step may be one. It leaves no pair: its move is too long and too rough. */
+static bool opening_step(const search *s) {
+    psc_descent *d = s->d;
+    bool may_open = d->may_open;
+    d->may_open = false;
+    if (!may_open || !psc_open_with_subsets(d) || !psc_is_finite(d->trial))
+        return false;
+    d->fall = psc_value_of(d->point) - psc_value_of(d->trial);
+    if (!(d->fall > s->noise))
+        return false;
+    d->safe_step = s->long_step;
+    d->stretch = 1 / psc_violated_share(d, d->trial);
     return true;
 }
 
@@ -307,7 +327,9 @@ bool psc_descent_step(psc_descent *descent) {
         if (!descent->has_old)
             s = look_around(descent);
     }
-    bool progressing = is_progressing(&s), moved = progressing && quasi_newton_step(&s);
+    bool progressing = is_progressing(&s);
+    bool has_opened = progressing && opening_step(&s);
+    bool moved = has_opened || (progressing && quasi_newton_step(&s));
     if (!moved && retry_on_all_rows(&s)) {
         psc_swap_points(descent->point, descent->trial);
         return psc_descent_step(descent); /* once: the point is no guess now */
@@ -318,6 +340,8 @@ bool psc_descent_step(psc_descent *descent) {
         psc_swap_points(descent->point, descent->trial);
     descent->fall = moved ? fabs(descent->fall) : 0;
     psc_review_step(&descent->review, descent->fall);
+    if (has_opened)
+        psc_review_opening(&descent->review);
     descent->steps += moved;
     return moved;
 }

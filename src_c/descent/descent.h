@@ -22,6 +22,8 @@ typedef struct psc_review {
 
     int64_t built; /* the step of the last Newton model */
     double read_when_built;
+    int64_t looked; /* the step of the last look for a patch */
+    double read_when_patched;
 } psc_review;
 
 typedef struct psc_descent {
@@ -35,6 +37,7 @@ typedef struct psc_descent {
     psc_review review;
     double accuracy; /* the share of the value that the last steps are expected to gain */
     double *reduced, *free, *direction, *old_x, *old_reduced;
+    bool may_open; /* set by a method that lets its first step go most of the way: see opening.c */
     bool has_old;
     bool has_failed;  /* the last quasi-Newton search */
     double safe_step; /* of the paper's step, in its metric; 0 until the first is taken */
@@ -56,8 +59,9 @@ void psc_descent_restart(psc_descent *descent);
 /* Keeps the curvature that it has learnt, for a penalty whose bounds have moved a little. */
 void psc_descent_resume(psc_descent *descent);
 
-/* Collective. From an evaluated point to a better one. False, with the point unchanged, if the
- * solve is halted or rounding leaves no progress to make. */
+/* Collective. From an evaluated point to a better one. False if rounding leaves no progress to
+ * make, or the solve is halted. The point is then unchanged, unless a halt cut the opening short.
+ */
 bool psc_descent_step(psc_descent *descent);
 
 /* Collective. Sets `free`, `reduced`, `slope` and `size` for the point. */
@@ -69,10 +73,19 @@ double psc_descent_follow(psc_descent *descent, const double *direction);
 
 /* Shared within this folder. A review may evaluate the point anew, and is false if halted. */
 void psc_review_restart(psc_review *review);
+void psc_review_opening(psc_review *review);
 void psc_review_step(psc_review *review, double fall);
 bool psc_evaluate_trial(psc_descent *descent);
 bool psc_review_is_due(const psc_descent *descent);
 bool psc_hold_review(psc_descent *descent);
+
+/* Collective. The share of the entries in violated rows, at the point that was evaluated last; 1 if
+ * it is not known. A variable's curvature is about that, in the metric. */
+double psc_violated_share(const psc_descent *descent, const psc_point *point);
+
+/* From the point to an evaluated trial, by sweeps over subsets of the rows. False if they do not
+ * suit the problem or the solve is halted. Overwrites `direction`, and forgets the old point. */
+bool psc_open_with_subsets(psc_descent *descent);
 
 /* The size of x and of its violation together, in the metric. */
 static inline double psc_size_of(psc_space space, psc_metric metric, const double *x, double work) {

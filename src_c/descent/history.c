@@ -110,19 +110,18 @@ static int first_loop(const psc_history *history, psc_stage *s, used_pair *used)
 
 /* Returns y . M^-1 y for the newest pair. */
 static double apply_newton(const psc_history *history, psc_newton *newton, const double *free,
-                           used_pair newest, psc_stage *s, double *scratch) {
+                           used_pair newest, psc_stage *s, double *q, double *y) {
     sweep(history, history->kernels->stage, s);
     s->factor = 0;
-    widen(history, scratch, 1, history->q);
-    psc_newton_apply(newton, history->space, free, scratch);
-    narrow(history, history->q, 1, scratch);
-    widen(history, scratch, 1, newest.pair->y);
-    return fmax(newest.yy - psc_newton_discount(newton, history->space, free, scratch),
-                1e-6 * newest.yy);
+    widen(history, q, 1, history->q);
+    widen(history, y, 1, newest.pair->y);
+    double discount = psc_newton_apply(newton, history->space, free, q, y);
+    narrow(history, history->q, 1, q);
+    return fmax(newest.yy - discount, 1e-6 * newest.yy);
 }
 
 bool psc_history_apply(const psc_history *history, psc_newton *newton, const double *free,
-                       bool has_pinned, double slope, double *q) {
+                       bool has_pinned, double slope, double *q, double *scratch) {
     used_pair used[PSC_MAX_PAIRS];
     psc_stage s = {history->q, has_pinned ? history->free : NULL, .u = history->q};
     narrow(history, history->q, inverse_unit(slope), q);
@@ -131,7 +130,9 @@ bool psc_history_apply(const psc_history *history, psc_newton *newton, const dou
     int count = first_loop(history, &s, used);
     if (count == 0)
         return false;
-    double yy = newton->is_ready ? apply_newton(history, newton, free, used[0], &s, q) : used[0].yy;
+    double yy = psc_newton_shapes_steps(newton)
+                    ? apply_newton(history, newton, free, used[0], &s, q, scratch)
+                    : used[0].yy;
     double scale = BOLDNESS * used[0].sy / yy; /* the second loop works on q / scale */
     while (count-- > 0) {
         s.v = used[count].pair->y;

@@ -42,6 +42,6 @@ void psc_history_add(psc_history *history, psc_step step, bool has_newton_model)
 /* q <- H q, for q of about the size `slope` that is zero where `free` is. H starts from the Newton
  * model if that is ready. False, with q unchanged, if no pair has curvature. */
 bool psc_history_apply(const psc_history *history, psc_newton *newton, const double *free,
-                       bool has_pinned, double slope, double *q);
+                       bool has_pinned, double slope, double *q, double *scratch);
 
 #endif

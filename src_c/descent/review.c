@@ -3,6 +3,8 @@
  * built only when the work that went before has been worth more than it costs. */
 #include "descent/descent.h"
 
+#include "descent/tuning.h"
+
 enum { SHORTEST_PERIOD = 4, SHORTEST_SET_PERIOD = 17, LONGEST_PERIOD = 48, LONG_RUN = 128 };
 enum { YOUNG = 6 }; /* the steps that a working set needs to repay its copy */
 
@@ -16,6 +18,12 @@ void psc_review_restart(psc_review *review) {
     review->last = review->steps;
     review->next = review->steps + SHORTEST_PERIOD;
     review->fall = review->fallen = 0;
+}
+
+/* The opening's fall tells nothing of the steps to come, and it stands for the first few. */
+void psc_review_opening(psc_review *review) {
+    psc_review_restart(review);
+    review->next -= SHORTEST_PERIOD / 2;
 }
 
 void psc_review_step(psc_review *review, double fall) {
@@ -48,9 +56,11 @@ bool psc_review_is_due(const psc_descent *descent) {
            descent->slope < PRECISION * review->slope;
 }
 
-static bool evaluate_anchor(psc_descent *d, int requests) {
+static bool evaluate_anchor(psc_descent *d) {
+    if (psc_take_as_anchor(&d->review.set, d->evaluator, d->point))
+        return true;
     psc_copy(psc_shards_of(d->evaluator)->columns, d->trial->x, d->point->x);
-    if (!psc_evaluate_anchor(&d->review.set, d->evaluator, d->trial, requests))
+    if (!psc_evaluate_anchor(&d->review.set, d->evaluator, d->trial))
         return false;
     psc_swap_points(d->point, d->trial);
     d->has_old = false;
@@ -75,8 +85,8 @@ static trend find_trend(const psc_descent *d) {
     if (!(t.present_fall < SLOW * value) && review->steps < LONG_RUN)
         t.steps_to_come = 0;
     t.period = psc_min_count(review->steps / 4, LONGEST_PERIOD);
-    t.period = psc_max_count(t.period,
-                             t.steps_to_come > 3 * YOUNG ? SHORTEST_SET_PERIOD : SHORTEST_PERIOD);
+    t.period = psc_max_count(t.period, t.steps_to_come > PSC_STEPS_FOR_A_SET ? SHORTEST_SET_PERIOD
+                                                                             : SHORTEST_PERIOD);
     return t;
 }
 
@@ -87,6 +97,14 @@ static bool can_take_census(const psc_descent *d) {
 
 static psc_census take_census(const psc_descent *d, psc_margins margins) {
     return psc_take_census(&d->review.set, d->evaluator, d->domain, d->metric, d->point, margins);
+}
+
+double psc_violated_share(const psc_descent *d, const psc_point *point) {
+    if (!can_take_census(d))
+        return 1;
+    psc_census census = psc_take_census(&d->review.set, d->evaluator, d->domain, d->metric, point,
+                                        (psc_margins){0, 0});
+    return fmax(census.entries, 1) / psc_shards_of(d->evaluator)->matrix->total_nonzeros;
 }
 
 /* A fall of f moves the scaled rows by sqrt(2 f) in all, and the slopes by about as much. */
@@ -141,14 +159,38 @@ static bool newton_is_due(psc_descent *d, trend t) {
            entries_read(d) - review->read_when_built >= cost;
 }
 
+static bool fetch_weights(psc_descent *d) {
+    psc_point copy = *d->point;
+    return psc_evaluate(d->evaluator, &copy, PSC_KEEP_W);
+}
+
 static bool build_newton(psc_descent *d) {
     psc_review *review = &d->review;
-    psc_point copy = *d->point;
-    if (!psc_evaluate(d->evaluator, &copy, PSC_KEEP_W))
+    if (!fetch_weights(d))
         return false;
     psc_newton_build(&d->newton, d->evaluator, d->metric, d->free, review->active);
     review->built = review->steps;
     review->read_when_built = entries_read(d);
+    return true;
+}
+
+/* The net move over many steps shows the weak directions. False if halted. */
+static bool renew_patch(psc_descent *d, trend t) {
+    psc_review *review = &d->review;
+    int32_t order = psc_patch_order(&d->newton, review->active);
+    if (order == 0 || (double)review->steps < PSC_PATCH_GROWTH * (double)review->looked)
+        return true;
+    double least_share = psc_patch_look(&d->newton.patch, d->metric, d->point->x, d->free, order);
+    double cost = psc_patch_cost(psc_shards_of(d->evaluator)->matrix, review->active, order);
+    double work =
+        fmin(entries_read(d) - review->read_when_patched, t.steps_to_come * review->active.entries);
+    review->looked = review->steps;
+    if (isinf(least_share) || work < PSC_WORK_A_PATCH * cost)
+        return true;
+    if (!fetch_weights(d))
+        return false;
+    psc_newton_build_patch(&d->newton, d->evaluator, d->metric, d->free, least_share);
+    review->read_when_patched = entries_read(d);
     return true;
 }
 
@@ -162,13 +204,13 @@ static void speed_up(psc_descent *d, trend t, double reach) {
     bool wants_set =
         review->set.is_live || (review->steps >= review->resumes && !has_whole_model(d) &&
                                 psc_suits_working_set(&review->set, d->evaluator, d->domain));
-    if (wants_set && d->point->stamp != review->set.anchor.stamp && !evaluate_anchor(d, 0))
+    if (wants_set && d->point->stamp != review->set.anchor.stamp && !evaluate_anchor(d))
         return;
     psc_census census =
         take_census(d, review->set.is_live ? margins_for(d, t, reach) : (psc_margins){0, 0});
     double share = census.violated / fmax(census.rows, 1);
     review->active = (psc_active){census.violated, share * census.entries, census.free};
-    if (newton_is_due(d, t) && !build_newton(d))
+    if ((newton_is_due(d, t) && !build_newton(d)) || !renew_patch(d, t))
         return;
     review->set.is_live &= !has_whole_model(d);
     if (wants_set && !has_whole_model(d))
@@ -180,7 +222,7 @@ bool psc_hold_review(psc_descent *d) {
     bool was_modelled = d->point->is_modelled;
     bool is_regular = review->steps >= review->next || has_outrun(review);
     double reach = review->set.is_live ? review->set.reach : 0;
-    if ((review->set.is_live || was_modelled) && !evaluate_anchor(d, 0))
+    if ((review->set.is_live || was_modelled) && !evaluate_anchor(d))
         return false;
     review->slope = d->slope;
     double value = psc_value_of(d->point);
@@ -190,7 +232,7 @@ bool psc_hold_review(psc_descent *d) {
     if (!is_regular)
         return true;
     trend t = find_trend(d);
-    if (review->set.is_live || (t.steps_to_come > 3 * YOUNG && can_take_census(d)))
+    if (review->set.is_live || (t.steps_to_come > PSC_STEPS_FOR_A_SET && can_take_census(d)))
         speed_up(d, t, reach);
     review->last = review->steps;
     review->next = review->steps + t.period;

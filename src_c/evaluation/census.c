@@ -39,21 +39,28 @@ typedef struct poll {
     const psc_point *point;
     psc_margins margins;
     double curvature; /* of every row, or 0 if they differ */
+    psc_screen screen;
 } poll;
 
-static double common_curvature(const psc_evaluator *e) {
+static poll poll_of(const psc_working_set *set, const psc_evaluator *e, const psc_domain *domain,
+                    psc_metric metric, const psc_point *point, psc_margins margins) {
     bool varies = e->weights.scale.each || e->normalize || e->hard.stiffness;
-    return varies ? 0 : e->weights.scale.all;
+    return (poll){set,       e, domain, metric, point, margins, varies ? 0 : e->weights.scale.all,
+                  *e->screen};
 }
 
 /* The screen knows each row's slack, or a little less for one that has slept. */
 static inline double slack_of(const poll *p, int64_t i) {
-    return p->evaluator->screen->wake[i] - p->evaluator->screen->clock;
+    return p->screen.wake[i] - p->screen.clock;
+}
+
+static inline double curvature_of(const poll *p, int64_t i) {
+    return p->curvature > 0 ? p->curvature : psc_row_stiffness(p->evaluator, i);
 }
 
 static inline bool row_is_in_play(const poll *p, int64_t i) {
-    double slack = slack_of(p, i) * psc_shards_of(p->evaluator)->matrix->row_norms[i];
-    double curvature = p->curvature > 0 ? p->curvature : psc_row_stiffness(p->evaluator, i);
+    double slack = slack_of(p, i) * p->screen.rates[i];
+    double curvature = curvature_of(p, i);
     return (curvature > 0) & (slack * fabs(slack) * curvature <= p->margins.row * p->margins.row);
 }
 
@@ -96,7 +103,7 @@ psc_census psc_take_census(const psc_working_set *set, const psc_evaluator *eval
                            const psc_domain *domain, psc_metric metric, const psc_point *point,
                            psc_margins margins) {
     psc_shards *shards = psc_shards_of(evaluator);
-    poll p = {set, evaluator, domain, metric, point, margins, common_curvature(evaluator)};
+    poll p = poll_of(set, evaluator, domain, metric, point, margins);
     psc_totals rows = psc_sweep(shards->count, shards->rows.length, rows_chunk, &p);
     psc_totals columns = psc_sweep(shards->count, shards->columns.length, columns_chunk, &p);
     psc_reduce(shards->control, rows.sum, PSC_COUNT(rows.sum), NULL, 0);
@@ -104,18 +111,30 @@ psc_census psc_take_census(const psc_working_set *set, const psc_evaluator *eval
                         rows.sum[2], columns.sum[1], rows.sum[3] + columns.sum[2]};
 }
 
+static void mark_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const poll p = *(const poll *)context;
+    const psc_matrix *matrix = psc_shards_of(p.evaluator)->matrix;
+    int64_t rows = 0, entries = 0;
+    for (int64_t i = begin; i < end; i++) {
+        bool is_in_play = row_is_in_play(&p, i);
+        p.set->has_row[i] = is_in_play;
+        rows += is_in_play;
+        entries += is_in_play * (psc_row_start(matrix, i + 1) - psc_row_start(matrix, i));
+    }
+    *totals = (psc_totals){.sum = {(double)rows, (double)entries}};
+}
+
+/* Returns their entries. */
 static double choose_rows(psc_working_set *set, const poll *p) {
-    const psc_matrix *matrix = psc_shards_of(p->evaluator)->matrix;
-    int64_t count = 0, entries = 0;
-    for (int64_t i = 0; i < matrix->rows; i++)
-        count += set->has_row[i] = row_is_in_play(p, i);
-    set->row = psc_draw(&set->pool, count + 1, sizeof *set->row);
-    set->row_count = 0;
-    for (int64_t i = 0; set->row && i < matrix->rows; set->row_count += set->has_row[i++])
-        set->row[set->row_count] = (int32_t)i;
-    for (int64_t r = 0; r < set->row_count; r++)
-        entries += psc_row_start(matrix, set->row[r] + 1) - psc_row_start(matrix, set->row[r]);
-    return (double)entries;
+    psc_space rows = psc_shards_of(p->evaluator)->rows;
+    psc_totals marked = psc_sweep(rows.threads, rows.length, mark_chunk, p);
+    int32_t *list = set->row = psc_draw(&set->pool, (int64_t)marked.sum[0] + 1, sizeof *set->row);
+    const unsigned char *has_row = set->has_row;
+    int64_t count = 0;
+    for (int64_t i = 0; list && i < rows.length; count += has_row[i++])
+        list[count] = (int32_t)i;
+    set->row_count = count;
+    return marked.sum[1];
 }
 
 /* The gaps keep a stride of a power of two from falling into few cache sets. */
@@ -146,10 +165,17 @@ static bool draw_vectors(psc_working_set *set) {
     return set->move != NULL;
 }
 
-static bool copy_rows(psc_working_set *set, psc_evaluator *evaluator, double entries) {
-    double sum = 0;
-    for (int64_t r = 0; r < set->row_count; r++)
-        sum += 1 / (set->rows.scale[r] = sqrt(psc_row_stiffness(evaluator, set->row[r])));
+static void scale_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const poll p = *(const poll *)context;
+    double *scale = p.set->rows.scale, sum = 0;
+    for (int64_t r = begin; r < end; r++)
+        sum += 1 / (scale[r] = sqrt(curvature_of(&p, p.set->row[r])));
+    totals->sum[0] = sum;
+}
+
+static bool copy_rows(psc_working_set *set, const poll *p, double entries) {
+    const psc_evaluator *evaluator = p->evaluator;
+    double sum = psc_sweep(set->threads, set->row_count, scale_chunk, p).sum[0];
     set->typical_inverse_scale = set->row_count ? sum / (double)set->row_count : 1;
     psc_selection selection = {set->row_count, set->column_count, set->row,
                                set->place,     set->rows.scale,   set->metric.inverse};
@@ -162,13 +188,13 @@ static bool copy_rows(psc_working_set *set, psc_evaluator *evaluator, double ent
 void psc_choose_working_set(psc_working_set *set, psc_evaluator *evaluator,
                             const psc_domain *domain, psc_metric metric, const psc_point *point,
                             psc_margins margins) {
-    poll p = {set, evaluator, domain, metric, point, margins, common_curvature(evaluator)};
+    poll p = poll_of(set, evaluator, domain, metric, point, margins);
     set->pool.used = 0;
     set->metric = metric;
     double entries = choose_rows(set, &p);
     choose_columns(set, &p);
-    bool fits = set->column_count <= MOST_COLUMNS && draw_vectors(set) &&
-                copy_rows(set, evaluator, entries);
+    bool fits =
+        set->column_count <= MOST_COLUMNS && draw_vectors(set) && copy_rows(set, &p, entries);
     double sums[] = {!fits, entries, (double)set->row_count};
     psc_reduce(psc_control_of(evaluator), sums, PSC_COUNT(sums), NULL, 0);
     set->entries = sums[1];

@@ -26,6 +26,7 @@ typedef struct pass {
     psc_row_filter filter;
     double *violation, *w; /* NULL: not wanted */
     bool is_tiled, fuses_scatter;
+    psc_subset subset;
 } pass;
 
 void psc_workspace_init(psc_workspace *workspace, psc_matrix *matrix, int threads,
@@ -69,11 +70,17 @@ static inline double at(strided s, int64_t i) {
     return s.values[i & s.mask];
 }
 
-/* Turns products into violations, keeps the violated rows only, and puts the others to sleep. */
-static void keep_violated(const pass *p, psc_batch *batch) {
+static inline void prefetch(strided s, int64_t i) {
+    psc_prefetch_item(s.values, i & s.mask, sizeof *s.values);
+}
+
+/* Turns products into violations, keeps the violated rows only, and puts the others to sleep. The
+ * next batch lies `ahead` rows on. */
+static void keep_violated(const pass *p, psc_batch *batch, int64_t ahead) {
     const psc_evaluator *e = p->evaluator;
     const strided lower = strided_of(&e->lower), upper = strided_of(&e->upper);
-    const double clock = e->screen ? e->screen->clock : 0, *norms = p->matrix->row_norms;
+    const double clock = e->screen ? e->screen->clock : 0;
+    const double *rates = e->screen ? e->screen->rates : NULL;
     double *out = p->violation, *wake = e->screen ? e->screen->wake : NULL;
     const double *shift = e->hard.shift; /* a shifted row is checked even if it does not pull */
     int64_t kept = 0;
@@ -81,8 +88,12 @@ static void keep_violated(const pass *p, psc_batch *batch) {
         int64_t i = batch->row[r];
         double product = batch->value[r], low = at(lower, i), high = at(upper, i);
         double violation = product - psc_clip(product, low, high);
-        if (wake)
-            wake[i] = clock + psc_min(high - product, product - low) / norms[i];
+        prefetch(lower, i + ahead);
+        prefetch(upper, i + ahead);
+        if (wake) {
+            psc_prefetch_item(rates, i + ahead, sizeof *rates);
+            wake[i] = clock + psc_min(high - product, product - low) / rates[i];
+        }
         if (out)
             out[i] = violation;
         batch->row[kept] = i;
@@ -235,7 +246,7 @@ static int64_t evaluate_block(const void *context, int shard, psc_rows rows, dou
     psc_walk_init(&walk, p->matrix, rows, p->filter);
     for (psc_batch *batch; (batch = psc_walk_next(&walk));) {
         read += find_products(p, layout, batch);
-        keep_violated(p, batch);
+        keep_violated(p, batch, walk.next->count ? walk.next->row[0] - batch->row[0] : 0);
         weigh(p, batch, &summary);
         for (int r = 0; p->w && r < batch->count; r++)
             p->w[batch->row[r]] = batch->value[r];
@@ -280,13 +291,20 @@ static const double *tiled_product(psc_workspace *work, psc_row_filter filter, c
     return work->products;
 }
 
+static const double *in_order_of_layout(psc_workspace *work, const double *x) {
+    if (!psc_is_shuffled(work->shards.matrix))
+        return x;
+    psc_shuffle(work->shards.columns, work->shuffled_x, x);
+    return work->shuffled_x;
+}
+
 static pass plan_pass(psc_evaluator *evaluator, const double *x, int requests) {
     psc_shards *shards = psc_shards_of(evaluator);
     psc_screen *screen = evaluator->screen;
     if (evaluator->target)
         return (pass){evaluator, shards->matrix, x, .violation = evaluator->violation,
                       .w = evaluator->workspace->w};
-    pass p = {evaluator, shards->matrix, .x = x};
+    pass p = {evaluator, shards->matrix, .x = x, .subset = PSC_ALL_BLOCKS};
     if (psc_is_operator(p.matrix) || evaluator->weights.weigh)
         p.products = whole_product(evaluator, x);
     if (screen && !screen->is_set && psc_largest_magnitude(shards->columns, x) == 0)
@@ -302,10 +320,8 @@ static pass plan_pass(psc_evaluator *evaluator, const double *x, int requests) {
     p.fuses_scatter = psc_can_fuse(shards) && (reads_rows || !p.matrix->tiles);
     if (requests & PSC_KEEP_W || (requests & PSC_GRADIENT && !p.fuses_scatter))
         p.w = evaluator->workspace->w;
-    if (psc_is_shuffled(p.matrix) && reads_rows) {
-        psc_shuffle(shards->columns, evaluator->workspace->shuffled_x, x);
-        p.x = evaluator->workspace->shuffled_x;
-    }
+    if (reads_rows)
+        p.x = in_order_of_layout(evaluator->workspace, x);
     return p;
 }
 
@@ -320,7 +336,7 @@ static psc_summary run_pass(const pass *p, double *g) {
     double *sum = p->fuses_scatter ? g : NULL;
     if (sum && psc_is_shuffled(p->matrix))
         sum = work->shuffled_g;
-    psc_each_block(shards, psc_all_rows(shards), evaluate_block, p, sum);
+    psc_each_block_of(shards, p->subset, evaluate_block, p, sum);
     if (sum && sum != g)
         psc_shuffle(shards->columns, g, sum);
     for (int shard = 0; shard < shards->count; shard++)
@@ -361,5 +377,17 @@ bool psc_evaluate(psc_evaluator *evaluator, psc_point *point, int requests) {
         evaluator->workspace->w_stamp = going ? point->stamp : -1;
     if (p.violation)
         evaluator->violation_stamp = going ? point->stamp : -1;
+    return going;
+}
+
+bool psc_evaluate_subset(psc_evaluator *evaluator, psc_subset subset, psc_row_filter filter,
+                         psc_point *point) {
+    psc_shards *shards = psc_shards_of(evaluator);
+    const double *x = in_order_of_layout(evaluator->workspace, point->x);
+    pass p = {evaluator, shards->matrix, x, .filter = filter, .subset = subset};
+    p.fuses_scatter = true;
+    summary_fields all = {run_pass(&p, point->g)};
+    bool going = psc_reduce(shards->control, all.field, SUMS, all.field + SUMS, PEAKS);
+    point->summary = all.named;
     return going;
 }

@@ -80,6 +80,11 @@ void psc_point_init(psc_point *point, int64_t columns, psc_arena *arena);
 /* Collective. False if the solve is halted; `point` is then meaningless. */
 bool psc_evaluate(psc_evaluator *evaluator, psc_point *point, int requests);
 
+/* Collective. The summary and the gradient of the rows in a subset that pass the filter, without
+ * the objective. It needs psc_can_fuse and a penalty, and does not move the screen's clock. */
+bool psc_evaluate_subset(psc_evaluator *evaluator, psc_subset subset, psc_row_filter filter,
+                         psc_point *point);
+
 static inline psc_shards *psc_shards_of(const psc_evaluator *evaluator) {
     return &evaluator->workspace->shards;
 }
@@ -95,6 +100,10 @@ static inline double psc_row_scale(const psc_evaluator *evaluator, double norm) 
 
 static inline bool psc_follows_penalty(const psc_evaluator *evaluator) {
     return !evaluator->gain && evaluator->weights.type->has_penalty;
+}
+
+static inline bool psc_has_terms(const psc_evaluator *evaluator) {
+    return evaluator->objective && evaluator->objective->count > 0;
 }
 
 /* What a descent lowers. */

@@ -1,5 +1,5 @@
 /* Skips rows that cannot be violated. A clock adds up how far x has moved, and a row with slack s
- * sleeps until it has advanced by s / |a_i|. */
+ * sleeps until it has advanced by s / |a_i|, or less. */
 #ifndef PSC_SCREEN_H
 #define PSC_SCREEN_H
 
@@ -14,6 +14,8 @@ typedef struct psc_screen {
     double *wake;  /* for each row */
     double *alarm; /* for each block, its earliest wake */
     double *last_x, *move;
+    double peak_share;   /* of the largest entry of a move, by which a guess advances at least */
+    const double *rates; /* at which each row may move with the clock: its norm, or more */
 } psc_screen;
 
 bool psc_screening_pays(const psc_matrix *matrix);

@@ -281,20 +281,34 @@ static void move_anchor(psc_working_set *set, const psc_evaluator *evaluator, co
     psc_load_set_rows(set, evaluator);
 }
 
-bool psc_evaluate_anchor(psc_working_set *set, psc_evaluator *evaluator, psc_point *point,
-                         int requests) {
+static void set_anchor(psc_working_set *set, const psc_evaluator *evaluator,
+                       const psc_point *point) {
     psc_space space = psc_shards_of(evaluator)->columns;
-    psc_objective *objective = evaluator->objective;
-    evaluator->objective = NULL;
-    bool going = psc_evaluate(evaluator, point, PSC_GRADIENT | requests);
-    evaluator->objective = objective;
-    if (going && set->is_live)
+    if (set->is_live && !psc_control_of(evaluator)->halt)
         move_anchor(set, evaluator, point->x);
     psc_copy(space, set->anchor.x, point->x);
     psc_copy(space, set->anchor.g, point->g);
     set->anchor.summary = point->summary;
     set->anchor.stamp = point->stamp;
     set->reach = 0;
+}
+
+/* A census reads the screen, which is that of the last evaluation. */
+bool psc_take_as_anchor(psc_working_set *set, const psc_evaluator *evaluator,
+                        const psc_point *point) {
+    if (point->is_modelled || point->stamp != evaluator->workspace->evaluations ||
+        psc_has_terms(evaluator))
+        return false;
+    set_anchor(set, evaluator, point);
+    return true;
+}
+
+bool psc_evaluate_anchor(psc_working_set *set, psc_evaluator *evaluator, psc_point *point) {
+    psc_objective *objective = evaluator->objective;
+    evaluator->objective = NULL;
+    bool going = psc_evaluate(evaluator, point, PSC_GRADIENT);
+    evaluator->objective = objective;
+    set_anchor(set, evaluator, point);
     if (going && objective)
         point->objective = psc_add_objective(objective, point->x, point->g);
     return !psc_control_of(evaluator)->halt;

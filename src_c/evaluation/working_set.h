@@ -61,11 +61,14 @@ void psc_working_set_init(psc_working_set *set, psc_shards *shards, psc_arena *a
 bool psc_suits_working_set(const psc_working_set *set, const psc_evaluator *evaluator,
                            const psc_domain *domain);
 
-/* Evaluates the point exactly, and keeps what the next two need. */
-bool psc_evaluate_anchor(psc_working_set *set, psc_evaluator *evaluator, psc_point *point,
-                         int requests);
+/* Evaluates the point exactly, and keeps what a census and a set need. */
+bool psc_evaluate_anchor(psc_working_set *set, psc_evaluator *evaluator, psc_point *point);
 
-/* Both are for the point that psc_evaluate_anchor saw last. */
+/* The same without an evaluation, if the point's own will do. */
+bool psc_take_as_anchor(psc_working_set *set, const psc_evaluator *evaluator,
+                        const psc_point *point);
+
+/* Both are for the anchor. */
 psc_census psc_take_census(const psc_working_set *set, const psc_evaluator *evaluator,
                            const psc_domain *domain, psc_metric metric, const psc_point *point,
                            psc_margins margins);

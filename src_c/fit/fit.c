@@ -70,6 +70,7 @@ static bool init(psc_run *run) {
     psc_arena *arena = &run->arena;
     psc_descent_init(&fit->descent, &run->evaluator, &run->domain, run->metric, &run->point,
                      &run->trial, arena);
+    fit->descent.may_open = run->options->noise_level == 0;
     take_vectors(self, run);
     fit->descent.accuracy = 1e-10 * run->options->objective_rtol;
     fit->has_hard_rows = run->options->hard != NULL;

@@ -140,6 +140,13 @@ INLINE void inspect_step(bool is_float, const group *g, int64_t j, int64_t entri
     }
 }
 
+INLINE double largest_lane(vector sizes) {
+    double lanes[LANES], largest = 0;
+    store(lanes, sizes, LANES);
+    UNROLL for (int lane = 0; lane < LANES; lane++) largest = psc_max(lanes[lane], largest);
+    return largest;
+}
+
 INLINE void inspect(bool is_float, psc_entries entries, psc_batch *batch,
                     psc_inspection *inspection) {
     const vector zero = broadcast(0);
@@ -151,6 +158,7 @@ INLINE void inspect(bool is_float, psc_entries entries, psc_batch *batch,
             inspect_step(is_float, &g, j, STEP, &f);
         inspect_step(is_float, &g, j, g.length - j, &f);
         batch->value[r] = total(f.squares);
+        inspection->largest[r] = largest_lane(larger(f.most, absolute(f.least)));
         inspection->signs[batch->row[r]] =
             (unsigned char)(any_below(zero, f.most) * PSC_HAS_POSITIVE |
                             any_below(f.least, zero) * PSC_HAS_NEGATIVE);

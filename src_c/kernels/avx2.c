@@ -71,6 +71,11 @@ AVX2_INLINE double add_lanes(__m256d lanes) {
     return _mm_cvtsd_f64(_mm_add_sd(half, _mm_unpackhi_pd(half, half)));
 }
 
+AVX2_INLINE double largest_lane(__m256d lanes) {
+    __m128d half = _mm_max_pd(_mm256_castpd256_pd128(lanes), _mm256_extractf128_pd(lanes, 1));
+    return _mm_cvtsd_f64(_mm_max_sd(half, _mm_unpackhi_pd(half, half)));
+}
+
 AVX2_INLINE __m256d transformed(psc_transform transform, __m256d a) {
     if (transform == PSC_ABSOLUTE)
         return _mm256_andnot_pd(_mm256_set1_pd(-0.0), a);

@@ -109,6 +109,7 @@ AVX2 static void NAME(inspect)(psc_entries entries, psc_batch *batch, psc_inspec
                 _mm256_or_pd(inexact, _mm256_xor_pd(four, _mm256_cvtps_pd(_mm256_cvtpd_ps(four))));
         }
         batch->value[r] = add_lanes(squares);
+        inspection->largest[r] = largest_lane(_mm256_max_pd(most, _mm256_sub_pd(zero, least)));
         bool positive = _mm256_movemask_pd(_mm256_cmp_pd(most, zero, _CMP_GT_OQ));
         bool negative = _mm256_movemask_pd(_mm256_cmp_pd(least, zero, _CMP_LT_OQ));
         inspection->signs[batch->row[r]] =

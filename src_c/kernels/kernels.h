@@ -37,6 +37,8 @@ typedef struct psc_inspection {
     unsigned char *signs; /* out, by row */
     bool irregular;       /* out: an index is out of range or out of order */
     bool needs_float64;   /* out */
+    double
+        largest[PSC_BATCH_ROWS]; /* out: the largest size of an entry, in each row of the batch */
 } psc_inspection;
 
 typedef enum psc_transform { PSC_PLAIN, PSC_ABSOLUTE, PSC_SQUARED, PSC_TRANSFORMS } psc_transform;

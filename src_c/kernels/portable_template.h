@@ -45,12 +45,13 @@ static void NAME(inspect)(psc_entries entries, psc_batch *batch, psc_inspection 
     const INDEX *j = entries.indices;
     bool irregular = false, inexact = false;
     for (int r = 0; r < batch->count; r++) {
-        double squares = 0;
+        double squares = 0, largest = 0;
         int64_t previous = -1;
         int signs = 0;
         for (int64_t k = batch->begin[r], end = batch->end[r]; k < end; k++) {
             double entry = a[k];
             squares += entry * entry;
+            largest = psc_max(fabs(entry), largest);
             signs |= (entry > 0) * PSC_HAS_POSITIVE | (entry < 0) * PSC_HAS_NEGATIVE;
             inexact |= (float)psc_clip(entry, -FLT_MAX, FLT_MAX) != entry;
             irregular |= j[k] <= previous;
@@ -58,6 +59,7 @@ static void NAME(inspect)(psc_entries entries, psc_batch *batch, psc_inspection 
         }
         irregular |= previous >= inspection->columns;
         inspection->signs[batch->row[r]] = (unsigned char)signs;
+        inspection->largest[r] = largest;
         batch->value[r] = squares;
     }
     inspection->irregular |= irregular;

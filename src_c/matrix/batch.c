@@ -9,7 +9,10 @@ static void select_rows(psc_walk *walk, psc_batch *batch) {
     int64_t first = walk->rows.first, count = 0, *rows = batch->row;
     while (first < walk->rows.last && count <= walk->batch_rows * 3 / 4) {
         int64_t last = psc_min_count(walk->rows.last, first + walk->batch_rows - count);
-        if (!filter.key)
+        if (walk->list)
+            while (first < last)
+                rows[count++] = walk->list[first++];
+        else if (!filter.key)
             while (first < last)
                 rows[count++] = first++;
         else if (filter.nonzero)
@@ -33,15 +36,11 @@ static int whole_groups(int rows) {
     return (rows + PSC_ROW_GROUP - 1) / PSC_ROW_GROUP * PSC_ROW_GROUP;
 }
 
-void psc_walk_init(psc_walk *walk, const psc_matrix *matrix, psc_rows rows, psc_row_filter filter) {
-    int64_t entries = psc_is_operator(matrix) || rows.first >= rows.last
-                          ? 0
-                          : psc_row_start(matrix, rows.last) - psc_row_start(matrix, rows.first);
+static void start(psc_walk *walk, const psc_matrix *matrix, psc_rows rows, int64_t entries) {
     double rows_per_entry =
         (double)psc_max_count(rows.last - rows.first, 1) / (double)psc_max_count(entries, 1);
     walk->matrix = matrix;
     walk->rows = rows;
-    walk->filter = filter;
     walk->batch_rows = (int)psc_min(1 + BATCH_ENTRIES * rows_per_entry, PSC_BATCH_ROWS);
     walk->lookahead = (int)psc_min(1 + AHEAD_ENTRIES * rows_per_entry, PSC_MAX_LOOKAHEAD);
     if (psc_is_dense(matrix)) {
@@ -50,6 +49,22 @@ void psc_walk_init(psc_walk *walk, const psc_matrix *matrix, psc_rows rows, psc_
     }
     walk->next = walk->batches;
     fill_next(walk);
+}
+
+void psc_walk_init(psc_walk *walk, const psc_matrix *matrix, psc_rows rows, psc_row_filter filter) {
+    int64_t entries = psc_is_operator(matrix) || rows.first >= rows.last
+                          ? 0
+                          : psc_row_start(matrix, rows.last) - psc_row_start(matrix, rows.first);
+    walk->filter = filter;
+    walk->list = NULL;
+    start(walk, matrix, rows, entries);
+}
+
+void psc_walk_list(psc_walk *walk, const psc_matrix *matrix, const int32_t *list, int64_t count,
+                   int64_t entries) {
+    walk->filter = (psc_row_filter){0};
+    walk->list = list;
+    start(walk, matrix, (psc_rows){.last = count}, entries);
 }
 
 psc_batch *psc_walk_next(psc_walk *walk) {

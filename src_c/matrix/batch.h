@@ -25,11 +25,16 @@ typedef struct psc_walk {
     const psc_matrix *matrix;
     psc_rows rows; /* not looked at yet */
     psc_row_filter filter;
+    const int32_t *list; /* NULL, or the rows themselves: `rows` then counts its places */
     int batch_rows, lookahead;
     psc_batch batches[2], *next;
 } psc_walk;
 
 void psc_walk_init(psc_walk *walk, const psc_matrix *matrix, psc_rows rows, psc_row_filter filter);
+
+/* Over the `count` rising rows of a list, which have `entries` in all. */
+void psc_walk_list(psc_walk *walk, const psc_matrix *matrix, const int32_t *list, int64_t count,
+                   int64_t entries);
 
 /* The next rows, which the caller may change; NULL at the end. */
 psc_batch *psc_walk_next(psc_walk *walk);

@@ -124,6 +124,7 @@ static void prepare_locally(psc_matrix *matrix, const psc_problem *problem, psc_
         return;
     matrix->row_norms = psc_take_doubles(arena, matrix->rows);
     matrix->signs = psc_take(arena, matrix->rows, 1);
+    matrix->peaks = psc_take(arena, matrix->rows, 1);
     if (problem->copy)
         psc_copy_arrays(matrix, arena, control);
 }

@@ -17,12 +17,18 @@ typedef struct inspector {
     findings *by_shard;
 } inspector;
 
-static double record_norms(psc_matrix *matrix, psc_batch *batch) {
+/* Rounded up. A share that is not a number counts as the whole. */
+static unsigned char peak_of(double largest, double norm) {
+    return (unsigned char)psc_min(1 + (PSC_WHOLE_NORM - 1) * largest / norm, PSC_WHOLE_NORM);
+}
+
+static double record_norms(psc_matrix *matrix, psc_batch *batch, const psc_inspection *found) {
     double largest = 0;
     for (int r = 0; r < batch->count; r++) {
         int64_t row = batch->row[r];
         double norm = psc_max(matrix->signs[row] ? SMALLEST_NORM : 0, sqrt(batch->value[r]));
         matrix->row_norms[row] = norm;
+        matrix->peaks[row] = peak_of(found->largest[r], norm);
         largest = psc_max(largest, norm == norm ? norm : INFINITY);
         batch->value[r] = 1;
     }
@@ -41,7 +47,7 @@ static int64_t inspect_block(const void *context, int shard, psc_rows rows, doub
     for (psc_batch *batch;
          !found->irregular && !inspection.irregular && (batch = psc_walk_next(&walk));) {
         layout->kernels->inspect(layout->entries, batch, &inspection);
-        largest = psc_max(largest, record_norms(matrix, batch));
+        largest = psc_max(largest, record_norms(matrix, batch, &inspection));
         if (squares && !inspection.irregular)
             layout->kernels->scatter[PSC_SQUARED](layout->entries, batch, squares);
     }

@@ -18,6 +18,8 @@ typedef struct psc_layout {
 
 typedef struct psc_tiles psc_tiles;
 
+enum { PSC_WHOLE_NORM = 255 };
+
 typedef struct psc_matrix {
     int64_t rows, columns, nonzeros; /* on this rank */
     double total_nonzeros;           /* over all ranks */
@@ -53,6 +55,7 @@ typedef struct psc_matrix {
     psc_tiles *tiles;     /* see tiles.h; NULL unless the matrix is wide */
     double *row_norms;    /* 0 for empty rows only */
     unsigned char *signs;
+    unsigned char *peaks; /* each row's largest entry, in 1 / PSC_WHOLE_NORM of its norm */
     bool fits_float32;
     uint64_t fingerprint;
 } psc_matrix;

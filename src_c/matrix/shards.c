@@ -73,6 +73,7 @@ typedef struct pass {
     psc_block_fn *work;
     const void *context;
     double *out;
+    psc_subset subset;
     int groups, tasks;
     int64_t first_block, last_block;
     bool is_first_round;
@@ -87,7 +88,8 @@ static void run_task(const void *context, int task) {
     if (sum && p->is_first_round)
         memset(sum + begin, 0,
                (size_t)(psc_range_start(matrix, range + 1, ranges) - begin) * sizeof *sum);
-    for (int64_t b = p->first_block + group; b < p->last_block; b += p->groups) {
+    for (int64_t b = p->first_block + p->subset.first + group * p->subset.count; b < p->last_block;
+         b += p->groups * p->subset.count) {
         psc_rows rows = {psc_max_count(matrix->block_starts[b], p->rows.first),
                          psc_min_count(matrix->block_starts[b + 1], p->rows.last), b};
         read += p->work(p->context, task, rows, sum);
@@ -102,12 +104,13 @@ static int64_t blocks_before(const psc_matrix *matrix, int64_t row) {
 static void run_pass(pass *p) {
     psc_shards *shards = p->shards;
     int64_t end = blocks_before(shards->matrix, p->rows.last);
+    int64_t round = (int64_t)BLOCKS_BETWEEN_POLLS * p->groups * p->subset.count;
     double read = 0;
     p->last_block = psc_max_count(blocks_before(shards->matrix, p->rows.first + 1) - 1, 0);
     p->is_first_round = true;
     do {
         p->first_block = p->last_block;
-        p->last_block = psc_min_count(end, p->first_block + BLOCKS_BETWEEN_POLLS * p->groups);
+        p->last_block = psc_min_count(end, p->first_block + round);
         psc_run_tasks(p->tasks, run_task, p);
         p->is_first_round = false;
         for (int task = 0; task < p->tasks; task++)
@@ -121,11 +124,17 @@ static void run_pass(pass *p) {
 void psc_each_block(psc_shards *shards, psc_rows rows, psc_block_fn *work, const void *context,
                     double *out) {
     run_pass(
-        &(pass){shards, rows, work, context, out, .groups = shards->count, .tasks = shards->count});
+        &(pass){shards, rows, work, context, out, PSC_ALL_BLOCKS, shards->count, shards->count});
+}
+
+void psc_each_block_of(psc_shards *shards, psc_subset subset, psc_block_fn *work,
+                       const void *context, double *out) {
+    run_pass(&(pass){shards, psc_all_rows(shards), work, context, out, subset, shards->count,
+                     shards->count});
 }
 
 void psc_each_range(psc_shards *shards, psc_rows rows, psc_block_fn *work, const void *context,
                     double *out) {
     int tasks = shards->copies * psc_column_ranges(shards);
-    run_pass(&(pass){shards, rows, work, context, out, .groups = shards->copies, .tasks = tasks});
+    run_pass(&(pass){shards, rows, work, context, out, PSC_ALL_BLOCKS, shards->copies, tasks});
 }

@@ -37,6 +37,17 @@ typedef int64_t psc_block_fn(const void *context, int shard, psc_rows rows, doub
 void psc_each_block(psc_shards *shards, psc_rows rows, psc_block_fn *work, const void *context,
                     double *out);
 
+/* The blocks whose number is `first` modulo `count`. */
+typedef struct psc_subset {
+    int first, count;
+} psc_subset;
+
+#define PSC_ALL_BLOCKS ((psc_subset){0, 1})
+
+/* As psc_each_block, over a subset of all blocks, which are dealt to the shards in turn. */
+void psc_each_block_of(psc_shards *shards, psc_subset subset, psc_block_fn *work,
+                       const void *context, double *out);
+
 /* As psc_each_block, for any number of copies: task t adds into copy t mod copies, and must keep
  * to the columns of range t / copies. */
 void psc_each_range(psc_shards *shards, psc_rows rows, psc_block_fn *work, const void *context,

@@ -1,6 +1,6 @@
 #include "matrix/submatrix.h"
 
-enum { RUN_ENTRIES = 1 << 15, BATCH_ENTRIES = 3072, ROWS_AHEAD = 12, CACHE_LINE = 64 };
+enum { RUN_ENTRIES = 1 << 15, BATCH_ENTRIES = 3072, CACHE_LINE = 64 };
 
 #define NEGLIGIBLE 1e-18 /* of entries that are scaled to about 1; smaller ones make denormals */
 
@@ -18,7 +18,7 @@ typedef struct copying {
     double *products;
 } copying;
 
-/* Each run gets room for its whole rows, and one entry that is written and then dropped. Returns
+/* Each run gets room for its whole rows, and a padding that is written and then dropped. Returns
  * the room of all. With no `runs` yet it only counts them. */
 static int64_t cut_runs(const copying *c) {
     psc_submatrix *self = c->self;
@@ -32,63 +32,91 @@ static int64_t cut_runs(const copying *c) {
             offset += (length + PSC_PADDING - 1) / PSC_PADDING * PSC_PADDING;
         }
         offset += PSC_PADDING;
+        run.room = offset - run.offset;
         if (self->runs)
             self->runs[self->run_count] = run;
     }
     return offset;
 }
 
-static void prefetch_row(const copying *c, int64_t r) {
-    const psc_layout *given = &c->matrix->given;
-    size_t k = (size_t)psc_row_start(c->matrix, c->selection.row[r]);
-    uintptr_t indices = (uintptr_t)given->entries.indices + k * psc_index_size(given->index_type);
-    uintptr_t values = (uintptr_t)given->entries.values + k * psc_value_size(given->value_type);
-    for (size_t line = 0; line < 3; line++) {
-        PSC_PREFETCH((const void *)(indices + line * CACHE_LINE));
-        PSC_PREFETCH((const void *)(values + line * CACHE_LINE));
-    }
-    (void)indices, (void)values;
-}
-
-static inline void put(const psc_submatrix *self, int64_t k, float value, int32_t column) {
-    self->values[k] = value;
-    if (self->is_wide)
-        ((uint32_t *)(void *)self->indices)[k] = (uint32_t)column;
+PSC_INLINE void put(float *values, char *indices, bool is_wide, int64_t k, float value,
+                    int32_t column) {
+    values[k] = value;
+    if (is_wide)
+        ((uint32_t *)(void *)indices)[k] = (uint32_t)column;
     else
-        ((uint16_t *)(void *)self->indices)[k] = (uint16_t)column;
+        ((uint16_t *)(void *)indices)[k] = (uint16_t)column;
 }
 
-/* Without a branch on whether a column is kept. Returns the offset after the row. */
-static int64_t copy_row(const copying *c, int64_t r, int64_t to) {
-    const psc_submatrix self = *c->self;
-    const psc_layout given = c->matrix->given;
+/* Where a batch of rows goes: the first is the copy's row `first`. */
+typedef struct destination {
+    int64_t first, offset;
+    uint32_t *starts;
+} destination;
+
+/* The types are constants wherever this is inlined. No branch depends on whether a column is kept.
+ */
+PSC_INLINE void copy_typed(const copying *c, const psc_batch *batch, destination out,
+                           int value_type, int index_type, bool is_wide) {
+    const psc_layout from = {c->matrix->fast.entries, value_type, index_type};
     const psc_selection s = c->selection;
-    const double *x = c->x, row_scale = s.row_scale[r];
-    double product = 0;
-    for (int64_t k = psc_row_start(c->matrix, s.row[r]),
-                 end = psc_row_start(c->matrix, s.row[r] + 1);
-         k < end; k++) {
-        int64_t column = psc_entry_column(&given, k);
-        double entry = psc_entry_value(&given, k),
-               scaled = entry * row_scale * s.column_scale[column];
-        product += entry * x[column];
-        put(&self, to, (float)scaled, s.place[column]);
-        to += (s.place[column] != 0) & (fabs(scaled) > NEGLIGIBLE);
+    float *values = c->self->values;
+    char *indices = c->self->indices;
+    int64_t to = out.offset + out.starts[out.first];
+    for (int r = 0; r < batch->count; r++) {
+        const double row_scale = s.row_scale[out.first + r];
+        for (int64_t begin = batch->begin[r], k = begin, end = batch->end[r]; k < end; k++) {
+            int64_t column = index_type == PSC_IMPLICIT ? k - begin : psc_entry_column(&from, k);
+            int32_t place = s.place[column];
+            double scaled = psc_entry_value(&from, k) * row_scale * s.column_scale[column];
+            put(values, indices, is_wide, to, (float)scaled, place);
+            to += (place != 0) & (fabs(scaled) > NEGLIGIBLE);
+        }
+        for (int k = 0; k < PSC_PADDING; k++)
+            put(values, indices, is_wide, to + k, 0, 0);
+        to += -to & (PSC_PADDING - 1);
+        out.starts[out.first + r + 1] = (uint32_t)(to - out.offset);
     }
-    for (; to % PSC_PADDING; to++)
-        put(&self, to, 0, 0);
-    c->products[r] = product;
-    return to;
 }
 
+PSC_INLINE void copy_by_index(const copying *c, const psc_batch *batch, destination out,
+                              int value_type, bool is_wide) {
+    int index_type = c->matrix->fast.index_type;
+    if (index_type == PSC_UINT16)
+        copy_typed(c, batch, out, value_type, PSC_UINT16, is_wide);
+    else if (index_type == PSC_INT32)
+        copy_typed(c, batch, out, value_type, PSC_INT32, is_wide);
+    else if (index_type == PSC_INT64)
+        copy_typed(c, batch, out, value_type, PSC_INT64, is_wide);
+    else
+        copy_typed(c, batch, out, value_type, PSC_IMPLICIT, is_wide);
+}
+
+static void copy_batch(const copying *c, const psc_batch *batch, destination out) {
+    bool is_single = c->matrix->fast.value_type == PSC_FLOAT32;
+    if (is_single && c->self->is_wide)
+        copy_by_index(c, batch, out, PSC_FLOAT32, true);
+    else if (is_single)
+        copy_by_index(c, batch, out, PSC_FLOAT32, false);
+    else if (c->self->is_wide)
+        copy_by_index(c, batch, out, PSC_FLOAT64, true);
+    else
+        copy_by_index(c, batch, out, PSC_FLOAT64, false);
+}
+
+/* The products bring each batch into the cache. */
 static void copy_run(const void *context, int number) {
     const copying *c = context;
+    const psc_layout *layout = &c->matrix->fast;
     psc_run_of_rows run = c->self->runs[number];
-    uint32_t *starts = c->self->starts + number;
-    starts[run.first] = 0;
-    for (int64_t r = run.first; r < run.last; r++) {
-        prefetch_row(c, psc_min_count(r + ROWS_AHEAD, run.last - 1));
-        starts[r + 1] = (uint32_t)(copy_row(c, r, run.offset + starts[r]) - run.offset);
+    destination out = {run.first, run.offset, c->self->starts + number};
+    psc_walk walk;
+    psc_walk_list(&walk, c->matrix, c->selection.row + run.first, run.last - run.first, run.room);
+    out.starts[run.first] = 0;
+    for (psc_batch *batch; (batch = psc_walk_next(&walk)); out.first += batch->count) {
+        layout->kernels->dots(layout->entries, batch, c->x);
+        memcpy(c->products + out.first, batch->value, (size_t)batch->count * sizeof(double));
+        copy_batch(c, batch, out);
     }
 }
 

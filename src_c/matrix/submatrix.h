@@ -25,7 +25,8 @@ typedef struct psc_selection {
 
 /* Neighbouring rows whose entries follow each other: the unit of threading. */
 typedef struct psc_run_of_rows {
-    int64_t first, last, offset;
+    int64_t first, last;
+    int64_t offset, room; /* in entries */
 } psc_run_of_rows;
 
 typedef struct psc_submatrix {

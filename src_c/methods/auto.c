@@ -37,6 +37,7 @@ static bool init(psc_run *run) {
     state *self = run->state;
     psc_descent_init(&self->descent, &run->evaluator, &run->domain, run->metric, &run->point,
                      &run->trial, &run->arena);
+    self->descent.may_open = run->options->noise_level == 0 && !run->options->objective;
     self->next_review = PSC_SLOW_RUN;
     return true;
 }
