@@ -70,17 +70,16 @@ static void solve_model(const psc_newton *self, psc_space space, const double *f
         q[j] -= cluster[j] >= 0 ? free[j] * removed[cluster[j]] : 0;
 }
 
-/* With the factor L D L^T, half a solve gives s . M^-1 s = |D^-1/2 L^-1 s|^2. */
 static double find_discount(const psc_newton *self, psc_space space, const double *free,
                             const double *y) {
+    double discount = -psc_patch_energy(&self->patch, &self->dense, free, y);
+    if (!self->is_ready)
+        return discount;
     int32_t order = self->clusters.count;
     double *sums = self->of_pair.sums;
     gather(self, space, free, y, self->of_pair);
-    double discount = psc_dot((psc_space){order, 1}, sums, sums);
-    psc_panel_forward(self->dense.kernels, (psc_panel){factor_of(self), order, order}, sums);
-    for (int32_t c = 0; c < order; c++)
-        discount -= sums[c] * sums[c] / self->pivots[c];
-    return discount;
+    discount += psc_dot((psc_space){order, 1}, sums, sums);
+    return discount - psc_inverse_energy(&self->dense, order, factor_of(self), self->pivots, sums);
 }
 
 typedef struct application {
@@ -96,7 +95,7 @@ static void apply_part(const void *context, int part) {
     part += a.self->patch.order == 0;
     if (part == 0)
         psc_patch_solve(&a.self->patch, &a.self->dense);
-    else if (part == 2 && a.self->is_ready)
+    else if (part == 2)
         *a.discount = find_discount(a.self, a.space, a.free, a.y);
     else if (a.self->is_ready)
         solve_model(a.self, a.space, a.free, a.q);

@@ -59,8 +59,8 @@ static inline bool psc_newton_shapes_steps(const psc_newton *self) {
     return self->is_ready || self->patch.order > 0;
 }
 
-/* q <- M^-1 q plus the patch's step, for q that is zero where `free` is. Returns y . y less
- * y . M^-1 y, over the free variables. */
+/* q <- M^-1 q plus the patch's step, for q that is zero where `free` is. Returns y . y less y .
+ * (the same for y), over the free variables. */
 double psc_newton_apply(psc_newton *self, psc_space space, const double *free, double *q,
                         const double *y);
 

@@ -13,6 +13,7 @@ void psc_patch_init(psc_patch *self, psc_space columns, int32_t capacity, psc_ar
     self->factor = psc_take_doubles(arena, (int64_t)capacity * capacity);
     self->pivots = psc_take_doubles(arena, capacity);
     self->solution = psc_take_doubles(arena, capacity);
+    self->scratch = psc_take_doubles(arena, capacity);
 }
 
 void psc_patch_forget(psc_patch *self) {
@@ -114,6 +115,15 @@ void psc_patch_factorise(psc_patch *self, const psc_dense *dense, double own_cur
         self->order = 0;
 }
 
+double psc_inverse_energy(const psc_dense *dense, int32_t order, psc_block factor,
+                          const double *pivots, double *s) {
+    double energy = 0;
+    psc_panel_forward(dense->kernels, (psc_panel){factor, order, order}, s);
+    for (int32_t c = 0; c < order; c++)
+        energy += s[c] * s[c] / pivots[c];
+    return energy;
+}
+
 void psc_patch_take_slope(psc_patch *self, const double *q) {
     for (int32_t k = 0; k < self->order; k++)
         self->solution[k] = q[self->columns[k]];
@@ -127,4 +137,11 @@ void psc_patch_solve(psc_patch *self, const psc_dense *dense) {
 void psc_patch_add_step(const psc_patch *self, const double *free, double *q) {
     for (int32_t k = 0; k < self->order; k++)
         q[self->columns[k]] += free[self->columns[k]] * self->solution[k];
+}
+
+double psc_patch_energy(const psc_patch *self, const psc_dense *dense, const double *free,
+                        const double *y) {
+    for (int32_t k = 0; k < self->order; k++)
+        self->scratch[k] = free[self->columns[k]] * y[self->columns[k]];
+    return psc_inverse_energy(dense, self->order, factor_of(self), self->pivots, self->scratch);
 }

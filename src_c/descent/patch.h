@@ -18,7 +18,7 @@ typedef struct psc_patch {
     double *shares;   /* of the squared net moves, by column; they fade from look to look */
     int32_t *place;   /* of each column in the factor, or -1 */
     int64_t *columns; /* at each place */
-    double *factor, *pivots, *solution;
+    double *factor, *pivots, *solution, *scratch;
 } psc_patch;
 
 void psc_patch_init(psc_patch *self, psc_space columns, int32_t capacity, psc_arena *arena);
@@ -41,5 +41,13 @@ void psc_patch_factorise(psc_patch *self, const psc_dense *dense, double own_cur
 void psc_patch_take_slope(psc_patch *self, const double *q);
 void psc_patch_solve(psc_patch *self, const psc_dense *dense);
 void psc_patch_add_step(const psc_patch *self, const double *free, double *q);
+
+/* y . (the patch's step for y), over the free variables. It may run beside psc_patch_solve. */
+double psc_patch_energy(const psc_patch *self, const psc_dense *dense, const double *free,
+                        const double *y);
+
+/* s . (L D L^T)^-1 s = |D^-1/2 L^-1 s|^2, by half a solve. Overwrites s. */
+double psc_inverse_energy(const psc_dense *dense, int32_t order, psc_block factor,
+                          const double *pivots, double *s);
 
 #endif
