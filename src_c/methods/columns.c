@@ -94,6 +94,8 @@ typedef struct attempt {
     double budget, first_cost, first_value;
     bool is_speculative;
     bool is_factorised, is_solved; /* the model has all columns and stays; and the tableau has it */
+    bool
+        is_damped; /* the last model: it hides what weak directions gain, and runs far along rays */
     int steps, short_steps;
     enum { GOING, SETTLED, OUT_OF_BUDGET, FAILED } state;
 } attempt;
@@ -205,6 +207,7 @@ static void step(psc_columns *self, psc_run *run, attempt *a) {
         go_to_vertex(self, run);
         return;
     }
+    a->is_damped = !model->is_orthogonal && model->system.regular < set.held;
     const double *z = minimise_model(self, run, a);
     double resolution = self->goal.resolution(run);
     bool is_idle = z && fabs(self->gain) <= resolution && !reaches_kink(self, run, z);
@@ -213,8 +216,8 @@ static void step(psc_columns *self, psc_run *run, attempt *a) {
     double value = psc_value_of(&run->point), length = z && !is_exact ? search(self, run, z) : 0;
     self->gain -= value - psc_value_of(&run->point);
     a->short_steps += length < 0.1 || is_idle;
-    if (is_settled) /* the damping of a Gram matrix hides what its weak directions would gain */
-        a->state = model->is_orthogonal || model->system.regular >= set.held ? SETTLED : FAILED;
+    if (is_settled)
+        a->state = a->is_damped ? FAILED : SETTLED;
     else if (left_of(a, run) <= 0)
         a->state = OUT_OF_BUDGET;
     else if (length == 0 || a->short_steps == PSC_SHORT_COLUMN_STEPS)
@@ -286,7 +289,8 @@ psc_columns_outcome psc_solve_on_columns(psc_columns *self, psc_run *run, double
     psc_copy(run->space, self->last_x, run->point.x);
     self->choice.capacity = a.state == OUT_OF_BUDGET ? self->choice.capacity : 0;
     bool is_extreme = meets_rows(self, run) && !self->is_determined;
-    bool is_kept = !is_extreme && (a.state == SETTLED || psc_value_of(&run->point) < a.first_value);
+    bool is_kept = !is_extreme && !a.is_damped &&
+                   (a.state == SETTLED || psc_value_of(&run->point) < a.first_value);
     if (!is_kept && psc_distance(run->space, run->point.x, self->first_x) > 0)
         return_to_first(self, run, first);
     if (is_kept)
