@@ -52,11 +52,18 @@ void psc_dual_init(psc_dual *self, psc_run *run) {
     psc_dual_hessian_init(&self->hessian, matrix, run->space.threads, arena);
 }
 
+typedef struct response {
+    const psc_dual *dual;
+    const psc_run *run;
+} response;
+
 /* Several entropies are one, whose prior is the weighted geometric mean; this keeps its logarithm.
  */
-static void sum_entropies(psc_dual *self, const psc_run *run) {
-    const psc_objective *objective = &psc_fit_of(run)->objective;
-    for (int64_t j = 0; self->entropy_weights && j < run->space.length; j++) {
+static void sum_entropies(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_dual *self = ((const response *)context)->dual;
+    const psc_objective *objective = &psc_fit_of(((const response *)context)->run)->objective;
+    (void)totals;
+    for (int64_t j = begin; j < end; j++) {
         double weight = self->entropy_weights[j] =
             psc_weight_of_kind(objective, PSC_TERM_ENTROPY, j);
         self->entropy_centres[j] = 0;
@@ -65,11 +72,6 @@ static void sum_entropies(psc_dual *self, const psc_run *run) {
                                         log(psc_at(a->term.prior, j));
     }
 }
-
-typedef struct response {
-    const psc_dual *dual;
-    const psc_run *run;
-} response;
 
 /* Sets x(y), and sums the Lagrangian's least value in each variable, and its magnitude. A variable
  * on a side has a negative compliance: the one that it would have if it were free. */
@@ -198,7 +200,8 @@ static void start(psc_dual *self, const psc_run *run) {
     const double *given = run->options->multipliers;
     if (!psc_has_quadratic(psc_fit_of(run)))
         psc_fill(run->space, psc_fit_of(run)->quadratic.cost, 0);
-    sum_entropies(self, run);
+    if (self->entropy_weights)
+        psc_sweep(run->space.threads, run->space.length, sum_entropies, &(response){self, run});
     for (int64_t i = 0; i < run->workspace.shards.rows.length; i++) {
         bool counts =
             isfinite(softness_of(run, i)) && psc_row_norm(run->workspace.shards.matrix, i) > 0;

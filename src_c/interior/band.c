@@ -20,23 +20,18 @@ static double find_envelope(const psc_graph *graph, int32_t most, int32_t *first
     return envelope;
 }
 
-static int32_t column_of(const psc_graph *graph, const int32_t *first, int32_t node) {
-    return node < graph->columns ? node : first[node];
-}
-
-bool psc_order_band(const psc_graph *graph, int32_t most, int32_t *order, int32_t *first,
-                    int32_t *starts) {
+bool psc_order_band(const psc_graph *graph, int32_t most, int32_t *order, int32_t *first) {
     double envelope = find_envelope(graph, most, first), columns = graph->columns;
     if (envelope > PSC_BAND_FILL * graph->starts[graph->nodes] / 2 ||
         envelope > PSC_BAND_WIDTH * columns * columns)
         return false;
-    memset(starts, 0, (size_t)graph->columns * sizeof *starts);
-    for (int32_t k = 0; k < graph->nodes; k++)
-        starts[column_of(graph, first, k)] += psc_graph_degree(graph, k) <= most;
-    for (int32_t j = 1; j < graph->columns; j++)
-        starts[j] += starts[j - 1];
-    for (int32_t k = 0; k < graph->nodes; k++)
+    for (int32_t k = graph->columns; k < graph->nodes; k++)
         if (psc_graph_degree(graph, k) <= most)
-            order[--starts[column_of(graph, first, k)]] = k;
+            *order++ = k;
+    for (int32_t k = 0, middle = graph->columns / 2; k < graph->columns; k++) {
+        int32_t j = k < middle ? k : graph->columns - 1 - (k - middle);
+        if (psc_graph_degree(graph, j) <= most)
+            *order++ = j;
+    }
     return true;
 }

@@ -1,8 +1,6 @@
 /* Left-looking, by supernodes. Each entry takes its updates in one order, whichever thread computes
  * it: threads share out the small subtrees, and then the rows of each supernode above them. */
-#include "interior/ldl.h"
-
-#include "interior/panel_twofold.h"
+#include "interior/ldl_panels.h"
 #include "support/parallel.h"
 
 /* The cost of a thread's work between two looks at the clock: some tens of milliseconds. */
@@ -24,25 +22,13 @@ void psc_ldl_init(psc_ldl *self, int32_t nodes, int64_t nonzeros, int32_t capaci
     PSC_TAKE(arena, self->values.low, capacity);
 }
 
-static psc_panel panel_of(const psc_ldl *self, const psc_supernode *s) {
-    return (psc_panel){{self->values.high + s->value_start, s->height}, s->width, s->height};
-}
-
-static psc_split_panel split_panel_of(const psc_ldl *self, const psc_supernode *s) {
-    return (psc_split_panel){psc_split_from(self->values, s->value_start),
-                             psc_split_from(self->pivots, s->first), s->width, s->height};
-}
-
-static const int32_t *rows_of(const psc_ldl *self, const psc_supernode *s) {
-    return self->pattern.rows + s->row_start;
-}
-
 typedef struct {
     const psc_ldl *ldl;
     psc_leaves leaves;
     const double *diagonal, *floors;
-    double small_cost; /* of a subtree that one thread computes */
-    double unpolled;   /* the cost since the last look at the clock */
+    double small_cost;   /* of a subtree that one thread computes */
+    bool goes_by_halves; /* in place of the small subtrees */
+    double unpolled;     /* the cost since the last look at the clock */
     int tasks;
     int32_t cuts[PSC_LDL_MOST_THREADS + 1]; /* between the tasks' supernodes */
     const psc_supernode *shared;            /* the large supernode at hand */
@@ -51,7 +37,7 @@ typedef struct {
 
 static void find_places(const psc_ldl *self, const psc_supernode *s, int32_t *places) {
     for (int32_t i = 0; i < s->height; i++)
-        places[rows_of(self, s)[i]] = i;
+        places[psc_rows_of(self, s)[i]] = i;
 }
 
 static void load_column(const job *work, const psc_supernode *s, const int32_t *places, int32_t j) {
@@ -69,21 +55,21 @@ static void apply(const psc_ldl *self, const psc_supernode *target, psc_source s
                   const int32_t *places, int32_t begin, int32_t end) {
     const psc_supernode *s = &self->pattern.supernodes[source.supernode];
     if (self->twofold) {
-        psc_split_update update = {split_panel_of(self, s),
-                                   split_panel_of(self, target),
+        psc_split_update update = {psc_split_panel_of(self, s),
+                                   psc_split_panel_of(self, target),
                                    source.begin,
                                    source.end,
-                                   rows_of(self, s),
+                                   psc_rows_of(self, s),
                                    places};
         psc_split_update_rows(self->dense.kernels, &update, begin, end);
         return;
     }
-    psc_update update = {psc_block_from(panel_of(self, s).block, source.begin, 0),
-                         panel_of(self, target).block,
+    psc_update update = {psc_block_from(psc_panel_of(self, s).block, source.begin, 0),
+                         psc_panel_of(self, target).block,
                          self->pivots.high + s->first,
                          source.end - source.begin,
                          s->width,
-                         rows_of(self, s) + source.begin,
+                         psc_rows_of(self, s) + source.begin,
                          places};
     psc_update_rows(self->dense.kernels, &update, begin - source.begin, end - source.begin);
 }
@@ -92,9 +78,9 @@ static void factorise_head(const job *work, const psc_supernode *s) {
     const psc_ldl *self = work->ldl;
     const double *floors = self->floors + s->first;
     if (self->twofold)
-        psc_split_factorise_head(self->dense.kernels, split_panel_of(self, s), floors);
+        psc_split_factorise_head(self->dense.kernels, psc_split_panel_of(self, s), floors);
     else
-        psc_panel_factorise_head(self->dense.kernels, panel_of(self, s), floors,
+        psc_panel_factorise_head(self->dense.kernels, psc_panel_of(self, s), floors,
                                  self->pivots.high + s->first);
     for (int32_t k = s->first; k < s->first + s->width; k++)
         self->loader.known[self->pattern.order[k]] = 1 / self->pivots.high[k];
@@ -103,14 +89,15 @@ static void factorise_head(const job *work, const psc_supernode *s) {
 static void factorise_rows(const psc_ldl *self, const psc_supernode *s, int32_t begin,
                            int32_t end) {
     if (self->twofold)
-        psc_split_factorise_rows(self->dense.kernels, split_panel_of(self, s), begin, end);
+        psc_split_factorise_rows(self->dense.kernels, psc_split_panel_of(self, s), begin, end);
     else
-        psc_panel_factorise_rows(self->dense.kernels, panel_of(self, s),
+        psc_panel_factorise_rows(self->dense.kernels, psc_panel_of(self, s),
                                  self->pivots.high + s->first, begin, end);
 }
 
 static bool is_small(const job *work, int32_t supernode) {
-    return work->ldl->pattern.supernodes[supernode].subtree_cost <= work->small_cost;
+    const psc_supernode *s = &work->ldl->pattern.supernodes[supernode];
+    return work->goes_by_halves ? s->half != PSC_TOP : s->subtree_cost <= work->small_cost;
 }
 
 static void factorise_alone(const job *work, const psc_supernode *s, int32_t *places) {
@@ -129,8 +116,10 @@ static void factorise_alone(const job *work, const psc_supernode *s, int32_t *pl
 static void subtrees_task(const void *context, int task) {
     const job *work = context;
     const psc_pattern *pattern = &work->ldl->pattern;
-    for (int32_t k = work->cuts[task]; k < work->cuts[task + 1]; k++)
-        if (is_small(work, k))
+    int32_t begin = work->goes_by_halves ? 0 : work->cuts[task],
+            end = work->goes_by_halves ? pattern->count : work->cuts[task + 1];
+    for (int32_t k = begin; k < end; k++)
+        if (work->goes_by_halves ? pattern->supernodes[k].half == task : is_small(work, k))
             factorise_alone(work, &pattern->supernodes[k],
                             work->ldl->places + (int64_t)task * pattern->nodes);
 }
@@ -151,8 +140,24 @@ static double round_cost(const psc_ldl *self) {
     return self->twofold ? ROUND / 10 : ROUND;
 }
 
+/* A chain of supernodes that are each too small to share has no small subtrees either. */
+static bool prefers_halves(const job *work) {
+    const psc_ldl *self = work->ldl;
+    double unshared = 0;
+    for (int32_t k = 0; k < self->pattern.count; k++) {
+        double cost = self->pattern.supernodes[k].cost;
+        unshared += !is_small(work, k) && psc_dense_tasks(&self->dense, cost) == 1 ? cost : 0;
+    }
+    return self->has_halves && 2 * unshared > self->pattern.cost &&
+           self->pattern.cost <= 4 * round_cost(self);
+}
+
 static bool factorise_subtrees(job *work) {
     const psc_ldl *self = work->ldl;
+    if (work->goes_by_halves) {
+        psc_run_tasks(PSC_HALVES, subtrees_task, work);
+        return !psc_poll(self->dense.control);
+    }
     double total = 0;
     for (int32_t k = 0; k < self->pattern.count; k++)
         total += is_small(work, k) ? self->pattern.supernodes[k].cost : 0;
@@ -175,7 +180,7 @@ static int32_t first_row_from(const psc_ldl *self, psc_source source, int32_t to
     int32_t low = source.begin, high = s->height;
     while (low < high) {
         int32_t middle = low + (high - low) / 2;
-        if (self->places[rows_of(self, s)[middle]] < top)
+        if (self->places[psc_rows_of(self, s)[middle]] < top)
             low = middle + 1;
         else
             high = middle;
@@ -243,111 +248,16 @@ bool psc_ldl_factorise(psc_ldl *self, const psc_graph *graph, const double *diag
     const psc_pattern *pattern = &self->pattern;
     int tasks = psc_dense_tasks(&self->dense, pattern->cost);
     job work = {self,
-                {graph, pattern, self->dense.kernels, self->has_leaves, self->inverses},
+                {graph, pattern, self->has_leaves, self->inverses},
                 diagonal,
                 floors,
                 psc_min(round_cost(self), tasks > 1 ? pattern->cost / (16 * tasks) : INFINITY)};
+    if (!self->loader.is_known)
+        self->has_halves = psc_find_halves(&self->pattern, self->work.low);
+    work.goes_by_halves = tasks > 1 && prefers_halves(&work);
     psc_invert_leaves(&work.leaves, diagonal, self->loader.known);
     bool is_going = factorise_subtrees(&work);
     for (int32_t k = 0; is_going && k < pattern->count; k++)
         is_going = is_small(&work, k) || factorise_together(&work, &pattern->supernodes[k]);
     return self->loader.is_known = is_going;
-}
-
-static void gather(const psc_ldl *self, const psc_supernode *s, const double *from, double *to) {
-    const int32_t *rows = rows_of(self, s);
-    for (int32_t i = 0; i < s->height; i++)
-        to[i] = from[rows[i]];
-}
-
-static void scatter(const psc_ldl *self, const psc_supernode *s, int32_t count, const double *from,
-                    double *to) {
-    const int32_t *rows = rows_of(self, s);
-    for (int32_t i = 0; i < count; i++)
-        to[rows[i]] = from[i];
-}
-
-static bool has_adjacent_rows(const psc_ldl *self, const psc_supernode *s) {
-    return rows_of(self, s)[s->height - 1] == s->first + s->height - 1;
-}
-
-/* One column is not worth gathering for. */
-static void forward(psc_ldl *self, const psc_supernode *s) {
-    const double *column = self->values.high + s->value_start;
-    const int32_t *rows = rows_of(self, s);
-    double *work = self->work.high, known = work[s->first];
-    if (s->width == 1) {
-        for (int32_t i = 1; i < s->height; i++)
-            work[rows[i]] -= known * column[i];
-        return;
-    }
-    if (has_adjacent_rows(self, s)) {
-        psc_panel_forward(self->dense.kernels, panel_of(self, s), work + s->first);
-        return;
-    }
-    gather(self, s, work, self->gathered.high);
-    psc_panel_forward(self->dense.kernels, panel_of(self, s), self->gathered.high);
-    scatter(self, s, s->height, self->gathered.high, work);
-}
-
-static void backward(psc_ldl *self, const psc_supernode *s) {
-    const double *column = self->values.high + s->value_start;
-    const int32_t *rows = rows_of(self, s);
-    double *work = self->work.high, sum = 0;
-    if (s->width == 1) {
-        for (int32_t i = 1; i < s->height; i++)
-            sum += column[i] * work[rows[i]];
-        work[s->first] -= sum;
-        return;
-    }
-    if (has_adjacent_rows(self, s)) {
-        psc_panel_backward(self->dense.kernels, panel_of(self, s), work + s->first);
-        return;
-    }
-    gather(self, s, work, self->gathered.high);
-    psc_panel_backward(self->dense.kernels, panel_of(self, s), self->gathered.high);
-    scatter(self, s, s->width, self->gathered.high, work);
-}
-
-static void substitute(psc_ldl *self) {
-    const psc_pattern *pattern = &self->pattern;
-    for (int32_t k = 0; k < pattern->count; k++)
-        forward(self, &pattern->supernodes[k]);
-    for (int32_t k = pattern->leaves; k < pattern->nodes; k++)
-        self->work.high[k] /= self->pivots.high[k];
-    for (int32_t k = pattern->count - 1; k >= 0; k--)
-        backward(self, &pattern->supernodes[k]);
-}
-
-static void pass_twofold(psc_ldl *self, const psc_supernode *s, bool is_forward) {
-    gather(self, s, self->work.high, self->gathered.high);
-    gather(self, s, self->work.low, self->gathered.low);
-    if (is_forward)
-        psc_split_forward(self->dense.kernels, split_panel_of(self, s), self->gathered);
-    else
-        psc_split_backward(split_panel_of(self, s), self->gathered);
-    scatter(self, s, is_forward ? s->height : s->width, self->gathered.high, self->work.high);
-    scatter(self, s, is_forward ? s->height : s->width, self->gathered.low, self->work.low);
-}
-
-static void substitute_twofold(psc_ldl *self) {
-    const psc_pattern *pattern = &self->pattern;
-    for (int32_t k = 0; k < pattern->count; k++)
-        pass_twofold(self, &pattern->supernodes[k], true);
-    for (int32_t k = pattern->leaves; k < pattern->nodes; k++)
-        psc_split_set(
-            self->work, k,
-            psc_twofold_divide(psc_split_get(self->work, k), psc_split_get(self->pivots, k)));
-    for (int32_t k = pattern->count - 1; k >= 0; k--)
-        pass_twofold(self, &pattern->supernodes[k], false);
-}
-
-void psc_ldl_solve(psc_ldl *self, const psc_graph *graph, const double *right_side,
-                   double *solution) {
-    psc_leaves leaves = {graph, &self->pattern, self->dense.kernels, self->has_leaves,
-                         self->inverses};
-    psc_split_array rest = {self->work.high, self->twofold ? self->work.low : NULL};
-    psc_leaves_forward(&leaves, right_side, solution, rest);
-    (self->twofold ? substitute_twofold : substitute)(self);
-    psc_leaves_backward(&leaves, rest, solution);
 }

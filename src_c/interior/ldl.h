@@ -18,7 +18,8 @@ typedef struct {
     psc_loader loader;
     double *floors;  /* by place, with the regularisation */
     int32_t *places; /* for each thread: where each row is in the supernode at hand */
-    bool twofold;    /* whether to factorise and solve in double-double */
+    bool has_halves;
+    bool twofold; /* whether to factorise and solve in double-double */
 } psc_ldl;
 
 void psc_ldl_init(psc_ldl *self, int32_t nodes, int64_t nonzeros, int32_t capacity, psc_dense dense,

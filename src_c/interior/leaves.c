@@ -27,15 +27,27 @@ static psc_twofold exactly(double value) {
     return (psc_twofold){value, 0};
 }
 
+/* The `count` neighbours with the last places, which are adjacent in the column too. */
+static void subtract_run(const psc_leaves *self, int32_t leaf, double factor, int32_t count,
+                         double *restrict column) {
+    const double *values = self->graph->values;
+    const int32_t begin = self->graph->starts[leaf], end = self->graph->starts[leaf + 1];
+    if (self->pattern->run_step[leaf] > 0)
+        for (int32_t k = 0; k < count; k++)
+            column[k] -= factor * values[end - count + k];
+    else
+        for (int32_t k = 0; k < count; k++)
+            column[k] -= factor * values[begin + count - 1 - k];
+}
+
 void psc_subtract_leaf(const psc_leaves *self, int32_t leaf, double edge, int32_t first,
                        const int32_t *places, psc_split_array column) {
     const psc_graph *graph = self->graph;
     const double inverse = self->inverse[leaf], factor = edge * inverse;
-    if (psc_graph_degree(graph, leaf) > PSC_LEAF_DEGREE / 2 && self->pattern->is_run[leaf] &&
+    if (psc_graph_degree(graph, leaf) > PSC_LEAF_DEGREE / 2 && self->pattern->run_step[leaf] &&
         !column.low) {
-        int32_t count = self->pattern->last_neighbour[leaf] - first + 1;
-        psc_block run = {graph->values + graph->starts[leaf + 1] - count, 0};
-        self->kernels->subtract(count, 1, run, &factor, column.high + places[first]);
+        subtract_run(self, leaf, factor, self->pattern->last_neighbour[leaf] - first + 1,
+                     column.high + places[first]);
         return;
     }
     for (int32_t p = graph->starts[leaf]; p < graph->starts[leaf + 1]; p++) {

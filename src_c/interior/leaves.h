@@ -5,13 +5,12 @@
 #ifndef PSC_INTERIOR_LEAVES_H
 #define PSC_INTERIOR_LEAVES_H
 
-#include "dense/dense_kernels.h"
+#include "dense/twofold.h"
 #include "interior/pattern.h"
 
 typedef struct psc_leaves {
     const psc_graph *graph;
     const psc_pattern *pattern;
-    const psc_dense_kernels *kernels;
     bool *has_leaves; /* by node: among its neighbours */
     double *inverse;  /* by node: one over a leaf's pivot, and zero for the others */
 } psc_leaves;

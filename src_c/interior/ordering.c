@@ -258,7 +258,7 @@ psc_order_kind psc_find_order(const psc_graph *graph, int32_t *order, psc_order_
         *arrays[a] = room.by_node + a * (size_t)graph->nodes;
     int32_t most = dense_degree(&q);
     set_dense_aside(&q, most);
-    if (psc_order_band(graph, most, order, q.first, q.outside))
+    if (psc_order_band(graph, most, order, q.first))
         return PSC_BAND_ORDER;
     memcpy(q.lists, graph->neighbours, (size_t)graph->starts[graph->nodes] * sizeof *q.lists);
     eliminate_evident(&q);

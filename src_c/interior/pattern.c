@@ -10,7 +10,7 @@ void psc_pattern_init(psc_pattern *self, int32_t nodes, int32_t capacity, psc_ar
     PSC_TAKE(arena, self->order, nodes);
     PSC_TAKE(arena, self->place, nodes);
     PSC_TAKE(arena, self->last_neighbour, nodes);
-    PSC_TAKE(arena, self->is_run, nodes);
+    PSC_TAKE(arena, self->run_step, nodes);
     PSC_TAKE(arena, self->supernodes, nodes);
     PSC_TAKE(arena, self->scratch, PSC_ORDER_SCRATCH * (int64_t)nodes);
     PSC_TAKE(arena, self->rows, capacity);
@@ -176,16 +176,18 @@ static void visit_leaf(psc_pattern *self, const psc_graph *graph, const int32_t 
     const int32_t *neighbours = graph->neighbours + graph->starts[k],
                   degree = psc_graph_degree(graph, k);
     int32_t last = NONE;
-    self->is_run[k] = true;
+    int32_t step = degree > 1 ? self->place[neighbours[1]] - self->place[neighbours[0]] : 1;
+    bool is_run = step == 1 || step == -1;
     for (int32_t p = 0; p < degree; p++) {
         int32_t place = self->place[neighbours[p]];
-        self->is_run[k] &= p == 0 || place == last + 1;
+        is_run = is_run && place == self->place[neighbours[0]] + p * step;
         last = place > last ? place : last;
     }
     self->last_neighbour[k] = last;
+    self->run_step[k] = (signed char)(is_run ? step : 0);
     for (int32_t p = 0; p < degree; p++)
         self->supernodes[group[self->place[neighbours[p]]]].cost +=
-            12 + (self->is_run[k] ? 0.25 : 3) * degree;
+            12 + (is_run ? 0.5 : 3) * degree;
 }
 
 static bool find_sources(psc_pattern *self, const int32_t *group, int32_t pool_used) {

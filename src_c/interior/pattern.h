@@ -14,6 +14,7 @@ typedef struct psc_source {
 typedef struct psc_supernode {
     int32_t first, width, height; /* its rows start with its own columns */
     int32_t parent;               /* the first supernode that it updates, or -1 */
+    int32_t half;                 /* see halves.h */
     int32_t row_start, value_start, source_start, source_count;
     double cost, subtree_cost; /* of computing it, and its descendants too */
 } psc_supernode;
@@ -22,7 +23,7 @@ typedef struct psc_pattern {
     int32_t nodes, leaves, count; /* the last of the supernodes */
     int32_t *order, *place;       /* the node at each place of the elimination, and the inverse */
     int32_t *last_neighbour;      /* by node: of a leaf, its place */
-    bool *is_run; /* by node: a leaf whose neighbours have adjacent, rising places */
+    signed char *run_step; /* by node: 1 or -1 if the places of a leaf's neighbours go so, else 0 */
     psc_supernode *supernodes;
     int32_t *rows; /* the pool, whose end holds the sources */
     psc_source *sources;

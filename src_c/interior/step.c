@@ -99,7 +99,7 @@ static double mu_after(const psc_interior *self, int which, psc_lengths by) {
 static double predict_and_correct(psc_interior *self) {
     find_heading(self, (psc_aim){PSC_PREDICT});
     psc_lengths lengths = up_to_one(longest_step(self, 0), 1, 0);
-    double centring = psc_interior_clip(pow(mu_after(self, 0, lengths) / self->mu, 3), 1e-6, 1);
+    double centring = psc_interior_clip(pow(mu_after(self, 0, lengths) / self->mu, 4), 1e-6, 1);
     /* Where slack and dual both tend to zero, as when the feasible set has no interior, Newton's
      * method only halves them. Three times the second-order term divides them by eight, and
      * matters little to the other pairs once the predictor is nearly a full step. */
@@ -222,7 +222,7 @@ void psc_interior_advance(psc_interior *self) {
         measure(self, which);
     }
     psc_lengths lengths =
-        up_to_one(longest_step(self, which), psc_interior_clip(1 - centring, 0.99, 0.999), 0);
+        up_to_one(longest_step(self, which), psc_interior_clip(1 - centring, 0.95, 0.999), 0);
     lengths = self->has_slopes ? limit_growth(&heading->tally, lengths) : lengths;
     self->finished = !(shorter(lengths) > 0) || self->system.ldl.dense.control->pending ||
                      !isfinite(mu_after(self, which, lengths) + heading->tally.sum[PSC_CHECKSUM]);

@@ -61,10 +61,18 @@ psc_objective_value psc_add_objective(psc_objective *objective, const double *x,
     return sum;
 }
 
+static void sizes_chunk(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
+    const psc_term_work w = *(const psc_term_work *)context;
+    (void)totals;
+    for (int64_t j = begin; j < end; j++)
+        w.g[j] += w.addend->type->slope_size(w.addend, w.x, j);
+}
+
 void psc_add_slope_sizes(const psc_objective *objective, const double *x, double *sizes) {
     for (const psc_addend *a = objective->addends; a < objective->addends + objective->count; a++)
-        for (int64_t j = 0; !psc_is_skipped(objective, a) && j < objective->space.length; j++)
-            sizes[j] += a->type->slope_size(a, x, j);
+        if (!psc_is_skipped(objective, a))
+            psc_sweep(a->space.threads, a->space.length, sizes_chunk,
+                      &(psc_term_work){a, x, sizes});
 }
 
 bool psc_has_term(const psc_objective *objective, psc_term_kind kind) {
