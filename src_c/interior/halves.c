@@ -2,9 +2,10 @@
 
 #include "interior/tuning.h"
 
-/* Of a solve, in entries. */
+/* Of a solve, in entries, with its share of a factorisation that tasks cannot share by rows. */
 static double work_of(const psc_supernode *s) {
-    return (double)s->width * s->height + PSC_FREE_ZEROS;
+    double unshared = s->height < PSC_ROWS_PER_TASK ? s->cost : 0;
+    return (double)s->width * s->height + PSC_FREE_ZEROS + unshared / PSC_SWEEPS_PER_FACTOR;
 }
 
 /* Each subtree of at most that work goes to the lighter half. Returns the work of the longer path.

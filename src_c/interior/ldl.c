@@ -1,6 +1,7 @@
 /* Left-looking, by supernodes. Each entry takes its updates in one order, whichever thread computes
  * it: threads share out the small subtrees, and then the rows of each supernode above them. */
 #include "interior/ldl_panels.h"
+#include "interior/tuning.h"
 #include "support/parallel.h"
 
 /* The cost of a thread's work between two looks at the clock: some tens of milliseconds. */
@@ -140,13 +141,19 @@ static double round_cost(const psc_ldl *self) {
     return self->twofold ? ROUND / 10 : ROUND;
 }
 
+/* Tasks share a supernode by rows, and so share a cache line in every column. */
+static int tasks_for(const psc_ldl *self, const psc_supernode *s) {
+    return (int)psc_min_count(psc_dense_tasks(&self->dense, s->cost),
+                              1 + s->height / PSC_ROWS_PER_TASK);
+}
+
 /* A chain of supernodes that are each too small to share has no small subtrees either. */
 static bool prefers_halves(const job *work) {
     const psc_ldl *self = work->ldl;
     double unshared = 0;
     for (int32_t k = 0; k < self->pattern.count; k++) {
-        double cost = self->pattern.supernodes[k].cost;
-        unshared += !is_small(work, k) && psc_dense_tasks(&self->dense, cost) == 1 ? cost : 0;
+        const psc_supernode *s = &self->pattern.supernodes[k];
+        unshared += !is_small(work, k) && tasks_for(self, s) == 1 ? s->cost : 0;
     }
     return self->has_halves && 2 * unshared > self->pattern.cost &&
            self->pattern.cost <= 4 * round_cost(self);
@@ -221,7 +228,7 @@ static void rows_task(const void *context, int task) {
 static bool factorise_together(job *work, const psc_supernode *s) {
     const psc_ldl *self = work->ldl;
     work->shared = s;
-    work->tasks = psc_dense_tasks(&self->dense, s->cost);
+    work->tasks = tasks_for(self, s);
     if (work->tasks == 1 && (work->unpolled += s->cost) < round_cost(self)) {
         factorise_alone(work, s, self->places);
         return true;

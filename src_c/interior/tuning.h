@@ -55,6 +55,13 @@ enum { PSC_PATIENCE = 60, PSC_PATIENCE_IN_NOISE = 6 };
 #define PSC_MOST_GROWTH 100
 #define PSC_RUNAWAY 1e30
 
+/* A supernode gets another task for this many rows. With fewer, the cache lines that tasks share
+ * cost more than the task saves: at 44 rows two tasks take twice the cycles of one. */
+#define PSC_ROWS_PER_TASK 64
+
+/* The triangular sweeps of one step: two for each of some six solves. It only balances tasks. */
+#define PSC_SWEEPS_PER_FACTOR 12
+
 /* ---- The tableau ---- */
 
 /* With no pivot or singular value below this, variables start free. Below it the unconstrained
