@@ -16,7 +16,7 @@ from psc_fast.imaging._geometry import Floats, Geometry, check_finite, floats, t
 from psc_fast.imaging._redundancy import RayWeights
 
 # Of the frequency, in cycles a sample.
-_WINDOWS: dict[str, Callable[[Vector], Any]] = {
+WINDOWS: dict[str, Callable[[Vector], Any]] = {
     "ramp": np.ones_like,
     "shepp-logan": np.sinc,
     "cosine": lambda frequency: np.cos(np.pi * frequency),
@@ -48,8 +48,8 @@ def fbp(
         raise TypeError(
             f"geometry must be a ParallelBeam, FanBeam or ConeBeam, not {type(geometry).__name__}"
         )
-    if not isinstance(window, str) or window not in _WINDOWS:
-        raise ValueError(f"window must be one of {', '.join(map(repr, _WINDOWS))}, not {window!r}")
+    if not isinstance(window, str) or window not in WINDOWS:
+        raise ValueError(f"window must be one of {', '.join(map(repr, WINDOWS))}, not {window!r}")
     workers = thread_count(threads) or _core.config()["threads"]
     data = floats("sinogram", sinogram)
     geometry = geometry._for_sinogram(data.shape)
@@ -58,10 +58,27 @@ def fbp(
         check_finite("sinogram", data)
     unit = np.float64(max(peak, 1e-300))  # keeps float32 from overflowing
     views = data.reshape(len(data), -1, geometry.cells)
-    image = _backproject(geometry._fields(), views, unit, _WINDOWS[window], workers)
+    image = _backproject(geometry._fields(), views, unit, WINDOWS[window], workers)
     result: Floats = image.reshape(geometry.image_shape).astype(data.dtype, copy=False)
     result *= unit / geometry.pixel_size
     return result
+
+
+def add_views(
+    geometry: Geometry,
+    first_view: int,
+    views: Floats,
+    image: Floats,
+    window: str = "ramp",
+    threads: int | None = None,
+) -> None:
+    """Add the share of some views, as (views, rows, cells), to the image."""
+    fields, workers = geometry._fields(), thread_count(threads) or _core.config()["threads"]
+    ramp, some = _Ramp(fields, WINDOWS[window]), slice(first_view, first_view + len(views))
+    wider = fields | {"cells": ramp.cells, "center": fields["center"] + ramp.before}
+    weights = _cosines(fields) * RayWeights(fields).of(some)[:, None] / geometry.pixel_size
+    filtered = ramp.apply(views * weights, workers)
+    _core.backproject(wider | {"angles": fields["angles"][some]}, filtered, image, workers)
 
 
 def _backproject(
