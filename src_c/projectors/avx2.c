@@ -429,39 +429,7 @@ AVX2 void add_shadow(const psc_shadow *shadow, int64_t first, int64_t last, floa
         psc_portable_ray_kernels.add_shadow(shadow, first, last, line);
 }
 
-/* Layouts */
-
-AVX2_INLINE void transpose_8_by_4(const float *in, int64_t in_pitch, float *out,
-                                  int64_t out_pitch) {
-    __m256 rows[4];
-    UNROLLED
-    for (int i = 0; i < 4; i++)
-        rows[i] = _mm256_loadu2_m128(in + (i + 4) * in_pitch, in + i * in_pitch);
-    __m256 a = _mm256_unpacklo_ps(rows[0], rows[1]), b = _mm256_unpacklo_ps(rows[2], rows[3]);
-    __m256 c = _mm256_unpackhi_ps(rows[0], rows[1]), d = _mm256_unpackhi_ps(rows[2], rows[3]);
-    _mm256_storeu_ps(out, _mm256_shuffle_ps(a, b, 0x44));
-    _mm256_storeu_ps(out + out_pitch, _mm256_shuffle_ps(a, b, 0xee));
-    _mm256_storeu_ps(out + 2 * out_pitch, _mm256_shuffle_ps(c, d, 0x44));
-    _mm256_storeu_ps(out + 3 * out_pitch, _mm256_shuffle_ps(c, d, 0xee));
-}
-
-AVX2 void transpose(const float *in, int64_t in_pitch, int64_t rows, int64_t columns, float *out,
-                    int64_t out_pitch) {
-    int64_t whole_rows = rows / 8 * 8, whole_columns = columns / 4 * 4;
-    for (int64_t j = 0; j < whole_columns; j += 4)
-        for (int64_t i = 0; i < whole_rows; i += 8)
-            transpose_8_by_4(in + i * in_pitch + j, in_pitch, out + j * out_pitch + i, out_pitch);
-    _mm256_zeroupper();
-    if (whole_rows < rows)
-        psc_portable_ray_kernels.transpose(in + whole_rows * in_pitch, in_pitch, rows - whole_rows,
-                                           whole_columns, out + whole_rows, out_pitch);
-    if (whole_columns < columns)
-        psc_portable_ray_kernels.transpose(in + whole_columns, in_pitch, rows,
-                                           columns - whole_columns, out + whole_columns * out_pitch,
-                                           out_pitch);
-}
-
 const psc_ray_kernels psc_avx2_ray_kernels = {sum_rays,      spread_rays,  gather_combs,
                                               sum_stack,     spread_stack, sum_column,
-                                              spread_column, add_shadow,   transpose};
+                                              spread_column, add_shadow,   psc_avx2_transpose};
 #endif

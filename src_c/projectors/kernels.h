@@ -6,7 +6,7 @@
 #ifndef PSC_PROJECTOR_KERNELS_H
 #define PSC_PROJECTOR_KERNELS_H
 
-#include "kernels/kernels.h"
+#include "kernels/transpose.h"
 
 enum {
     PSC_POINT = 24, /* fractional bits of a place: all that a float holds */
@@ -98,9 +98,7 @@ typedef struct psc_ray_kernels {
     /* line[j] += the view at pixel j, over its depth squared. */
     void (*add_shadow)(const psc_shadow *shadow, int64_t first, int64_t last, float *line);
 
-    /* out[j][i] = in[i][j], which replaces. */
-    void (*transpose)(const float *in, int64_t in_pitch, int64_t rows, int64_t columns, float *out,
-                      int64_t out_pitch);
+    psc_transpose_fn *transpose;
 } psc_ray_kernels;
 
 extern const psc_ray_kernels psc_portable_ray_kernels;
@@ -123,10 +121,6 @@ static inline int64_t psc_pixel_of(int64_t place) {
 
 static inline float psc_fraction_of(int64_t place) {
     return (float)(int32_t)(place & (PSC_ONE - 1)) * (1.0f / PSC_ONE);
-}
-
-static inline int64_t psc_pieces(int64_t count, int64_t piece) {
-    return (count + piece - 1) / piece;
 }
 
 #endif

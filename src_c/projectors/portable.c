@@ -138,13 +138,6 @@ static void add_shadow(const psc_shadow *shadow, int64_t first, int64_t last, fl
     }
 }
 
-static void transpose(const float *in, int64_t in_pitch, int64_t rows, int64_t columns, float *out,
-                      int64_t out_pitch) {
-    for (int64_t j = 0; j < columns; j++)
-        for (int64_t i = 0; i < rows; i++)
-            out[j * out_pitch + i] = in[i * in_pitch + j];
-}
-
 const psc_ray_kernels psc_portable_ray_kernels = {.sum_rays = sum_rays,
                                                   .spread_rays = spread_rays,
                                                   .sum_stack = sum_stack,
@@ -152,4 +145,4 @@ const psc_ray_kernels psc_portable_ray_kernels = {.sum_rays = sum_rays,
                                                   .sum_column = sum_column,
                                                   .spread_column = spread_column,
                                                   .add_shadow = add_shadow,
-                                                  .transpose = transpose};
+                                                  .transpose = psc_portable_transpose};

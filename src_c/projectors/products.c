@@ -2,11 +2,12 @@
  * band of lines, so no two add to one sum and the thread count changes no bit. Long products run in
  * rounds, between which they can be cancelled. */
 #include "projectors/projector.h"
+#include "projectors/subsets.h"
+#include "projectors/tuning.h"
 
 /* In samples of one slice, which take about a cycle each. */
 #define WORK_OF_A_ROUND 0x1p28 /* for each thread */
 #define WORK_WORTH_A_THREAD 0x1p17
-#define WORK_OF_A_CONVERSION 4.0
 
 /* The tasks cut `range` into pieces. */
 typedef struct stage {
@@ -42,7 +43,7 @@ static psc_range views_of(const psc_job *job) {
 static double work_of(const psc_job *job) {
     double steps = 0;
     for (int64_t view = job->request->first_view; view < job->request->last_view; view++)
-        steps += job->projector->table.views[view].steps;
+        steps += psc_view_at(job, view)->steps;
     return steps * (double)psc_max_count(job->rows, job->slices);
 }
 
@@ -64,7 +65,8 @@ static void convert_rows(const void *context, int task) {
 static void convert_image(const psc_job *job, void (*convert)(const psc_job *, psc_range)) {
     const psc_geometry *g = &job->projector->geometry;
     run_stage(&(stage){job, {0, g->height}, job->walker->converted_rows, .convert = convert},
-              convert_rows, WORK_OF_A_CONVERSION * (double)(job->slices * g->height * g->width));
+              convert_rows,
+              PSC_COST_OF_A_CONVERSION * (double)(job->slices * g->height * g->width));
 }
 
 static int64_t most_lines(const psc_job *job) {
@@ -126,7 +128,7 @@ static bool run_adjoint(const psc_job *job) {
     int64_t count = views.last - views.first;
     int64_t length = round_length(job, work, count, PSC_VIEW_GROUP);
     run_stage(&(stage){job, views, 1}, fill_view,
-              WORK_OF_A_CONVERSION * (double)(count * job->rows * g->cells));
+              PSC_COST_OF_A_CONVERSION * (double)(count * job->rows * g->cells));
     convert_image(job, job->walker->clear);
     for (psc_heading heading = 0; heading < PSC_HEADINGS; heading++)
         for (int64_t view = views.first; view < views.last; view += length) {
@@ -144,10 +146,9 @@ static bool run_adjoint(const psc_job *job) {
 }
 
 static void find_headings(psc_job *job) {
-    const psc_view *views = job->projector->table.views;
     for (int64_t v = job->request->first_view; v < job->request->last_view; v++)
-        for (int s = 0; s < views[v].count; s++)
-            job->has_heading[views[v].sheaves[s].heading] = true;
+        for (int s = 0; s < psc_view_at(job, v)->count; s++)
+            job->has_heading[psc_view_at(job, v)->sheaves[s].heading] = true;
 }
 
 /* As many of the slices from first_slice on as one walk takes. */
@@ -170,6 +171,17 @@ static void choose_walker(psc_job *job, bool is_adjoint) {
     }
 }
 
+/* False if it was cancelled. */
+static bool run_walks(psc_job *job, bool is_adjoint) {
+    find_headings(job);
+    for (; job->first_slice < job->projector->geometry.slices; job->first_slice += job->slices) {
+        choose_walker(job, is_adjoint);
+        if (!(is_adjoint ? run_adjoint(job) : run_forward(job)))
+            return false;
+    }
+    return true;
+}
+
 bool psc_run_product(const psc_projector *projector, const psc_projection *request, bool is_adjoint,
                      psc_control *control) {
     const psc_geometry *g = &projector->geometry;
@@ -179,11 +191,30 @@ bool psc_run_product(const psc_projector *projector, const psc_projection *reque
     psc_job job = {projector, request};
     if (!psc_choose_scales(&job, is_adjoint ? sinogram : image, control))
         return false;
-    find_headings(&job);
-    for (; job.first_slice < g->slices; job.first_slice += job.slices) {
-        choose_walker(&job, is_adjoint);
-        if (!(is_adjoint ? run_adjoint(&job) : run_forward(&job)))
-            return psc_fail(control, PSC_ERROR_CALLBACK, "cancel: the product was cancelled");
-    }
-    return true;
+    return run_walks(&job, is_adjoint) ||
+           psc_fail(control, PSC_ERROR_CALLBACK, "cancel: the product was cancelled");
+}
+
+static int poll_control(void *control) {
+    return psc_poll(control);
+}
+
+static bool run_subset(const psc_projector *projector, psc_subset subset, const float *in,
+                       float *out, bool is_adjoint, psc_control *control) {
+    const psc_geometry *g = &projector->geometry;
+    psc_projection request = {sizeof request, in,         out,
+                              PSC_FLOAT32,    g->threads, .last_view = subset.count,
+                              poll_control,   control};
+    psc_job job = {projector, &request, subset.views, .in_scale = 1, .out_scale = g->pixel_size};
+    return run_walks(&job, is_adjoint);
+}
+
+bool psc_forward_subset(const psc_projector *projector, psc_subset subset, const float *image,
+                        float *sinogram, psc_control *control) {
+    return run_subset(projector, subset, image, sinogram, false, control);
+}
+
+bool psc_adjoint_subset(const psc_projector *projector, psc_subset subset, const float *sinogram,
+                        float *image, psc_control *control) {
+    return run_subset(projector, subset, sinogram, image, true, control);
 }

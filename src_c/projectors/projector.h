@@ -49,12 +49,27 @@ typedef struct psc_walker psc_walker;
 typedef struct psc_job {
     const psc_projector *projector;
     const psc_projection *request;
+    const int32_t *views; /* at each index of the request's sinogram; NULL: the index itself */
     const psc_walker *walker;
     double in_scale, out_scale; /* keep the floats in between far from overflow and underflow */
     int64_t first_slice, slices, rows;
     psc_bins bins;
     bool has_heading[PSC_HEADINGS];
 } psc_job;
+
+static inline int64_t psc_view_number(const psc_job *job, int64_t index) {
+    return job->views ? job->views[index] : index;
+}
+
+static inline const psc_view *psc_view_at(const psc_job *job, int64_t index) {
+    return job->projector->table.views + psc_view_number(job, index);
+}
+
+/* Of a sheaf's first ray. Bins go by the index, so a subset touches only the first of them. */
+static inline float *psc_bins_of(const psc_job *job, int64_t index, const psc_sheaf *sheaf) {
+    const psc_projector *p = job->projector;
+    return p->bins + (index * p->table.pitch + sheaf->first_cell) * job->bins.depth;
+}
 
 typedef struct psc_range {
     int64_t first, last;
@@ -64,7 +79,8 @@ typedef struct psc_range {
  */
 enum { PSC_VIEW_GROUP = 16 };
 
-/* The steps of a product in one layout. Calls on different ranges may run at the same time. */
+/* The steps of a product in one layout. Calls on different ranges may run at the same time. Views
+ * go by their index in the request's sinogram. */
 struct psc_walker {
     int64_t sum_lines, spread_lines; /* in a band */
     int64_t converted_rows;          /* of the image, in a call of load, clear or store */

@@ -101,14 +101,19 @@ static void load(const psc_job *job, psc_range rows) {
     clear_margins(job, sideways, rows);
 }
 
-static void sum(const psc_job *job, psc_range views, psc_range lines) {
+static void sum_view(const psc_job *job, int64_t index, psc_heading heading, psc_range lines) {
     const psc_projector *p = job->projector;
+    const psc_view *view = psc_view_at(job, index);
+    for (const psc_sheaf *sheaf = view->sheaves; sheaf < view->sheaves + view->count; sheaf++)
+        if (sheaf->heading == heading)
+            p->kernels->sum_rays(p->slice.planes[heading], sheaf->rays, lines.first, lines.last,
+                                 psc_bins_of(job, index, sheaf));
+}
+
+static void sum(const psc_job *job, psc_range views, psc_range lines) {
     for (psc_heading heading = 0; heading < PSC_HEADINGS; heading++)
-        for (const psc_view *v = p->table.views + views.first; v < p->table.views + views.last; v++)
-            for (const psc_sheaf *sheaf = v->sheaves; sheaf < v->sheaves + v->count; sheaf++)
-                if (sheaf->heading == heading)
-                    p->kernels->sum_rays(p->slice.planes[heading], sheaf->rays, lines.first,
-                                         lines.last, p->bins + sheaf->first_ray);
+        for (int64_t index = views.first; index < views.last; index++)
+            sum_view(job, index, heading, lines);
 }
 
 static bool spreads_sideways(const psc_job *job) {
@@ -125,10 +130,10 @@ static void clear(const psc_job *job, psc_range rows) {
     }
 }
 
-static void deal_to_combs(const psc_job *job, int64_t view) {
+static void deal_to_combs(const psc_job *job, int64_t index) {
     const psc_slice *slice = &job->projector->slice;
-    const float *bins = job->projector->bins + view * job->projector->table.pitch;
-    int64_t n = slice->combs_a_view;
+    const float *bins = job->projector->bins + index * job->projector->table.pitch;
+    int64_t n = slice->combs_a_view, view = psc_view_number(job, index);
     for (int64_t first = 0; first < n; first++) {
         const psc_comb *comb = &slice->combs[view * n + first];
         float *values = slice->comb_values + (view * n + first) * slice->comb_pitch;
@@ -139,26 +144,33 @@ static void deal_to_combs(const psc_job *job, int64_t view) {
     }
 }
 
-static void gather(const psc_projector *p, psc_range views, psc_range rows) {
-    int64_t n = p->slice.combs_a_view;
+static void gather(const psc_job *job, psc_range views, psc_range rows) {
+    const psc_projector *p = job->projector;
+    psc_comb combs[PSC_VIEW_GROUP * MOST_COMBS];
+    int64_t n = p->slice.combs_a_view, count = 0;
+    for (int64_t index = views.first; index < views.last; index++)
+        for (int64_t first = 0; first < n; first++)
+            combs[count++] = p->slice.combs[psc_view_number(job, index) * n + first];
     for (int64_t y = rows.first; y < rows.last; y += PSC_LANES)
-        p->kernels->gather_combs(p->slice.planes[PSC_UPRIGHT], y, p->slice.combs + views.first * n,
-                                 (views.last - views.first) * n);
+        p->kernels->gather_combs(p->slice.planes[PSC_UPRIGHT], y, combs, count);
+}
+
+static void spread_view(const psc_job *job, int64_t index, psc_heading heading, psc_range lines) {
+    const psc_projector *p = job->projector;
+    const psc_view *view = psc_view_at(job, index);
+    for (const psc_sheaf *sheaf = view->sheaves; sheaf < view->sheaves + view->count; sheaf++)
+        if (sheaf->heading == heading)
+            p->kernels->spread_rays(p->slice.planes[heading], sheaf->rays, lines.first,
+                                    psc_bins_of(job, index, sheaf));
 }
 
 /* Combs of both headings are gathered into the upright plane. */
 static void spread(const psc_job *job, psc_range views, psc_heading heading, psc_range lines) {
-    const psc_projector *p = job->projector;
-    if (p->slice.combs_a_view) {
-        if (heading == PSC_UPRIGHT)
-            gather(p, views, lines);
-        return;
-    }
-    for (const psc_view *v = p->table.views + views.first; v < p->table.views + views.last; v++)
-        for (const psc_sheaf *sheaf = v->sheaves; sheaf < v->sheaves + v->count; sheaf++)
-            if (sheaf->heading == heading)
-                p->kernels->spread_rays(p->slice.planes[heading], sheaf->rays, lines.first,
-                                        p->bins + sheaf->first_ray);
+    if (!job->projector->slice.combs_a_view)
+        for (int64_t index = views.first; index < views.last; index++)
+            spread_view(job, index, heading, lines);
+    else if (heading == PSC_UPRIGHT)
+        gather(job, views, lines);
 }
 
 static void add_sideways(const psc_projector *p, psc_range rows) {

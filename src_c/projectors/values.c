@@ -93,11 +93,11 @@ void psc_write_values(const psc_job *job, int64_t offset, int64_t count, const f
             ((double *)out)[offset + i] = scale * in[i];
 }
 
-/* A few neighbouring cells of one detector row. The ray of cell k is `ray` + k direction. */
+/* A few neighbouring cells of one detector row. Cell k has ray `ray` + k direction of a sheaf. */
 typedef struct piece {
     int64_t offset, count, ray, direction;
     float *bins;
-    const float *tilts;
+    const float *lengths, *tilts;
 } piece;
 
 static void apply_tilts(piece p, float *values) {
@@ -106,19 +106,17 @@ static void apply_tilts(piece p, float *values) {
 }
 
 static void fill_piece(const psc_job *job, piece p) {
-    const float *length = job->projector->table.length;
     float values[CHUNK];
     psc_read_values(job, p.offset, p.count, values);
     apply_tilts(p, values);
     for (int64_t k = 0, ray = p.ray, depth = job->bins.depth; k < p.count; k++, ray += p.direction)
-        p.bins[ray * depth] = values[k] * length[ray];
+        p.bins[ray * depth] = values[k] * p.lengths[ray];
 }
 
 static void empty_piece(const psc_job *job, piece p) {
-    const float *length = job->projector->table.length;
     float values[CHUNK];
     for (int64_t k = 0, ray = p.ray, depth = job->bins.depth; k < p.count; k++, ray += p.direction)
-        values[k] = p.bins[ray * depth] * length[ray];
+        values[k] = p.bins[ray * depth] * p.lengths[ray];
     apply_tilts(p, values);
     psc_write_values(job, p.offset, p.count, values);
 }
@@ -126,17 +124,17 @@ static void empty_piece(const psc_job *job, piece p) {
 static void each_piece(const psc_job *job, int64_t index, void (*work)(const psc_job *, piece)) {
     const psc_projector *projector = job->projector;
     const psc_geometry *g = &projector->geometry;
-    const psc_view *view = &projector->table.views[index];
+    const psc_view *view = psc_view_at(job, index);
     const float *tilts = projector->volume.tilts;
     for (const psc_sheaf *sheaf = view->sheaves; sheaf < view->sheaves + view->count; sheaf++)
         for (int64_t k = 0; k < sheaf->rays.count; k += CHUNK)
             for (int64_t row = 0, cell = sheaf->first_cell + k; row < job->rows; row++)
-                work(job,
-                     (piece){(index * g->rows + job->first_slice + row) * g->cells + cell,
-                             psc_min_count(CHUNK, sheaf->rays.count - k),
-                             sheaf->first_ray + psc_turn(sheaf, k), sheaf->is_reversed ? -1 : 1,
-                             projector->bins + job->bins.slots[row],
-                             tilts ? tilts + row * g->cells + cell : NULL});
+                work(job, (piece){(index * g->rows + job->first_slice + row) * g->cells + cell,
+                                  psc_min_count(CHUNK, sheaf->rays.count - k), psc_turn(sheaf, k),
+                                  sheaf->is_reversed ? -1 : 1,
+                                  psc_bins_of(job, index, sheaf) + job->bins.slots[row],
+                                  projector->table.length + sheaf->first_ray,
+                                  tilts ? tilts + row * g->cells + cell : NULL});
 }
 
 void psc_clear_bins(const psc_job *job, int64_t view) {

@@ -140,7 +140,7 @@ typedef struct band {
     bool is_adjoint;
 } band;
 
-static void walk_ray(const band *b, int64_t ray) {
+static void walk_ray(const band *b, int64_t ray, float *bins) {
     const psc_projector *p = b->job->projector;
     const psc_volume *volume = &p->volume;
     int64_t first = psc_max_count(b->lines.first, p->table.all.lines[ray].first);
@@ -152,7 +152,6 @@ static void walk_ray(const band *b, int64_t ray) {
     s.line = volume->origin + first * s.line_pitch;
     s.step = p->table.all.step[ray];
     s.place = p->table.all.start[ray] + first * s.step;
-    float *bins = p->bins + ray * b->job->bins.depth;
     if (p->geometry.beam != PSC_BEAM_CONE) {
         if (b->is_adjoint)
             p->kernels->spread_stack(&s, bins);
@@ -171,11 +170,13 @@ static void walk_ray(const band *b, int64_t ray) {
 }
 
 /* Walks the sheaf's rays from `next` on, while they cross the band's middle before `end`. */
-static int64_t walk_strip(const band *b, const psc_sheaf *sheaf, int64_t next, int64_t end) {
+static int64_t walk_strip(const band *b, int64_t index, const psc_sheaf *sheaf, int64_t next,
+                          int64_t end) {
+    float *bins = psc_bins_of(b->job, index, sheaf);
     psc_rays rays = sheaf->rays;
     int64_t middle = (b->lines.first + b->lines.last) / 2;
     for (; next < rays.count && rays.start[next] + middle * rays.step[next] < end; next++)
-        walk_ray(b, sheaf->first_ray + next);
+        walk_ray(b, sheaf->first_ray + next, bins + next * b->job->bins.depth);
     return next;
 }
 
@@ -183,17 +184,18 @@ static int64_t walk_strip(const band *b, const psc_sheaf *sheaf, int64_t next, i
 static void walk_band(const band *b, psc_range range) {
     enum { STRIP_FLOATS = 1 << 15, NARROWEST_STRIP = 8 };
     const psc_projector *p = b->job->projector;
-    const psc_view *views = p->table.views + range.first;
     int64_t next[PSC_VIEW_GROUP][PSC_MAX_SHEAVES] = {{0}};
     int64_t width = psc_line_width(&p->geometry, b->heading);
     int64_t strip = psc_max_count(NARROWEST_STRIP,
                                   STRIP_FLOATS / (p->volume.depth * b->job->walker->spread_lines));
     for (int64_t start = 0; start < width; start += strip) {
         int64_t end = start + strip < width ? (start + strip) * PSC_ONE : INT64_MAX;
-        for (int64_t v = 0; v < range.last - range.first; v++)
-            for (int s = 0; s < views[v].count; s++)
-                if (views[v].sheaves[s].heading == b->heading)
-                    next[v][s] = walk_strip(b, &views[v].sheaves[s], next[v][s], end);
+        for (int64_t v = 0; v < range.last - range.first; v++) {
+            const psc_view *view = psc_view_at(b->job, range.first + v);
+            for (int s = 0; s < view->count; s++)
+                if (view->sheaves[s].heading == b->heading)
+                    next[v][s] = walk_strip(b, range.first + v, &view->sheaves[s], next[v][s], end);
+        }
     }
 }
 

@@ -6,6 +6,7 @@
 #include "check.h"
 #include "projectors/backprojection.h"
 #include "projectors/entries.h"
+#include "projectors/subsets.h"
 #include "support/base.h"
 
 enum { MOST_VIEWS = 20, LONGEST_SIDE = 70, GEOMETRIES = 90 };
@@ -109,6 +110,47 @@ static void check_products(psc_projector *projector, const psc_geometry *g) {
     free(x), free(aty), free(y), free(ax);
 }
 
+static float *as_floats(const double *values, int64_t count) {
+    float *floats = malloc((size_t)count * sizeof *floats);
+    CHECK(floats);
+    for (int64_t i = 0; i < count; i++)
+        floats[i] = (float)values[i];
+    return floats;
+}
+
+/* Every other view, backwards. */
+static void check_subset(psc_projector *projector, const psc_geometry *g) {
+    int32_t views[MOST_VIEWS];
+    psc_subset subset = {views, (g->views + 1) / 2};
+    psc_control control = {0};
+    psc_problem problem;
+    psc_projector_problem(projector, &problem, sizeof problem);
+    int64_t size = problem.row_group;
+    double *x = noise(problem.columns), *aty = noise(problem.columns), largest = 0;
+    double *y = noise(problem.rows), *ax = noise(problem.rows);
+    float *image = as_floats(x, problem.columns), *rays = as_floats(y, subset.count * size);
+    for (int64_t i = 0; i < subset.count; i++)
+        views[i] = (int32_t)(g->views - 1 - 2 * i);
+    CHECK(psc_forward_subset(projector, subset, image, rays, &control));
+    for (int64_t i = 0; i < subset.count * size; i++) {
+        ax[views[i / size] * size + i % size] = rays[i];
+        rays[i] = (float)y[views[i / size] * size + i % size];
+    }
+    CHECK(psc_adjoint_subset(projector, subset, rays, image, &control));
+    for (int64_t j = 0; j < problem.columns; j++)
+        aty[j] = image[j];
+    for (int64_t i = 0; i < subset.count; i++)
+        largest = fmax(largest, subtract_products(projector, views[i] * size, (views[i] + 1) * size,
+                                                  x, y, ax, aty));
+    for (int64_t i = 0; i < subset.count * size; i++)
+        CHECK(fabs(ax[views[i / size] * size + i % size]) < 5e-5 * largest);
+    for (int64_t j = 0; j < problem.columns; j++)
+        CHECK(fabs(aty[j]) < 5e-5 * largest);
+    control.pending = PSC_HALT_STOP;
+    CHECK(!psc_forward_subset(projector, subset, image, rays, &control));
+    free(x), free(aty), free(y), free(ax), free(image), free(rays);
+}
+
 /* A pixel of a parallel beam gets 1 from each view of ones, and any other something positive. */
 static void check_backprojection(const psc_geometry *g) {
     int64_t rays = g->views * (g->beam == PSC_BEAM_CONE ? g->rows : g->slices) * g->cells;
@@ -131,7 +173,7 @@ static void odd_geometries(void) {
         psc_projector *projector;
         CHECK(psc_projector_create(&g, &projector, NULL) == PSC_OK);
         check_products(projector, &g);
-        check_products(projector, &g);
+        check_subset(projector, &g);
         check_backprojection(&g);
         psc_projector_free(projector);
     }
