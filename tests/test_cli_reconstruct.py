@@ -1,5 +1,7 @@
 """`psc-fast reconstruct`, in this process and under mpiexec."""
 
+import errno
+import os
 import shutil
 import subprocess
 import sys
@@ -11,8 +13,8 @@ from sample_problems import environment
 from sample_scans import discs, error, half_turn, integrals
 
 from psc_fast import imaging
-from psc_fast._cli import main
-from psc_fast.imaging import _from_geometry
+from psc_fast._cli import _reconstruct_arguments, main
+from psc_fast.imaging import _fbp, _pipeline, _slab_methods
 
 h5py = pytest.importorskip("h5py")
 tifffile = pytest.importorskip("tifffile")
@@ -91,18 +93,34 @@ def test_a_wrong_axis_gets_a_warning_even_when_quiet(run):
     assert code == 0 and "warning: the axis seems to be at cell 20.5" in err
 
 
-def test_a_cone_that_exceeds_the_memory_goes_slab_by_slab(run, cone, monkeypatch):
-    slabs, whole = [], _from_geometry.reconstruct
-    monkeypatch.setattr(_from_geometry, "reconstruct", lambda *a: slabs.append(a[0]) or whole(*a))
-    assert run(f"{CONE} -o v.npy --memory 0.0028")[0] == 0
-    assert len(slabs) > 1 and error(np.load("v.npy"), cone) < 0.05
+def test_fbp_takes_a_window(run):
+    assert tuple(_fbp.WINDOWS) == _reconstruct_arguments._WINDOWS
+    assert run("scan.h5 -o v.npy --method fbp --window hann --no-clean --center 20.5")[0] == 0
+    smooth = imaging.fbp(imaging.ParallelBeam(ANGLES, SIZE, center=20.5), DATA, window="hann")
+    assert error(np.load("v.npy"), smooth) < 1e-4
+
+
+def test_a_cone_is_cut_only_if_it_exceeds_the_memory(run, cone, monkeypatch):
+    slabs, needs = [], []
+    fit, estimate = _pipeline.fit_slab, _slab_methods.Fit.needs
+    monkeypatch.setattr(_pipeline, "fit_slab", lambda *a: slabs.append(a[0]) or fit(*a))
+    monkeypatch.setattr(
+        _slab_methods.Fit, "needs", lambda *a: needs.append(estimate(*a)) or needs[-1]
+    )
+    code, _, err = run(f"{CONE} -o v.npy --max-iter 1")
+    assert (code, len(slabs)) == (0, 1) and "slabs" not in err
+    code, _, err = run(f"{CONE} -o v.npy --memory {0.95e-9 * needs[0]}")
+    assert code == 0 and f"in {len(slabs) - 1} overlapping slabs; more memory or MPI" in err
+    assert error(np.load("v.npy"), cone) < 0.05
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("scan.h5", "give -o"),
-        ("scan.h5 -o scan.h5", "overwrite an input"),
+        ("scan.h5 -o scan.h5", "error: -o scan.h5: that would overwrite an input"),
+        ("scan.h5 -o v.npy --window hann", "--window needs --method fbp"),
+        ("scan.h5 -o v.npy --memory 1e-6", "use --bin, or --size with --pixel-size"),
         (". -o v.tif", "taken for a frame"),
         ("scan.h5 -o v.png", "must end in"),
         ("gone.h5 -o v.npy", "gone.h5: No such file"),
@@ -126,7 +144,7 @@ def test_a_doubtful_file_of_angles_gets_advice_that_this_command_takes(run, text
 
 @pytest.mark.parametrize("name", ["v.tif", "v.h5", "v.npy"])
 def test_an_interrupted_run_leaves_the_old_file(run, monkeypatch, name):
-    calls, whole = [], _from_geometry.reconstruct
+    calls, whole = [], _pipeline.fit_slab
 
     def second_fails(*arguments):
         calls.append(None)
@@ -134,19 +152,48 @@ def test_an_interrupted_run_leaves_the_old_file(run, monkeypatch, name):
             raise KeyboardInterrupt
         return whole(*arguments)
 
-    monkeypatch.setattr(_from_geometry, "reconstruct", second_fails)
-    monkeypatch.setattr(_from_geometry, "STACK", 1)
+    monkeypatch.setattr(_pipeline, "fit_slab", second_fails)
+    monkeypatch.setattr(_slab_methods.Method, "thickest", 1)
     Path(name).write_text("old")
     assert run(f"scan.h5 -o {name}")[0] == 130
     assert Path(name).read_text() == "old" and len(list(Path().iterdir())) == 2
 
 
-@pytest.mark.parametrize("is_cone", [False, True])
-def test_ranks_share_the_slices_or_the_views(cone, is_cone):
+def test_a_full_disk_is_no_fault_of_the_input(run, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    code, _, err = run("scan.h5 -o v.npy --method fbp -q")
+    assert (code, err) == (1, "psc-fast: error: cannot write v.npy: No space left on device\n")
+
+
+# One start of MPI serves all lines. In the last, rank 1 runs out of memory.
+ON_RANKS = """if True:
+    import sys
+    from mpi4py import MPI
+    from psc_fast._cli import main
+    from psc_fast.imaging._scan import ScanSource
+
+    def fail(*_):
+        raise MemoryError
+
+    codes = [main(["reconstruct", *line.split()]) for line in sys.argv[1:]]
+    if MPI.COMM_WORLD.rank:
+        ScanSource.read = fail
+    codes.append(main(["reconstruct", *sys.argv[1].split()]))
+    assert codes == [0, 0, 0, 1], codes
+"""
+
+
+def test_ranks_share_the_work_and_a_failure(run, cone):
     pytest.importorskip("mpi4py")
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or pytest.skip("no mpiexec")
-    line = f"-m psc_fast reconstruct {CONE if is_cone else 'scan.h5'} -o v.npy"
-    command = [mpiexec, "-n", "2", sys.executable, *line.split()]
+    lines = [f"{CONE} -o fit.npy", f"{CONE} -o fdk.npy --method fbp", "scan.h5 -o stack.npy"]
+    command = [mpiexec, "-n", "2", sys.executable, "-c", ON_RANKS, *lines]
     done = subprocess.run(command, env=environment(), capture_output=True, text=True, timeout=200)
-    assert done.returncode == 0 and done.stdout.count("views") == 1, done.stderr
-    assert error(np.load("v.npy"), cone if is_cone else TRUTH) < 0.05
+    assert done.returncode == 0 and done.stdout.count("views") == 3, done.stderr
+    assert done.stderr.count("error: out of memory; a smaller --memory") == 1
+    assert error(np.load("fit.npy"), cone) < 0.05 and error(np.load("stack.npy"), TRUTH) < 0.05
+    assert run(f"{CONE} -o alone.npy --method fbp")[0] == 0
+    assert error(np.load("fdk.npy"), np.load("alone.npy")) < 1e-3

@@ -25,6 +25,7 @@ examples:
 exit codes:
   0 written   2 bad input   1 other failure   130 interrupted: nothing is written
 """
+_WINDOWS = ("ramp", "shepp-logan", "cosine", "hamming", "hann")  # imaging is slow to import
 
 
 def add_command(commands: Any) -> None:
@@ -79,6 +80,7 @@ def _geometry(parser: argparse.ArgumentParser) -> None:
 def _method(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("method").add_argument
     add("--method", choices=("fit", "fbp"), default="fit", help="fbp is a quick look")
+    add("--window", choices=_WINDOWS, help="of fbp: ever less noise and detail (default: ramp)")
     add("--total-variation", type=float, metavar="W", help="its weight (default: from the data)")
     add("--max-iter", type=int, metavar="N", help="default: until the image has settled")
     add("--allow-negative", action="store_true", help="let pixels fall below zero")

@@ -8,6 +8,7 @@ from psc_fast.imaging._noise import estimate_noise
 from psc_fast.imaging._reconstruct import reconstruct, reconstruct_stack
 from psc_fast.imaging._reconstruction import Reconstruction
 from psc_fast.imaging._scan import Scan, read_scan
+from psc_fast.imaging._volumes import reconstruct_file
 
 __all__ = [
     "ConeBeam",
@@ -21,6 +22,7 @@ __all__ = [
     "parallel_beam",
     "read_scan",
     "reconstruct",
+    "reconstruct_file",
     "reconstruct_stack",
     "shepp_logan",
 ]

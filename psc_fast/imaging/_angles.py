@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage as ndi
@@ -12,6 +13,13 @@ from psc_fast.imaging._frames import Array
 from psc_fast.imaging._noise import roughness
 
 _LEAST_VIEWS = 8
+
+
+class Ends(NamedTuple):
+    """In place of `angles`: those of the first and the last view, with even steps between."""
+
+    first: float
+    last: float
 
 
 def over_arc(whole: Array, arc: float) -> Array:

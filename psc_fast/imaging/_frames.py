@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import errno
+import mmap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,25 +16,44 @@ from numpy.typing import NDArray
 from psc_fast._memory import tightest_limit
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
 class Frames:
-    """A stack of shape (frames, rows, cells). `fetch` takes a slice of frames and one of rows."""
+    """A stack of shape (frames, rows, cells). `fetch` takes a slice of frames and one of rows.
+
+    A stack that is compressed or chunked has `blocks`: a number for each frame, and one for each
+    row. Values that share both numbers can only be unpacked together.
+    """
 
     path: Path
     shape: tuple[int, int, int]
+    dtype: np.dtype[Any]
     fetch: Callable[[slice, slice], NDArray[Any]]
     is_flat: bool = False  # stored with two axes, as one sinogram
+    blocks: tuple[Indices, Indices] | None = None
 
     @classmethod
     def of(cls, path: Path, array: Any) -> Frames:
         """From anything that slices like an array: a memory map, or a dataset of HDF5."""
-        check_stack(path, array.shape, array.dtype)
-        if len(array.shape) == 3:
-            return cls(path, array.shape, lambda frames, rows: array[frames, rows])
-        shape = (array.shape[0], 1, array.shape[1])
-        return cls(path, shape, lambda frames, rows: array[frames][:, None][:, rows], True)
+        return cls.sliced(path, array.shape, array.dtype, lambda key: _taken(array, key))
+
+    @classmethod
+    def sliced(
+        cls, path: Path, shape: tuple[int, ...], dtype: Any, take: Callable[[Any], NDArray[Any]]
+    ) -> Frames:
+        """From a function that indexes an array of two or three axes."""
+        check_stack(path, shape, dtype)
+        stack, dtype = (shape[0], shape[1] if len(shape) == 3 else 1, shape[-1]), np.dtype(dtype)
+        if len(shape) == 3:
+            return cls(path, stack, dtype, lambda frames, rows: take((frames, rows)))
+        return cls(path, stack, dtype, lambda frames, rows: take(frames)[:, None][:, rows], True)
+
+    def in_blocks(self, frames: int, rows: int) -> Frames:
+        """For a file that compresses so many frames and rows together."""
+        blocks = np.arange(self.shape[0]) // frames, np.arange(self.shape[1]) // rows
+        return replace(self, blocks=blocks)
 
     def read(self, rows: slice) -> NDArray[np.float32]:
         """Single precision holds more than any detector measures."""
@@ -43,19 +63,40 @@ class Frames:
     def swapped(self) -> Frames:
         """For a file that holds one sinogram after another."""
         rows, frames, cells = self.shape
-        return Frames(
-            self.path, (frames, rows, cells), lambda f, r: self.fetch(r, f).swapaxes(0, 1)
+        return replace(
+            self,
+            shape=(frames, rows, cells),
+            fetch=lambda f, r: self.fetch(r, f).swapaxes(0, 1),
+            is_flat=False,
+            blocks=self.blocks and self.blocks[::-1],
         )
 
     def chosen(self, is_chosen: NDArray[np.bool_]) -> Frames | None:
         """Some of the frames, which are read in runs."""
-        edges = np.flatnonzero(np.diff(is_chosen, prepend=False, append=False)).tolist()
-        runs = list(map(slice, edges[::2], edges[1::2]))
+        indices = np.flatnonzero(is_chosen)
 
         def fetch(frames: slice, rows: slice) -> NDArray[Any]:
-            return np.concatenate([self.fetch(run, rows) for run in runs])[frames]
+            return np.concatenate([self.fetch(run, rows) for run in runs(indices[frames])])
 
-        return Frames(self.path, (int(is_chosen.sum()), *self.shape[1:]), fetch) if runs else None
+        shape = (len(indices), *self.shape[1:])
+        blocks = self.blocks and (self.blocks[0][indices], self.blocks[1])
+        return Frames(self.path, shape, self.dtype, fetch, blocks=blocks) if shape[0] else None
+
+
+def runs(indices: Indices) -> list[slice]:
+    """The same indices, as slices of neighbours."""
+    parts = np.split(indices, np.flatnonzero(np.diff(indices) != 1) + 1)
+    return [slice(int(part[0]), int(part[-1]) + 1) for part in parts]
+
+
+def _taken(array: Any, key: Any) -> NDArray[Any]:
+    """The pages of a map count as the process's memory until they are given back."""
+    if not isinstance(array, np.memmap):
+        return np.asarray(array[key])
+    part = np.array(array[key])
+    if array.mode == "r" and isinstance(array.base, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        array.base.madvise(mmap.MADV_DONTNEED)
+    return part
 
 
 @dataclass

@@ -120,6 +120,10 @@ def _frames(path: Path, dataset: Any) -> Frames:
         if source.file_name != "." and "%" not in source.file_name and not beside.exists():
             raise FileFault(path, f"{dataset.name} is stored in {beside}, which is missing")
     frames = Frames.of(path, dataset)
+    if dataset.is_virtual:  # detectors that write these compress frame by frame
+        frames = frames.in_blocks(1, frames.shape[1])
+    elif _has_indivisible_chunks(dataset):
+        frames = frames.in_blocks(*dataset.chunks[:2])
     axes = _text(dataset.attrs.get("axes", "")).replace(",", ":").split(":")
     order = [axis.strip()[:1] for axis in axes]  # theta may be theta_white or theta_dark
     if order == ["y", "t", "x"]:
@@ -128,6 +132,15 @@ def _frames(path: Path, dataset: Any) -> Frames:
         cause = f"has the axes {':'.join(axes)}; only theta:y:x and y:theta:x are read"
         raise FileFault(path, f"{dataset.name} {cause}")
     return frames
+
+
+def _has_indivisible_chunks(dataset: Any) -> bool:
+    """HDF5 reads a chunk whole if it is compressed, or small enough for the cache."""
+    if dataset.chunks is None:
+        return False
+    size = math.prod(dataset.chunks) * dataset.dtype.itemsize
+    is_cached = size <= dataset.id.get_access_plist().get_chunk_cache()[1]
+    return bool(is_cached or dataset.id.get_create_plist().get_nfilters())
 
 
 def _radians(path: Path, dataset: Any, notes: list[str]) -> Array:

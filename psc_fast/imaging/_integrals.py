@@ -22,7 +22,10 @@ class Integrals:
         self._recording, self._sign = recording, 1
         self._beam: float | None = None  # the count in air; None for line integrals
         if values is None and recording.flats is None and recording.darks is None:
-            values = self._guess(self._summary(self.read(sample)))
+            self.probe = self._summary(self.read(sample))
+            values = self._guess(self.probe)
+            if values == "integrals" and self._sign == 1:
+                return
         if values != "integrals":
             self._beam = 1.0
         if values != "integrals" and recording.flats is None:
@@ -36,8 +39,9 @@ class Integrals:
     def read(self, rows: slice) -> Array:
         """As (views, rows, cells). An unusable ray is NaN."""
         if self._beam is None:
-            data = self._sign * self._recording.views.read(rows).astype(np.float64)
-            return np.where(np.isfinite(data), data, np.nan)
+            data = np.multiply(self._recording.views.read(rows), self._sign, dtype=np.float64)
+            data[np.isinf(data)] = np.nan
+            return data
         data = np.log(_counts_above_dark(self._recording, rows), dtype=np.float64)
         return np.subtract(math.log(self._beam), data, out=data)
 

@@ -35,7 +35,7 @@ def open_recording(given: Any, files: ExitStack) -> Recording:
     """The kind of a file is told by its first bytes."""
     path, name = split_name(given)
     if path.is_dir():
-        return read_folder(path)
+        return read_folder(path, files)
     if path.exists() and not path.is_file():
         raise FileFault(path, "is a pipe or a device; a scan must be a file or a folder")
     with path.open("rb") as file:
@@ -60,7 +60,9 @@ def open_fields(name: str, given: Any, files: ExitStack) -> Frames:
     """Flats or darks: a file, a folder or an array."""
     if not isinstance(given, str | os.PathLike):
         return Frames.of(Path(name), np.atleast_2d(_inputs.real_array(name, given)))
-    return read_all(Path(given)) if os.path.isdir(given) else open_recording(given, files).views
+    if os.path.isdir(given):
+        return read_all(Path(given), files)
+    return open_recording(given, files).views
 
 
 def like_views(name: str, fields: Frames | None, views: Frames) -> Frames | None:

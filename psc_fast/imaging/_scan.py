@@ -7,24 +7,29 @@ import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from psc_fast import _inputs
-from psc_fast._memory import check_memory
+from psc_fast._memory import check_memory, memory_budget
 from psc_fast.imaging import _angles, _center, _cleaning, _diagnosis, _grids, _recording
 from psc_fast.imaging._frames import Array, FileFault, Recording
 from psc_fast.imaging._geometry import ConeBeam, FanBeam, ParallelBeam
 from psc_fast.imaging._grids import Beam
 from psc_fast.imaging._integrals import Integrals
+from psc_fast.imaging._unpacked import Unpacked
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _PROBE_ROWS = 9
 _BYTES_PER_RAY = 24  # as read, as line integrals, and with its gaps bridged
+_BYTES_PER_READ_RAY = 20  # as stored, in single and in double precision, and binned
+_PART_ROWS = 16  # that are read at a time: enough to make up for a seek in each view
+_READING_SHARE, _UNPACKED_SHARE = 1 / 4, 1 / 8  # of the memory, at most
 
 
 class ScanOptions(TypedDict, total=False):
@@ -91,10 +96,10 @@ def read_scan(path: str | os.PathLike[str], **options: Unpack[ScanOptions]) -> S
         Those of the geometry. `cell_size` is that of the file's cells, before binning.
     """
     with ExitStack() as files:
-        source = ScanSource(path, files, options)
+        source = ScanSource(path, files, options, memory_budget())
         geometry, rows = source.slab(0, source.slices)
         check_memory(_BYTES_PER_RAY * source.views * len(rows) * source.cells, f"{path}")
-        data = source.read(rows)
+        data = source.read(rows, np.float64)
     missing = np.isnan(data)
     notes = [*source.notes, *filter(None, [source.doubt])]
     if missing.any():
@@ -109,9 +114,17 @@ class ScanSource:
     """An open scan. A few rows settle what holds for all, and the rest are read on demand."""
 
     def __init__(
-        self, path: Any, files: ExitStack, options: ScanOptions, ends: Sequence[float] = ()
+        self,
+        path: Any,
+        files: ExitStack,
+        options: ScanOptions,
+        memory: int,
+        scratch: Path | None = None,
+        *,
+        reads_all: bool = True,
     ) -> None:
-        """`ends` are the angles of the first and the last view, if the user gave those."""
+        """Compressed frames are unpacked into a share of `memory`, or the folder `scratch`. A
+        caller that will not read all chosen slices says which with `expect`."""
         for name in options.keys() - ScanOptions.__annotations__.keys():
             known = ", ".join(ScanOptions.__annotations__)
             raise TypeError(f"unknown option {name!r}; the options are {known}")
@@ -119,19 +132,27 @@ class ScanSource:
         self._recording = _with_fields(_recording.open_recording(path, files), self._options, files)
         self.path, self.notes = self._recording.views.path, self._recording.notes
         self.views, rows, cells = self._recording.views.shape
-        if ends:
-            self._options["angles"] = np.linspace(ends[0], ends[1], self.views)
+        if isinstance(ends := self._options.get("angles"), _angles.Ends):
+            self._options["angles"] = np.linspace(ends.first, ends.last, self.views)
         self._binning = _inputs.count("binning", self._options.get("binning", 1), 1, cells)
         self._beam, chosen = self._chosen_beam(rows), self._options.get("slices")
         self._rows = _chosen_rows(None if self._beam == "cone" else chosen, rows)
         self._row_binning = min(self._binning, len(self._rows))
-        self.cells = cells // self._binning
+        self.cells, self.is_cone = cells // self._binning, self._beam == "cone"
+        affordable = int(_READING_SHARE * memory) // self._row_bytes()
+        self.part_rows = max(min(_PART_ROWS // self._row_binning, affordable), 1)
         is_index = chosen is not None and not isinstance(chosen, slice)
         self.is_one_slice = (self._recording.views.is_flat or is_index) and self._beam != "cone"
         check_memory(_BYTES_PER_RAY * self.views * cells * _PROBE_ROWS, f"{self.path}")
         if (values := self._options.get("values")) is not None:
-            _choice("values", values, ("counts", "integrals"))
-        self._integrals = Integrals(self._recording, values, self._probe_rows(rows))
+            choice("values", values, ("counts", "integrals"))
+        self.unpacked = Unpacked(self._recording, int(_UNPACKED_SHARE * memory), scratch)
+        files.callback(self.unpacked.close)
+        # Which rows see some slices of a cone is known only with its geometry.
+        known = self._rows if reads_all and (not self.is_cone or chosen is None) else range(0)
+        sample = self._probe_rows(rows)
+        self.unpacked.keep(np.unique([*range(rows)[sample], *known]))
+        self._integrals = Integrals(self._recording, values, sample)
         probe = self._integrals.probe
         angles = self._settle_angles(probe)
         center = self._settle_center(probe, angles)
@@ -142,8 +163,7 @@ class ScanSource:
     @property
     def slices(self) -> int:
         """How many were chosen, after binning."""
-        is_cone = isinstance(self.geometry, ConeBeam)
-        return len(self._cone_slices()) if is_cone else self._binned_rows
+        return len(self._cone_slices()) if self.is_cone else self._binned_rows
 
     def slab(self, first: int, stop: int) -> tuple[Beam, range]:
         """The geometry of some of the chosen slices, and the binned rows that see them."""
@@ -164,24 +184,41 @@ class ScanSource:
             raise ValueError("the slices of a cone beam must be neighbours, without a step")
         return chosen
 
-    def read(self, binned_rows: range) -> Array:
+    def expect(self, wanted: Sequence[range]) -> None:
+        """Unpack all binned rows that will be read, in one pass over a compressed file."""
+        self.unpacked.keep(np.unique(np.concatenate([self._file_rows(rows) for rows in wanted])))
+
+    def read(self, binned_rows: range, dtype: Any) -> NDArray[Any]:
         """As (views, rows, cells). An unusable ray is NaN."""
+        self.expect([binned_rows])
+        data = np.empty((self.views, len(binned_rows), self.cells), dtype)
+        for first in range(0, len(binned_rows), self.part_rows):
+            some = slice(first, first + self.part_rows)
+            data[:, some] = self._read_part(self._file_rows(binned_rows[some]))
+        return data
+
+    def reading_bytes(self, binned_rows: int) -> int:
+        """What `read` takes beside its result."""
+        return min(binned_rows, self.part_rows) * self._row_bytes()
+
+    def _row_bytes(self) -> int:
+        stacks = (self._recording.views, self._recording.flats, self._recording.darks)
+        values = sum(stack.shape[0] * stack.shape[2] for stack in stacks if stack is not None)
+        return _BYTES_PER_READ_RAY * values * self._row_binning
+
+    def _file_rows(self, binned_rows: range) -> range:
         first, stop = (k * self._row_binning for k in (binned_rows.start, binned_rows.stop))
-        rows = self._rows[first:stop]
-        if self._binning == 1:
-            return self._integrals.read(slice(rows.start, rows.stop, rows.step))
-        # As many rows at a time as the result has, so that binning saves memory too.
-        step = max(len(rows) // self._row_binning**3, 1) * self._row_binning
-        parts = (rows[k : k + step] for k in range(0, len(rows), step))
-        read = (self._integrals.read(slice(part.start, part.stop, part.step)) for part in parts)
-        return np.concatenate(
-            [_grids.binned(p, (1, self._row_binning, self._binning)) for p in read], 1
-        )
+        return self._rows[first:stop]
+
+    def _read_part(self, rows: range) -> Array:
+        data = self._integrals.read(slice(rows.start, rows.stop, rows.step))
+        factors = (1, self._row_binning, self._binning)
+        return data if self._binning == 1 else _grids.binned(data, factors)
 
     def _chosen_beam(self, rows: int) -> str:
         given = [name in self._options for name in ("source_distance", "detector_distance")]
         usual = "parallel" if not any(given) else "fan" if rows == 1 else "cone"
-        beam = _choice("beam", self._options.get("beam", usual), ("parallel", "fan", "cone"))
+        beam = choice("beam", self._options.get("beam", usual), ("parallel", "fan", "cone"))
         if beam == "parallel" and any(given):
             raise ValueError("a parallel beam has no source_distance or detector_distance")
         if beam != "parallel" and not all(given):
@@ -307,7 +344,7 @@ def _chosen_rows(given: Any, rows: int) -> range:
     return chosen
 
 
-def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
     return value

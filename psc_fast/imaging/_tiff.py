@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,35 +21,69 @@ _FLAT_WORDS = re.compile(r"flats?(fields?)?|whites?|brights?|ob|openbeam|ff|io|r
 _DARK_WORDS = re.compile(r"darks?(fields?)?|df|dc|di")
 
 
+class _Plain(NamedTuple):
+    """Where the values of a file lie, uncompressed and in one piece."""
+
+    path: Path
+    dtype: np.dtype[Any]
+    offset: int
+    shape: tuple[int, ...]
+
+    def mapped(self) -> Frames:
+        with reading(self.path):
+            array = np.memmap(self.path, self.dtype, "r", self.offset, self.shape)
+        return Frames.of(self.path, array)
+
+
 def read_tiff(path: Path, files: ExitStack) -> Frames:
     """The file stays open as long as `files`."""
+    return _frames_of(_contents(path, files))
+
+
+def _frames_of(contents: _Plain | Frames) -> Frames:
+    return contents.mapped() if isinstance(contents, _Plain) else contents
+
+
+def _contents(path: Path, files: ExitStack, **flags: bool) -> _Plain | Frames:
+    """Unpacks nothing yet. `flags` are those of TiffFile."""
     require("tifffile", "reading a scan in TIFF")
     import tifffile
 
     with reading(path), _no_complaints(path):
-        file = files.enter_context(tifffile.TiffFile(path))
+        file = files.enter_context(tifffile.TiffFile(path, **flags))
         series = file.series[0]
         if series.axes.endswith("S"):
             raise FileFault(path, "is a colour picture; a scan has one value a pixel")
         shape = tuple(extent for extent in series.shape[:-2] if extent > 1) + series.shape[-2:]
+        check_stack(path, shape, series.dtype)
         if len(file.series) == 1 and series.dataoffset is not None:
             dtype = np.dtype(file.byteorder + series.dtype.char)
-            return _mapped(path, dtype, series.dataoffset, shape)
+            return _Plain(path, dtype, series.dataoffset, shape)
         if len(file.series) == 1 and len(series.pages) == 1:
-            return Frames.of(path, series.asarray().reshape(shape))
-        check_stack(path, shape, series.dtype)
+            return _one_page(path, series, shape)
         pages = [page for page in file.pages if not page.keyframe.is_reduced]
+    return _several_pages(path, pages)
+
+
+def _one_page(path: Path, series: Any, shape: tuple[int, ...]) -> Frames:
+    @functools.cache
+    def whole() -> NDArray[Any]:
+        with _no_complaints(path):
+            return np.reshape(series.asarray(), shape)
+
+    frames = Frames.sliced(path, shape, series.dtype, lambda key: whole()[key])
+    return frames.in_blocks(*frames.shape[:2])
+
+
+def _several_pages(path: Path, pages: list[Any]) -> Frames:
     if len(shapes := {page.shape for page in pages}) > 1 or len(pages[0].shape) != 2:
         raise FileFault(path, f"its pages must be frames of one shape, not {sorted(shapes)}")
 
     def fetch(frames: slice, rows: slice) -> NDArray[Any]:
         return np.stack([page.asarray()[rows].copy() for page in pages[frames]])
 
-    return Frames(path, (len(pages), *pages[0].shape), fetch)
-
-
-def _mapped(path: Path, dtype: np.dtype[Any], offset: int, shape: tuple[int, ...]) -> Frames:
-    return Frames.of(path, np.memmap(path, dtype, "r", offset, shape))
+    shape, dtype = (len(pages), *pages[0].shape), np.result_type(*{page.dtype for page in pages})
+    return Frames(path, shape, dtype, fetch).in_blocks(1, shape[1])
 
 
 @contextmanager
@@ -71,18 +106,18 @@ def _no_complaints(path: Path) -> Iterator[None]:
         raise FileFault(path, f"is damaged or cut short: {errors[0]}")
 
 
-def read_folder(folder: Path) -> Recording:
+def read_folder(folder: Path, files: ExitStack) -> Recording:
     """The longest series of numbered files holds the views. Flats and darks go by their names."""
     series = _series(folder)
 
     def likeness(name: str) -> tuple[bool, int]:
         paths = series[name]
-        is_several = len(paths) > 1 or _joined(folder, paths).shape[0] > 1
+        is_several = len(paths) > 1 or _joined(folder, paths, files).shape[0] > 1
         return is_several and not _role(name, ""), len(paths)
 
     pattern = max(series, key=likeness)
     views = series.pop(pattern)
-    if len(views) == 1 and _joined(folder, views).shape[0] == 1:
+    if len(views) == 1 and _joined(folder, views, files).shape[0] == 1:
         raise FileFault(folder, "holds no series of frames; for one sinogram, name its file")
     _check_numbering(folder, views)
     roles: dict[str, list[Path]] = defaultdict(list)
@@ -93,17 +128,19 @@ def read_folder(folder: Path) -> Recording:
                 folder, f"holds the series {pattern} and {name}; give each its own folder"
             )
         roles[role] += paths
-    recording = Recording(_joined(folder, views))
+    with ExitStack() as first:
+        _contents(views[0], first)  # with its OME metadata, which tell the axes of all files
+    recording = Recording(_joined(folder, views, files))
     recording.notes += [f"left out {path.name}, which is not in the series" for path in roles[""]]
     recording.flats, recording.darks = (
-        _joined(folder, roles[role]) if roles[role] else None for role in ("flat", "dark")
+        _joined(folder, roles[role], files) if roles[role] else None for role in ("flat", "dark")
     )
     return recording
 
 
-def read_all(folder: Path) -> Frames:
+def read_all(folder: Path, files: ExitStack) -> Frames:
     """Every frame in a folder of flats or darks."""
-    return _joined(folder, [path for paths in _series(folder).values() for path in paths])
+    return _joined(folder, [path for paths in _series(folder).values() for path in paths], files)
 
 
 def _series(folder: Path) -> dict[str, list[Path]]:
@@ -144,18 +181,9 @@ def _check_numbering(folder: Path, paths: list[Path]) -> None:
         raise FileFault(folder, f"its files are not numbered one by one: {names}")
 
 
-def _joined(folder: Path, paths: list[Path]) -> Frames:
-    """A file is open only while it is read, since there may be thousands."""
-
-    def frames_of(path: Path, files: ExitStack) -> Frames:
-        frames = read_tiff(path, files)
-        return frames.swapped() if frames.is_flat else frames
-
-    def shape_of(path: Path) -> tuple[int, int, int]:
-        with ExitStack() as files:
-            return frames_of(path, files).shape
-
-    shapes = list(map(shape_of, paths))
+def _joined(folder: Path, paths: list[Path], files: ExitStack) -> Frames:
+    members = _Members(files)
+    shapes, dtypes = zip(*map(members.describe, paths), strict=True)
     for path, shape in zip(paths, shapes, strict=True):
         if shape[1:] != shapes[0][1:]:
             raise FileFault(path, f"has the shape {shape[1:]}, but {paths[0].name} {shapes[0][1:]}")
@@ -165,10 +193,42 @@ def _joined(folder: Path, paths: list[Path]) -> Frames:
         wanted = defaultdict(list)
         for path, k in owners[frames]:
             wanted[path].append(k)
-        parts = []
-        for path, pages in wanted.items():
-            with ExitStack() as files:
-                parts.append(frames_of(path, files).read(rows)[pages])
-        return np.concatenate(parts)
+        step = frames.step or 1
+        return np.concatenate(
+            [members.fetch(path, slice(k[0], k[-1] + 1, step), rows) for path, k in wanted.items()]
+        )
 
-    return Frames(folder, (len(owners), *shapes[0][1:]), fetch)
+    joined = Frames(folder, (len(owners), *shapes[0][1:]), np.result_type(*set(dtypes)), fetch)
+    return joined if members.are_plain(paths) else joined.in_blocks(1, joined.shape[1])
+
+
+class _Members:
+    """The files of a folder. One is open at a time, since there may be thousands."""
+
+    def __init__(self, files: ExitStack) -> None:
+        self._file = files.enter_context(ExitStack())
+        self._open: Frames | None = None
+        self._plain: dict[Path, _Plain] = {}  # their tags are parsed only once
+
+    def describe(self, path: Path) -> tuple[tuple[int, int, int], np.dtype[Any]]:
+        frames = self._frames(path)
+        return frames.shape, frames.dtype
+
+    def are_plain(self, described: list[Path]) -> bool:
+        return all(path in self._plain for path in described)
+
+    def fetch(self, path: Path, frames: slice, rows: slice) -> NDArray[Any]:
+        with reading(path):
+            return self._frames(path).fetch(frames, rows).copy()  # a view would hold the page
+
+    def _frames(self, path: Path) -> Frames:
+        if self._open is None or self._open.path != path:
+            self._open = None
+            self._file.close()
+            # By its OME metadata, each file would open all the others that it links to.
+            contents = self._plain.get(path) or _contents(path, self._file, is_ome=False)
+            if isinstance(contents, _Plain):
+                self._plain[path] = contents
+            frames = _frames_of(contents)
+            self._open = frames.swapped() if frames.is_flat else frames
+        return self._open
