@@ -38,6 +38,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     suite, netlib = os.environ.get("PSC_BENCH_SUITE"), os.environ.get("PSC_BENCH_NETLIB")
     add("--suite", type=Path, default=suite, help="Python file whose SUITE replaces ours")
     add("--netlib", type=Path, default=netlib, help="folder of MPS files for test_convex_qps")
+    release = os.environ.get("PSC_BENCH_RELEASE")
+    add("--release", type=Path, default=release, help="folder with the last release's psc_fast")
 
 
 def part_and_case(item: pytest.Item) -> tuple[str, str]:

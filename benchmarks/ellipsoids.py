@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from psc_fast.imaging import ConeBeam, ParallelBeam
+from psc_fast.imaging import ConeBeam, FanBeam, ParallelBeam
 
 Array = NDArray[Any]
 Triple = tuple[Any, Any, Any]  # x, y and z, which broadcast against each other
@@ -49,7 +49,7 @@ def image(shape: tuple[int, ...]) -> Array:
     return total
 
 
-def sinogram(beam: ParallelBeam | ConeBeam) -> Array:
+def sinogram(beam: ParallelBeam | FanBeam | ConeBeam) -> Array:
     """Each cell is the mean of a few exact rays. The axis must be at the detector's middle."""
     unit = beam.image_shape[-1] * beam.pixel_size / 2
     cells = beam.sinogram_shape[1:]
@@ -66,13 +66,17 @@ def _places(count: int, parts: int) -> Array:
     return (np.arange(count * parts) + 0.5) / parts - count / 2
 
 
-def _rays(beam: ParallelBeam | ConeBeam, angle: float, unit: float) -> tuple[Triple, Triple]:
+def _rays(
+    beam: ParallelBeam | FanBeam | ConeBeam, angle: float, unit: float
+) -> tuple[Triple, Triple]:
     """A point on each ray of a view, in the head's unit, and the ray's direction."""
     cos, sin = np.cos(angle), np.sin(angle)
     across = _places(beam.sinogram_shape[-1], RAYS_PER_CELL) * beam.cell_size
     if isinstance(beam, ParallelBeam):
         return (across * cos / unit, across * sin / unit, 0), (-sin, cos, 0)
-    up = _places(beam.sinogram_shape[1], RAYS_PER_CELL)[:, None] * beam.row_size
+    up: Any = 0
+    if isinstance(beam, ConeBeam):
+        up = _places(beam.sinogram_shape[1], RAYS_PER_CELL)[:, None] * beam.row_size
     near, far = beam.source_distance / unit, beam.source_distance + beam.detector_distance
     return (near * sin, -near * cos, 0), (across * cos - far * sin, across * sin + far * cos, up)
 

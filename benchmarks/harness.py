@@ -59,6 +59,7 @@ class Bench:
     size: float
     suite: Path | None
     netlib: Path | None
+    release: Path | None
 
     def file(self, workload: str) -> Path:
         return workloads.cached_file(workload, self.workloads, self.scan)

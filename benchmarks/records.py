@@ -20,7 +20,7 @@ MEASURED_SOURCE = ("benchmarks", "examples", "psc_fast", "src_c", "setup.py")
 PACKAGES = (
     *("numpy", "scipy", "mkl", "suppy", "ortools", "highspy"),
     *("osqp", "clarabel", "piqp", "astra-toolbox", "itk-rtk", "svmbir", "pyradplan"),
-    *("scikit-learn", "spgl1", "mpi4py", "mpich"),
+    *("scikit-learn", "spgl1", "algotom", "mpi4py", "mpich"),
 )
 
 

@@ -1,6 +1,6 @@
 """Scans of known objects with the flaws of measured ones, and the public scans.
 
-python -m benchmarks.scans slice|cone    times one large reconstruction, and prints JSON
+python -m benchmarks.scans WORDS    runs `psc-fast WORDS`, and prints its exit code and peak as JSON
 """
 
 from __future__ import annotations
@@ -8,7 +8,6 @@ from __future__ import annotations
 import json
 import runpy
 import sys
-import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,16 +15,18 @@ import numpy as np
 import scipy.ndimage as ndi
 from numpy.typing import NDArray
 
-from benchmarks import ellipsoids, memory
+from benchmarks import memory
 from psc_fast import imaging
 
 Array = NDArray[Any]
+Beam = imaging.ParallelBeam | imaging.FanBeam | imaging.ConeBeam
 PICTURES = ("phantom", "camera", "brick", "foam")
+SPARE_CELLS = 16  # by which the detector is wider than a picture
 
 
 @dataclass(frozen=True)
 class Scan:
-    beam: imaging.ParallelBeam | imaging.ConeBeam
+    beam: Beam
     sinogram: Array
     truth: Array
 
@@ -50,14 +51,14 @@ def scan_of(name: str, size: int, views: int) -> Scan:
     places = np.linspace(-1, 1, 2 * size)
     is_inside = np.hypot(places, places[:, None]) < 0.95
     fine = resize(picture(name).astype(float), is_inside.shape) * is_inside
-    angles, cells = np.linspace(0, np.pi, views, endpoint=False), size + 16
+    angles, cells = np.linspace(0, np.pi, views, endpoint=False), size + SPARE_CELLS
     rays = imaging.ParallelBeam(angles, 2 * cells, image_shape=fine.shape).forward(fine)
     exact = rays.reshape(views, cells, 2).mean(axis=2) / 2
     truth = fine.reshape(size, 2, size, 2).mean(axis=(1, 3))
-    return _noisy(imaging.ParallelBeam(angles, cells, image_shape=truth.shape), exact, truth)
+    return noisy(imaging.ParallelBeam(angles, cells, image_shape=truth.shape), exact, truth)
 
 
-def _noisy(beam: imaging.ParallelBeam | imaging.ConeBeam, exact: Array, truth: Array) -> Scan:
+def noisy(beam: Beam, exact: Array, truth: Array) -> Scan:
     noise = np.random.default_rng(0).normal(0, 0.01 * exact.mean(), exact.shape)
     scale = 3 / float(exact.max())
     return Scan(beam, (scale * (exact + noise)).astype(exact.dtype), scale * truth)
@@ -77,36 +78,13 @@ def flawed(clean: Array) -> dict[str, Array]:
     }
 
 
-def large(kind: str) -> Scan:
-    beam: imaging.ParallelBeam | imaging.ConeBeam
-    if kind == "slice":
-        beam = imaging.ParallelBeam(np.linspace(0, np.pi, 1500, endpoint=False), 2048)
-    else:
-        angles = np.linspace(0, 2 * np.pi, 180, endpoint=False)
-        distances = {"source_distance": 1000, "detector_distance": 500}
-        beam = imaging.ConeBeam(
-            angles, (256, 256), cell_size=1.5, image_shape=(256, 256, 256), **distances
-        )
-    return _noisy(beam, ellipsoids.sinogram(beam), ellipsoids.image(beam.image_shape))
-
-
-def main(kind: str, *words: str) -> None:
-    """`command` runs `psc-fast` with the words."""
-    figures: dict[str, Any] = {}
-    if kind == "command":
-        sys.argv[1:] = words
-        try:
-            runpy.run_module("psc_fast", run_name="__main__")
-        except SystemExit as end:
-            figures["code"] = end.code
-    else:
-        scan = large(kind)
-        memory.reset_peak()  # making the data is not the reconstruction's cost
-        began = time.perf_counter()
-        found = imaging.reconstruct(scan.beam, scan.sinogram)
-        figures.update(seconds=time.perf_counter() - began, error=scan.error(found.image))
-        figures.update(iterations=found.result.iterations, views=len(scan.sinogram))
-    print(json.dumps({**figures, "peak": memory.peak()}))
+def main(*words: str) -> None:
+    sys.argv[1:], code = words, None
+    try:
+        runpy.run_module("psc_fast", run_name="__main__")
+    except SystemExit as end:
+        code = end.code
+    print(json.dumps({"code": code, "peak": memory.peak()}))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """`imaging.reconstruct` with its defaults: flawed scans, few views against svmbir, real scans.
 
-The real ones need `--scan`, and are looked for beside it. The large ones need PSC_BENCH_LARGE=1.
+The real ones need `--scan`, and are looked for beside it.
 """
 
 from __future__ import annotations
@@ -100,7 +100,7 @@ def test_scan_command(bench: Bench, name: str, tmp_path: Path) -> None:
     """The whole process, from the start of Python to the written file."""
     path, output = public_file(bench, name).resolve(), tmp_path / "volume.npy"
     watch = Stopwatch()
-    figures = in_own_process(bench, "command", "reconstruct", str(path), "-o", str(output))
+    figures = in_own_process(bench, "reconstruct", str(path), "-o", str(output))
     seconds = watch.seconds
     assert figures["code"] == 0
     keep(bench, seconds=seconds, peak=figures["peak"], shape=np.load(output).shape)
@@ -129,10 +129,3 @@ def test_limited_angle(bench: Bench) -> None:
     seconds, is_solid = watch.seconds, image > threshold_otsu(image)
     score = np.corrcoef(is_solid.ravel(), truth["reconFullFbpSeg"].ravel())[0, 1]
     keep(bench, seconds=seconds, correlation=float(score))
-
-
-@pytest.mark.parametrize("kind", ["slice", "cone"])
-def test_large_image(bench: Bench, kind: str) -> None:
-    if not os.environ.get("PSC_BENCH_LARGE"):
-        pytest.skip("takes minutes; set PSC_BENCH_LARGE=1")
-    keep(bench, **in_own_process(bench, kind))

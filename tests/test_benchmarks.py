@@ -175,16 +175,18 @@ def test_false_optima_are_caught():
     assert outcome([2, 2], reference=np.array([3.0, 1.0])) == "unchecked"
 
 
-@pytest.mark.parametrize("is_cone", [False, True])
-def test_exact_integrals_are_those_of_the_image(is_cone):
+@pytest.mark.parametrize("kind", ["parallel", "fan", "cone"])
+def test_exact_integrals_are_those_of_the_image(kind):
     angles = np.linspace(0.1, 6, 5)
     distances = {"source_distance": 100, "detector_distance": 50, "cell_size": 1.5}
     beam = imaging.ParallelBeam(angles, 128)
-    if is_cone:
+    if kind == "fan":
+        beam = imaging.FanBeam(angles, 128, **distances)
+    if kind == "cone":
         beam = imaging.ConeBeam(angles, (48, 48), image_shape=(48, 48, 48), **distances)
     exact, image = ellipsoids.sinogram(beam), ellipsoids.image(beam.image_shape)
     gap = np.linalg.norm(beam.forward(image) - exact) / np.linalg.norm(exact)
-    assert 1e-3 < gap < (0.06 if is_cone else 0.02)
+    assert 1e-3 < gap < (0.06 if kind == "cone" else 0.02)
 
 
 def test_svmbir_gets_its_best_settings_and_the_fewest_iterations():

@@ -20,6 +20,7 @@ from benchmarks.report import (
     shapes,
     solution,
     therapy,
+    volumes,
 )
 from benchmarks.report.layout import Section
 
@@ -52,7 +53,11 @@ SECTIONS: dict[Callable[[list[Record]], Section], tuple[str, ...]] = {
     scans.flaws: ("flaws",),
     scans.few_views: ("few_views", "svmbir_matrices"),
     scans.real: ("scan_command", "limited_angle"),
-    scans.large: ("large_image",),
+    volumes.last_release: ("last_release", "largest_cone"),
+    volumes.algotom: ("against_algotom",),
+    volumes.memory_limit: ("memory_limit",),
+    volumes.ranks: ("cone_on_ranks",),
+    volumes.tenfold: ("tenfold",),
     costs.imaging: ("sirt", "kaczmarz"),
     therapy.plans: ("plan",),
     reading.files: ("reading",),

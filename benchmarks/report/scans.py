@@ -6,8 +6,6 @@ from benchmarks.peers.mbir import SAME_ERROR
 from benchmarks.records import Record
 from benchmarks.report.layout import Section, measured, megabytes, speedup, time_of
 
-LARGE = {"slice": "2048², parallel beam", "cone": "256³, cone beam"}
-
 
 def flaws(records: list[Record]) -> Section:
     cases = measured(records, "flaws")
@@ -67,19 +65,6 @@ def real(records: list[Record]) -> Section:
     for r in measured(records, "limited_angle").values():
         quality = f"correlation {r['correlation']:.3f}"
         section.rows.append(["Helsinki 04a, 60°", "512², fan beam", *_cost(r), quality])
-    return section
-
-
-def large(records: list[Record]) -> Section:
-    section = Section(
-        "Large scans",
-        "One run each, with the defaults. The data are exact integrals through a head of"
-        " ellipsoids, with noise of 1% of the mean ray, so they owe nothing to the image's grid."
-        " The memory is the process's peak.",
-        ["image", "views", "time", "memory", "error"],
-    )
-    for kind, r in measured(records, "large_image").items():
-        section.rows.append([LARGE[kind], f"{r['views']:,}", *_cost(r), f"{r['error']:.1%}"])
     return section
 
 

@@ -149,9 +149,9 @@ class ScanSource:
         self.unpacked = Unpacked(self._recording, int(_UNPACKED_SHARE * memory), scratch)
         files.callback(self.unpacked.close)
         # Which rows see some slices of a cone is known only with its geometry.
-        known = self._rows if reads_all and (not self.is_cone or chosen is None) else range(0)
+        ahead = self._rows if reads_all and (not self.is_cone or chosen is None) else range(0)
         sample = self._probe_rows(rows)
-        self.unpacked.keep(np.unique([*range(rows)[sample], *known]))
+        self.unpacked.keep(np.unique([*range(rows)[sample], *ahead]))
         self._integrals = Integrals(self._recording, values, sample)
         probe = self._integrals.probe
         angles = self._settle_angles(probe)
