@@ -104,7 +104,7 @@ def test_memory_limit(bench: Bench, name: str, tmp_path: Path) -> None:
     """One slice of the file is checked against the same method in memory."""
     full, method, limit = LIMITED[name]
     setup = full.scaled(bench.size)
-    limit *= setup.sizes()["voxels"] / full.sizes()["voxels"]
+    limit *= bench.size**2  # as one slice grows
     scan, output = tmp_path / "scan.h5", tmp_path / "volume.npy"
     options = setup.write_counts(setup.arrays(bench.workloads, has_truth=False), scan)
     given = options | {"method": method, "memory": limit, "clean": False}
