@@ -18,7 +18,7 @@ TURN = np.linspace(0, 2 * np.pi, 24, endpoint=False)  # with the axes and the di
 FAN = {"source_distance": 150, "detector_distance": 60}
 
 
-@pytest.fixture(params=["portable", psc._core.config()["kernels"]])
+@pytest.fixture(params=["portable", psc._core.config()["kernels"], ""])
 def kernels(request, monkeypatch):
     monkeypatch.setenv("PSC_KERNELS", request.param)
 

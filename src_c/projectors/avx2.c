@@ -5,7 +5,8 @@
 #ifdef PSC_HAS_AVX2
 #include <immintrin.h>
 
-#define AVX2 static __attribute__((target("avx2,fma")))
+#define SHARED __attribute__((target("avx2,fma")))
+#define AVX2 static SHARED
 #define AVX2_INLINE static inline __attribute__((target("avx2,fma"), always_inline))
 #define UNROLLED PSC_PRAGMA(GCC unroll 8)
 
@@ -120,7 +121,8 @@ AVX2_INLINE void spread_ray(float *pixels, int64_t pitch, int64_t place, int32_t
 
 /* A load that overlaps half of a recent store waits for it, so neighbours do not follow each other.
  */
-AVX2 void spread_rays(psc_plane plane, psc_rays rays, int64_t first_line, const float *values) {
+SHARED void psc_avx2_spread_rays(psc_plane plane, psc_rays rays, int64_t first_line,
+                                 const float *values) {
     enum { APART = 4, CACHED_RAYS = 256 };
     float *pixels = plane.pixels + first_line * plane.pitch;
     for (int64_t begin = 0; begin < rays.count; begin += CACHED_RAYS) {
@@ -173,7 +175,8 @@ AVX2_INLINE void gather_tile(psc_plane plane, int64_t x, int64_t y, const psc_co
         _mm256_storeu_ps(tile + k * plane.pitch, sums[k]);
 }
 
-AVX2 void gather_combs(psc_plane plane, int64_t first_row, const psc_comb *combs, int64_t count) {
+SHARED void psc_avx2_gather_combs(psc_plane plane, int64_t first_row, const psc_comb *combs,
+                                  int64_t count) {
     for (int64_t x = 0; x < plane.width; x += PSC_LANES)
         gather_tile(plane, x, first_row, combs, count);
 }
@@ -212,7 +215,7 @@ AVX2_INLINE void advance(walk *w) {
     w->places = _mm256_add_epi32(w->places, w->steps);
 }
 
-AVX2 void sum_stack(const psc_segment *s, float *sums) {
+SHARED void psc_avx2_sum_stack(const psc_segment *s, float *sums) {
     __m256 lows[2] = {0}, highs[2] = {0};
     walk w = start_walk(s);
     PSC_PRAGMA(GCC unroll 4)
@@ -231,7 +234,7 @@ AVX2 void sum_stack(const psc_segment *s, float *sums) {
                     _mm256_set1_ps(1.0f / PSC_ONE));
 }
 
-AVX2 void spread_stack(const psc_segment *s, const float *values) {
+SHARED void psc_avx2_spread_stack(const psc_segment *s, const float *values) {
     __m256 unit = _mm256_set1_ps(1.0f / PSC_ONE);
     __m256 halves[] = {_mm256_mul_ps(unit, _mm256_loadu_ps(values)),
                        _mm256_mul_ps(unit, _mm256_loadu_ps(values + PSC_LANES))};
@@ -429,7 +432,37 @@ AVX2 void add_shadow(const psc_shadow *shadow, int64_t first, int64_t last, floa
         psc_portable_ray_kernels.add_shadow(shadow, first, last, line);
 }
 
-const psc_ray_kernels psc_avx2_ray_kernels = {sum_rays,      spread_rays,  gather_combs,
-                                              sum_stack,     spread_stack, sum_column,
-                                              spread_column, add_shadow,   psc_avx2_transpose};
+enum { WIDTH = PSC_LANES };
+
+typedef __m256 vector;
+typedef int32_t integers __attribute__((vector_size(sizeof(vector))));
+
+#define KERNEL AVX2
+#define INLINE AVX2_INLINE
+#define lane_floats() _mm256_setr_ps(0, 1, 2, 3, 4, 5, 6, 7)
+#define broadcast _mm256_set1_ps
+#define multiply_add _mm256_fmadd_ps
+#define smaller _mm256_min_ps
+#define larger _mm256_max_ps
+#define truncated(v) ((integers)_mm256_cvttps_epi32(v))
+
+AVX2_INLINE vector pick_from_two(vector a, vector b, integers indices) {
+    return _mm256_blendv_ps(_mm256_permutevar8x32_ps(a, (__m256i)indices),
+                            _mm256_permutevar8x32_ps(b, (__m256i)indices),
+                            (vector)_mm256_slli_epi32((__m256i)indices, 28));
+}
+
+#include "projectors/pixel_template.h"
+
+const psc_ray_kernels psc_avx2_ray_kernels = {.limits = {PSC_LANES, PSC_LANES - 1, 1.001},
+                                              .sum_rays = sum_rays,
+                                              .spread_rays = psc_avx2_spread_rays,
+                                              .gather_combs = psc_avx2_gather_combs,
+                                              .sum_stack = psc_avx2_sum_stack,
+                                              .spread_stack = psc_avx2_spread_stack,
+                                              .sum_column = sum_column,
+                                              .spread_column = spread_column,
+                                              .add_shadow = add_shadow,
+                                              .sum_views = sum_views,
+                                              .transpose = psc_avx2_transpose};
 #endif

@@ -1,7 +1,6 @@
 #include "projectors/backprojection.h"
 
-#include "projectors/geometry.h"
-#include "projectors/kernels.h"
+#include "projectors/upended.h"
 #include "support/parallel.h"
 
 enum { TASK_ROWS = 8, TASK_SLICES = 8 };
@@ -57,10 +56,15 @@ psc_error psc_backproject(const psc_geometry *given, const float *sinogram, floa
     if (psc_read_geometry(&w.geometry, given, &control) &&
         (g->cells < 2 || g->rows * g->cells > INT32_MAX))
         psc_fail(&control, PSC_ERROR_ARGUMENT, "a view needs two cells, and under 2^31 values");
-    if (!control.error)
+    if (control.error)
+        return psc_report(&control, message);
+    w.geometry.threads = g->threads ? g->threads : psc_default_threads();
+    if (!psc_upending_pays(g, w.kernels))
         psc_share_tasks(
-            g->threads ? g->threads : psc_default_threads(),
+            g->threads,
             (int)(psc_pieces(g->slices, TASK_SLICES) * psc_pieces(g->height, TASK_ROWS)), add_views,
             &w);
+    else if (!psc_backproject_upended(g, w.kernels, sinogram, image))
+        psc_fail(&control, PSC_ERROR_MEMORY, "out of memory for the backprojection");
     return psc_report(&control, message);
 }

@@ -6,7 +6,8 @@
 
 #include "psc_projectors.h"
 
-/* Adds to the float32 image. The detector's edges continue outwards, and it needs two cells. */
+/* Adds to the float32 image. The detector's edges continue outwards, and it needs two cells. A
+ * cone is fastest with a multiple of 16 views, and takes a copy of the rows that it meets of 16. */
 psc_error psc_backproject(const psc_geometry *geometry, const float *sinogram, float *image,
                           char *message);
 

@@ -11,18 +11,27 @@
 enum {
     PSC_POINT = 24, /* fractional bits of a place: all that a float holds */
     PSC_ONE = 1 << PSC_POINT,
-    PSC_FINE_POINT = 40,   /* of places that are stepped across a whole image */
-    PSC_LANES = 8,         /* floats in a vector */
-    PSC_STACK = 16,        /* slices that share a walk: a cache line */
-    PSC_SPREAD_LINES = 16, /* in one call of `spread_rays` */
-    PSC_MARGIN = 32        /* floats that a kernel may touch beyond either end of a line */
+    PSC_FINE_POINT = 40,      /* of places that are stepped across a whole image */
+    PSC_LANES = 8,            /* floats in a vector of AVX2 */
+    PSC_MOST_LANES = 16,      /* in any vector */
+    PSC_STACK = 16,           /* slices that share a walk: a cache line */
+    PSC_SPREAD_LINES = 16,    /* in one call of `spread_rays` */
+    PSC_LONGEST_SEGMENT = 32, /* lines */
+    PSC_MARGIN = 48           /* floats that a kernel may touch beyond either end of a line */
 };
+
+/* What one vector of a kernel can take. */
+typedef struct psc_vector_limits {
+    int64_t lanes;
+    int64_t span;        /* of neighbouring rays, in pixels or slices */
+    double comb_spacing; /* the fewest slices between two rows of a cone's comb */
+} psc_vector_limits;
 
 typedef struct psc_span {
     uint16_t first, last;
 } psc_span;
 
-/* Neighbouring rays that stay within 7 pixels, so that one vector of a line serves them all. */
+/* Neighbouring rays that stay within the span, so that one window of a line serves them all. */
 typedef struct psc_bundle {
     psc_span lines;
     uint16_t count;
@@ -61,7 +70,7 @@ typedef struct psc_segment {
 } psc_segment;
 
 /* The rows of one detector column meet a column of voxels at center_slice + spacing (row -
- * center_row). Their sums are kept in vectors of `lanes` rows, which stay within 7 slices. Their
+ * center_row). Their sums are kept in vectors of `lanes` rows, which stay within the span. Their
  * values are dealt in turn to `combs`, each `comb_pitch` long with its margin. */
 typedef struct psc_rows_of_cone {
     int64_t rows, slices;
@@ -77,9 +86,22 @@ typedef struct psc_shadow {
     float cell, cell_step, depth, depth_step, center_row, height;
 } psc_shadow;
 
-/* All add to their outputs. */
+enum { PSC_UPENDED_VIEWS = 16, PSC_EDGE_ROWS = 2 * PSC_MOST_LANES };
+
+/* Some views of a cone, as (count, cells, pitch). A column repeats its first and its last row
+ * PSC_EDGE_ROWS times, and center_row counts those. */
+typedef struct psc_upended_views {
+    float *columns;
+    int32_t count, cells, pitch;
+    float center, center_row, cells_a_pixel, rows_a_slice, divergence; /* at the axis */
+    float cosines[PSC_UPENDED_VIEWS], sines[PSC_UPENDED_VIEWS];
+} psc_upended_views;
+
+/* All add to their outputs, unless they say otherwise. */
 typedef struct psc_ray_kernels {
-    /* One slice. `sums` has PSC_LANES to spare. */
+    psc_vector_limits limits;
+
+    /* One slice. `sums` has a vector to spare. */
     void (*sum_rays)(psc_plane plane, psc_rays rays, int64_t first_line, int64_t last_line,
                      float *sums);
     void (*spread_rays)(psc_plane plane, psc_rays rays, int64_t first_line, const float *values);
@@ -98,18 +120,31 @@ typedef struct psc_ray_kernels {
     /* line[j] += the view at pixel j, over its depth squared. */
     void (*add_shadow)(const psc_shadow *shadow, int64_t first, int64_t last, float *line);
 
+    /* The same for the slices from z on, with x, y and z counted from the middle of the source's
+     * circle. Replaces `sums`, which has a vector to spare. NULL if add_shadow is as fast. */
+    void (*sum_views)(const psc_upended_views *views, float x, float y, float z, int64_t slices,
+                      float *sums);
+
     psc_transpose_fn *transpose;
 } psc_ray_kernels;
 
 extern const psc_ray_kernels psc_portable_ray_kernels;
 #ifdef PSC_HAS_AVX2
-extern const psc_ray_kernels psc_avx2_ray_kernels;
+extern const psc_ray_kernels psc_avx2_ray_kernels, psc_avx512_ray_kernels;
+
+/* These serve AVX-512 too. */
+void psc_avx2_spread_rays(psc_plane plane, psc_rays rays, int64_t first_line, const float *values);
+void psc_avx2_gather_combs(psc_plane plane, int64_t first_row, const psc_comb *combs,
+                           int64_t count);
+void psc_avx2_sum_stack(const psc_segment *segment, float *sums);
+void psc_avx2_spread_stack(const psc_segment *segment, const float *values);
 #endif
 
 static inline const psc_ray_kernels *psc_choose_ray_kernels(void) {
 #ifdef PSC_HAS_AVX2
-    if (psc_choose_kernels() == &psc_avx2_kernels)
-        return &psc_avx2_ray_kernels;
+    psc_instructions chosen = psc_choose_instructions();
+    if (chosen != PSC_PORTABLE)
+        return chosen == PSC_AVX512 ? &psc_avx512_ray_kernels : &psc_avx2_ray_kernels;
 #endif
     return &psc_portable_ray_kernels;
 }

@@ -138,7 +138,8 @@ static void add_shadow(const psc_shadow *shadow, int64_t first, int64_t last, fl
     }
 }
 
-const psc_ray_kernels psc_portable_ray_kernels = {.sum_rays = sum_rays,
+const psc_ray_kernels psc_portable_ray_kernels = {.limits = {PSC_LANES, PSC_LANES - 1, 1},
+                                                  .sum_rays = sum_rays,
                                                   .spread_rays = spread_rays,
                                                   .sum_stack = sum_stack,
                                                   .spread_stack = spread_stack,

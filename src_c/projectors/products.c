@@ -86,15 +86,18 @@ static void sum_views(const void *context, int task) {
 }
 
 /* Views that cross a band together read it once, but a few tasks for each thread even the load. */
-static int64_t views_of_a_task(psc_range views, int threads) {
+static int64_t views_of_a_task(const psc_job *job, int threads) {
     enum { TASKS_A_THREAD = 4 };
-    int64_t tasks = threads == 1 ? 1 : TASKS_A_THREAD * threads;
-    return psc_min_count(PSC_VIEW_GROUP, psc_pieces(views.last - views.first, tasks));
+    int64_t share = psc_pieces(job->request->last_view - job->request->first_view, threads);
+    int64_t tasks =
+        threads == 1 ? 1
+                     : psc_min_count(TASKS_A_THREAD, psc_pieces(share, job->walker->fewest_views));
+    return psc_min_count(PSC_VIEW_GROUP, psc_pieces(share, tasks));
 }
 
 static bool run_forward(const psc_job *job) {
     double work = work_of(job);
-    stage s = {job, views_of(job), views_of_a_task(views_of(job), useful_threads(job, work))};
+    stage s = {job, views_of(job), views_of_a_task(job, useful_threads(job, work))};
     int64_t lines = most_lines(job),
             length = round_length(job, work, lines, job->walker->sum_lines);
     convert_image(job, job->walker->load);

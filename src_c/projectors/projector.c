@@ -21,7 +21,7 @@ static void take_parts(psc_projector *p) {
     double *angles = psc_take_doubles(&p->arena, g->views);
     if (angles)
         g->angles = memcpy(angles, g->angles, (size_t)g->views * sizeof *angles);
-    psc_trace_rays(&p->table, g, &p->arena);
+    psc_trace_rays(&p->table, g, p->kernels->limits, &p->arena);
     if (is_cone || g->slices >= PSC_FEWEST_STACKED)
         psc_volume_init(p);
     if (!is_cone)

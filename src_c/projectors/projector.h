@@ -84,6 +84,7 @@ enum { PSC_VIEW_GROUP = 16 };
 struct psc_walker {
     int64_t sum_lines, spread_lines; /* in a band */
     int64_t converted_rows;          /* of the image, in a call of load, clear or store */
+    int64_t fewest_views;            /* that pay for reading the image, in a call of sum */
     void (*load)(const psc_job *job, psc_range rows);
     void (*sum)(const psc_job *job, psc_range views, psc_range lines);
     void (*clear)(const psc_job *job, psc_range rows);

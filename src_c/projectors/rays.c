@@ -68,25 +68,26 @@ static psc_span unite(psc_span a, psc_span b) {
 }
 
 /* Distances are linear in the line, so its two ends decide. */
-static bool make_bundle(psc_rays rays, int64_t lead, int64_t count, psc_bundle *bundle) {
+static bool make_bundle(psc_rays rays, int64_t lead, int64_t count, int64_t span,
+                        psc_bundle *bundle) {
     psc_span lines = {0, 0};
     for (int64_t i = lead; i < lead + count; i++)
         lines = unite(lines, rays.lines[i]);
     for (int64_t i = lead + count - 1; i > lead && lines.first < lines.last; i--) {
         int64_t apart = rays.start[i] - rays.start[lead], gain = rays.step[i] - rays.step[lead];
-        if ((uint64_t)(apart + lines.first * gain) > (PSC_LANES - 1) * PSC_ONE ||
-            (uint64_t)(apart + (lines.last - 1) * gain) > (PSC_LANES - 1) * PSC_ONE)
+        if ((uint64_t)(apart + lines.first * gain) > (uint64_t)span * PSC_ONE ||
+            (uint64_t)(apart + (lines.last - 1) * gain) > (uint64_t)span * PSC_ONE)
             return false;
     }
     *bundle = (psc_bundle){lines, (uint16_t)count};
     return true;
 }
 
-static void make_bundles(psc_rays rays) {
+static void make_bundles(psc_rays rays, psc_vector_limits limits) {
     psc_bundle *bundle = rays.bundles;
-    for (int64_t lead = 0, count = PSC_LANES; lead < rays.count; lead += count, bundle++) {
-        count = psc_min_count(psc_min_count(count + 1, PSC_LANES), rays.count - lead);
-        while (!make_bundle(rays, lead, count, bundle))
+    for (int64_t lead = 0, count = limits.lanes; lead < rays.count; lead += count, bundle++) {
+        count = psc_min_count(psc_min_count(count + 1, limits.lanes), rays.count - lead);
+        while (!make_bundle(rays, lead, count, limits.span, bundle))
             count--;
     }
 }
@@ -94,6 +95,7 @@ static void make_bundles(psc_rays rays) {
 typedef struct tracing {
     const psc_ray_table *table;
     const psc_geometry *geometry;
+    psc_vector_limits limits;
 } tracing;
 
 static psc_sheaf start_sheaf(const psc_ray_table *table, int64_t view, int64_t cell, psc_ray ray) {
@@ -132,7 +134,7 @@ static void trace_view(const void *context, int index) {
             squares += lines * table->length[ray] * table->length[ray];
         }
         if (g.beam != PSC_BEAM_CONE)
-            make_bundles(sheaf->rays);
+            make_bundles(sheaf->rays, t->limits);
     }
     view->steps = steps;
     view->squares = squares;
@@ -140,10 +142,11 @@ static void trace_view(const void *context, int index) {
         table->all.start[i] = table->all.step[i] = 0;
 }
 
-void psc_trace_rays(psc_ray_table *table, const psc_geometry *geometry, psc_arena *arena) {
+void psc_trace_rays(psc_ray_table *table, const psc_geometry *geometry, psc_vector_limits limits,
+                    psc_arena *arena) {
     enum { RAYS_WORTH_A_THREAD = 4096 };
     bool is_cone = geometry->beam == PSC_BEAM_CONE;
-    table->pitch = geometry->cells + PSC_LANES; /* a vector may start at the last ray */
+    table->pitch = geometry->cells + limits.lanes; /* a vector may start at the last ray */
     int64_t count = table->all.count = geometry->views * table->pitch;
     table->views = psc_take(arena, geometry->views, sizeof *table->views);
     table->all.start = psc_take(arena, count, sizeof *table->all.start);
@@ -155,5 +158,5 @@ void psc_trace_rays(psc_ray_table *table, const psc_geometry *geometry, psc_aren
     table->widening = psc_take_doubles(arena, is_cone ? count : 0);
     if (!arena->failed)
         psc_share_tasks((int)psc_min_count(geometry->threads, 1 + count / RAYS_WORTH_A_THREAD),
-                        (int)geometry->views, trace_view, &(tracing){table, geometry});
+                        (int)geometry->views, trace_view, &(tracing){table, geometry, limits});
 }

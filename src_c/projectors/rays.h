@@ -36,7 +36,8 @@ typedef struct psc_ray_table {
 } psc_ray_table;
 
 /* Leaves the table unfinished if the arena fails. */
-void psc_trace_rays(psc_ray_table *table, const psc_geometry *geometry, psc_arena *arena);
+void psc_trace_rays(psc_ray_table *table, const psc_geometry *geometry, psc_vector_limits limits,
+                    psc_arena *arena);
 
 static inline int64_t psc_line_count(const psc_geometry *geometry, psc_heading heading) {
     return heading == PSC_UPRIGHT ? geometry->height : geometry->width;

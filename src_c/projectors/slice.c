@@ -81,8 +81,8 @@ static psc_range share_of_lines(const psc_job *job, psc_range rows, int64_t line
 static void clear_margins(const psc_job *job, psc_plane plane, psc_range rows) {
     psc_range lines = share_of_lines(job, rows, plane.lines);
     for (int64_t k = lines.first; k < lines.last; k++) {
-        zero(plane.pixels + k * plane.pitch - PSC_MARGIN / 2, PSC_MARGIN / 2);
-        zero(plane.pixels + k * plane.pitch + plane.width, PSC_MARGIN / 2);
+        zero(plane.pixels + k * plane.pitch - PSC_MARGIN, PSC_MARGIN);
+        zero(plane.pixels + k * plane.pitch + plane.width, PSC_MARGIN);
     }
 }
 
@@ -196,5 +196,5 @@ static void store(const psc_job *job, psc_range rows) {
                          upright.pixels + y * upright.pitch);
 }
 
-const psc_walker psc_slice_walker = {SUM_LINES, PSC_SPREAD_LINES, PSC_SPREAD_LINES, load, sum,
+const psc_walker psc_slice_walker = {SUM_LINES, PSC_SPREAD_LINES, PSC_SPREAD_LINES, 1,    load, sum,
                                      clear,     deal_to_combs,    spread,           store};

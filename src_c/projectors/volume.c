@@ -4,7 +4,8 @@
 
 /* With more combs than this, spreading the rows one by one is faster. */
 enum { MOST_COMBS = 6 };
-enum { TILE = 64, STACK_LINES = 32, CONE_LINES = 16 };
+enum { TILE = 256, STACK_LINES = 32, CONE_LINES = 16, FEWEST_VIEWS = 8 };
+_Static_assert((int)CONE_LINES <= PSC_LONGEST_SEGMENT, "a band is one segment");
 
 static int32_t *take_slots(psc_projector *projector, psc_bins *bins, int64_t depth, int64_t rows) {
     int32_t *slots = psc_take(&projector->arena, rows, sizeof *slots);
@@ -25,15 +26,17 @@ static void arrange_rows(psc_projector *projector) {
     const psc_geometry *g = &projector->geometry;
     psc_volume *volume = &projector->volume;
     double variation = psc_image_radius(g) * psc_divergence(g);
-    double lanes = 1 + floor((PSC_LANES - 1.001) / (psc_row_spacing(g) * (1 + variation)));
-    double combs = ceil(1.001 / (psc_row_spacing(g) * (1 - variation)));
+    psc_vector_limits limits = projector->kernels->limits;
+    double lanes =
+        1 + floor(((double)limits.span - 0.001) / (psc_row_spacing(g) * (1 + variation)));
+    double combs = ceil(limits.comb_spacing / (psc_row_spacing(g) * (1 - variation)));
     volume->spreads_combs =
         projector->kernels->gather_combs && combs <= MOST_COMBS && psc_row_spacing(g) < 3;
     volume->cone = (psc_rows_of_cone){g->rows,
                                       g->slices,
                                       g->center_row,
                                       g->center_slice,
-                                      (int64_t)fmin(lanes, PSC_LANES),
+                                      (int64_t)fmin(lanes, (double)limits.lanes),
                                       volume->spreads_combs ? (int64_t)combs : 1};
     volume->cone.comb_pitch = psc_pieces(g->rows, volume->cone.combs) + PSC_MARGIN;
 }
@@ -53,14 +56,15 @@ static void find_tilts(psc_projector *projector) {
 
 static void init_cone(psc_projector *p) {
     const psc_rows_of_cone *cone = &p->volume.cone;
+    int64_t width = p->kernels->limits.lanes;
     arrange_rows(p);
     find_tilts(p);
     int32_t *sums =
-        take_slots(p, &p->sum_bins, psc_pieces(cone->rows, cone->lanes) * PSC_LANES, cone->rows);
+        take_slots(p, &p->sum_bins, psc_pieces(cone->rows, cone->lanes) * width, cone->rows);
     int32_t *values =
         take_slots(p, &p->value_bins, cone->combs * cone->comb_pitch + PSC_MARGIN, cone->rows);
     for (int64_t row = 0; sums && values && row < cone->rows; row++) {
-        sums[row] = (int32_t)(row / cone->lanes * PSC_LANES + row % cone->lanes);
+        sums[row] = (int32_t)(row / cone->lanes * width + row % cone->lanes);
         values[row] =
             (int32_t)(PSC_MARGIN + row % cone->combs * cone->comb_pitch + row / cone->combs);
     }
@@ -96,10 +100,20 @@ typedef struct block {
     float *columns;
 } block;
 
+/* A block's rows are too short and too far apart for the hardware to foresee. */
+static void fetch_ahead(const psc_job *job, const void *image, block b, int64_t z) {
+    enum { SLICES_AHEAD = 2, CACHE_LINE = 64 };
+    size_t size = job->request->value_type == PSC_FLOAT32 ? sizeof(float) : sizeof(double);
+    for (int64_t x = 0; x < b.pixels; x += (int64_t)(CACHE_LINE / size))
+        psc_prefetch_item(image, b.offset + (z + SLICES_AHEAD) * b.slice_pitch + x, size);
+}
+
 static void load_block(const psc_job *job, block b) {
     float tile[PSC_STACK][TILE];
-    for (int64_t z = 0; z < b.slices; z++)
+    for (int64_t z = 0; z < b.slices; z++) {
+        fetch_ahead(job, job->request->in, b, z);
         psc_read_values(job, b.offset + z * b.slice_pitch, b.pixels, tile[z]);
+    }
     job->projector->kernels->transpose((float *)tile, TILE, b.slices, b.pixels, b.columns,
                                        job->projector->volume.depth);
 }
@@ -108,8 +122,10 @@ static void store_block(const psc_job *job, block b) {
     float tile[PSC_STACK][TILE];
     job->projector->kernels->transpose(b.columns, job->projector->volume.depth, b.pixels, b.slices,
                                        (float *)tile, TILE);
-    for (int64_t z = 0; z < b.slices; z++)
+    for (int64_t z = 0; z < b.slices; z++) {
+        fetch_ahead(job, job->request->out, b, z);
         psc_write_values(job, b.offset + z * b.slice_pitch, b.pixels, tile[z]);
+    }
 }
 
 static void each_block(const psc_job *job, psc_range rows, void (*work)(const psc_job *, block)) {
@@ -208,7 +224,7 @@ static void spread(const psc_job *job, psc_range views, psc_heading heading, psc
     walk_band(&(band){job, heading, lines, true}, views);
 }
 
-const psc_walker psc_stack_walker = {STACK_LINES, STACK_LINES, 2,      load, sum,
-                                     clear,       NULL,        spread, store};
-const psc_walker psc_cone_walker = {CONE_LINES, CONE_LINES, 1,      load, sum,
-                                    clear,      NULL,       spread, store};
+const psc_walker psc_stack_walker = {STACK_LINES, STACK_LINES, 2,    FEWEST_VIEWS, load,
+                                     sum,         clear,       NULL, spread,       store};
+const psc_walker psc_cone_walker = {CONE_LINES, CONE_LINES, 1,    FEWEST_VIEWS, load,
+                                    sum,        clear,      NULL, spread,       store};

@@ -166,6 +166,67 @@ static void check_backprojection(const psc_geometry *g) {
     free(ones), free(image);
 }
 
+/* Of one row of a view, whose ends continue outwards. */
+static double interpolated(const float *values, int64_t count, double place) {
+    place = psc_clip(place, 0, (double)count - 1);
+    int64_t lower = (int64_t)place, upper = (int64_t)ceil(place);
+    return values[lower] + (place - (double)lower) * (values[upper] - values[lower]);
+}
+
+/* For a pixel size of 1, and a detector on the axis. */
+static double backprojected(const psc_geometry *g, const float *sinogram, int64_t voxel) {
+    bool is_cone = g->beam == PSC_BEAM_CONE;
+    int64_t rows = is_cone ? g->rows : g->slices, z = voxel / g->width / g->height;
+    double x = (double)(voxel % g->width) - (double)(g->width - 1) / 2, sum = 0;
+    double y = (double)(g->height - 1) / 2 - (double)(voxel / g->width % g->height);
+    for (int64_t view = 0; view < g->views; view++) {
+        double cosine = cos(g->angles[view]), sine = sin(g->angles[view]);
+        double depth = g->beam ? 1 + (y * cosine - x * sine) / g->source_distance : 1;
+        double cell = g->center + (x * cosine + y * sine) / depth / g->cell_size;
+        double row = g->center_row + ((double)z - g->center_slice) / depth / g->row_size;
+        row = is_cone ? psc_clip(row, 0, (double)rows - 1) : (double)z;
+        const float *below = sinogram + (view * rows + (int64_t)row) * g->cells;
+        double low = interpolated(below, g->cells, cell);
+        double high = interpolated(below + (row > floor(row)) * g->cells, g->cells, cell);
+        sum += (low + (row - floor(row)) * (high - low)) / (depth * depth);
+    }
+    return sum;
+}
+
+static void check_backprojected_noise(const psc_geometry *g) {
+    int64_t rays = g->views * (g->beam == PSC_BEAM_CONE ? g->rows : g->slices) * g->cells;
+    int64_t voxels = g->slices * g->height * g->width;
+    double *y = noise(rays), *before = noise(voxels);
+    float *sinogram = as_floats(y, rays), *image = as_floats(before, voxels);
+    CHECK(psc_backproject(g, sinogram, image, NULL) == PSC_OK);
+    for (int64_t j = 0; j < voxels; j++)
+        CHECK(fabs(image[j] - before[j] - backprojected(g, sinogram, j)) < 2e-3);
+    free(y), free(before), free(sinogram), free(image);
+}
+
+/* Cones of many vectors and slabs far from the source's plane, and wide slices. */
+static void tall_and_wide_geometries(void) {
+    for (int number = 0; number < 16; number++) {
+        double angles[MOST_VIEWS];
+        psc_geometry g = odd_geometry(number % 2 ? 2 : number % 4 / 2, angles);
+        bool is_cone = g.beam == PSC_BEAM_CONE;
+        g.views = number < 2 ? MOST_VIEWS : g.views;
+        for (int64_t view = 0; view < g.views; view++)
+            angles[view] = uniform(-7, 7);
+        g.slices = count_up_to(is_cone ? 150 : 2), g.rows = count_up_to(150);
+        g.height = count_up_to(18), g.width = is_cone ? count_up_to(18) : LONGEST_SIDE;
+        g.cells = 1 + count_up_to(is_cone ? 12 : 99), g.center = uniform(0, (double)g.cells);
+        g.center_row = uniform(-0.2, 1.2) * (double)g.rows;
+        g.center_slice = uniform(-0.2, 1.2) * (double)g.slices;
+        g.source_distance = uniform(1, 4) * hypot((double)g.height + 1, (double)g.width + 1);
+        psc_projector *projector;
+        CHECK(psc_projector_create(&g, &projector, NULL) == PSC_OK);
+        check_products(projector, &g);
+        check_backprojected_noise(&g);
+        psc_projector_free(projector);
+    }
+}
+
 static void odd_geometries(void) {
     for (int number = 0; number < GEOMETRIES; number++) {
         double angles[MOST_VIEWS];
@@ -279,12 +340,17 @@ static void bad_products(void) {
 }
 
 int main(void) {
-    static char portable[] = "PSC_KERNELS=portable";
+    static char settings[][24] = {"PSC_KERNELS=", "PSC_KERNELS=avx2", "PSC_KERNELS=portable"};
     floats_by_hand();
     solves();
     bad_geometries();
     bad_products();
-    odd_geometries();
-    CHECK(putenv(portable) == 0 && strcmp(psc_kernels_name(), "portable") == 0);
-    odd_geometries();
+    for (int k = 0; k < COUNT(settings); k++) {
+        CHECK(putenv(settings[k]) == 0);
+        if (strcmp(psc_kernels_name(), "unavailable") != 0) {
+            odd_geometries();
+            tall_and_wide_geometries();
+        }
+    }
+    CHECK(strcmp(psc_kernels_name(), "portable") == 0);
 }
