@@ -51,12 +51,14 @@ int64_t psc_radial_length(int64_t pixels) {
         psc_max_count(2 * PSC_TAPS, (int64_t)ceil(PSC_OVERSAMPLING * (double)pixels)));
 }
 
-void psc_radial_init(psc_radial *r, int64_t height, int64_t width, int threads, psc_arena *arena) {
+void psc_radial_init(psc_radial *r, int64_t height, int64_t width, double reach, int threads,
+                     psc_arena *arena) {
     enum { TABLE_FLOATS = (TABLE_PLACES + 1) * PSC_TAPS + 2 * PSC_FFT_LANES };
     init_axis(&r->x, width, arena);
     init_axis(&r->y, height, arena);
     int64_t length = r->y.fft.length;
-    int64_t bands = psc_pieces(r->x.fft.length / 2 + PSC_TAPS, PSC_FFT_LANES);
+    int64_t bands =
+        psc_pieces((int64_t)ceil(reach * (double)r->x.fft.length) + PSC_TAPS, PSC_FFT_LANES);
     r->rows = (psc_spectra){psc_take(arena, bands * height, sizeof(psc_fft_point)), -TAPS_BELOW,
                             bands, 1, height};
     r->row_places = psc_take(arena, height, sizeof *r->row_places);

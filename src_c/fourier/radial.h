@@ -11,7 +11,7 @@
 
 /* Sample k is the sum of image[y][x] exp(-2 pi i k (x' across - y' up)), where x' = x - width / 2
  * and y' = y - height / 2 in whole pixels. Real images need only across >= 0. No sample lies beyond
- * half a cycle a pixel on either axis. */
+ * the transform's reach on either axis. */
 typedef struct psc_spoke {
     double across, up;
     int64_t count;
@@ -44,8 +44,9 @@ typedef struct psc_radial {
 /* Of the grid for a side of the image. */
 int64_t psc_radial_length(int64_t pixels);
 
-/* Leaves the transform unfinished if the arena fails. */
-void psc_radial_init(psc_radial *radial, int64_t height, int64_t width, int threads,
+/* The reach is in cycles a pixel, and at most 1. Leaves the transform unfinished if the arena
+ * fails. */
+void psc_radial_init(psc_radial *radial, int64_t height, int64_t width, double reach, int threads,
                      psc_arena *arena);
 
 /* Replaces the samples, with zeros beyond each spoke's count. */

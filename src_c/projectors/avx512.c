@@ -95,11 +95,11 @@ KERNEL void sum_rays(psc_plane plane, psc_rays rays, int64_t first_line, int64_t
     for (int64_t i = 0; i < rays.count; i += bundle++->count) {
         int64_t first = psc_max_count(first_line, bundle->lines.first);
         int64_t last = psc_min_count(last_line, bundle->lines.last);
-        if (first < last)
-            _mm512_mask_storeu_ps(sums + i, (__mmask16)((1 << bundle->count) - 1),
-                                  _mm512_loadu_ps(sums + i) + sum_bundle(plane, rays.start + i,
-                                                                         rays.step + i, first,
-                                                                         last));
+        if (first >= last)
+            continue;
+        vector sum = sum_bundle(plane, rays.start + i, rays.step + i, first, last);
+        __mmask16 is_used = (__mmask16)((1 << bundle->count) - 1);
+        _mm512_mask_storeu_ps(sums + i, is_used, sum + _mm512_loadu_ps(sums + i));
     }
 }
 
@@ -148,6 +148,7 @@ INLINE vector blend_columns(const float *column, int64_t pitch, float low, float
 INLINE vector sum_stretch(const psc_segment *s, const psc_rows_of_cone *cone, const path *p,
                           stretch lines, double row, double spacing) {
     enum { POINT = 27 };
+    /* Rounds down, with room for the places' own rounding. */
     int64_t z = (int64_t)(lines.lowest + (2 * WINDOW - 0.01)) - 2 * WINDOW;
     uint32_t is_inside = lanes_between(-z, cone->slices - z);
     double height = cone->center_slice + row * spacing - (double)z;
@@ -182,9 +183,10 @@ KERNEL void sum_column(const psc_segment *s, const psc_rows_of_cone *cone, float
         double row = (double)first - cone->center_row, top = row + (double)(cone->lanes - 1);
         for (stretch lines = {0}; lines.last < s->lines;) {
             lines = find_stretch(lines.last, s->lines, spacings, cone->center_slice, row, top);
-            if (lines.highest > -1 && lines.lowest < (double)cone->slices)
-                _mm512_storeu_ps(sums, _mm512_loadu_ps(sums) + sum_stretch(s, cone, &p, lines, row,
-                                                                           spacings[lines.first]));
+            if (lines.highest <= -1 || lines.lowest >= (double)cone->slices)
+                continue;
+            vector sum = sum_stretch(s, cone, &p, lines, row, spacings[lines.first]);
+            _mm512_storeu_ps(sums, sum + _mm512_loadu_ps(sums));
         }
     }
 }
@@ -299,8 +301,8 @@ INLINE bool add_meeting(const psc_shadow *s, const meeting *m, float *pixels) {
     return true;
 }
 
-/* Returns the first pixel that it left. Places are found for a batch first, as the way from a pixel
- * to its value is too long for the CPU to overlap. */
+/* Returns the first pixel that it left. Places are found for a batch first, which shortens the
+ * chains of dependent instructions. */
 INLINE int64_t add_flat_shadow(psc_shadow s, int64_t first, int64_t last, float *line) {
     enum { VECTORS = 16 };
     meeting meetings[VECTORS];

@@ -10,16 +10,22 @@ static int64_t period_of(const psc_geometry *g) {
     return psc_fft_length(psc_max_count(g->cells, (int64_t)(farthest + shadow) + 2));
 }
 
+/* In cycles a pixel. Finer cells see beyond the pixels' own limit, up to where their mean is zero.
+ */
+static double reach_of(const psc_geometry *g) {
+    return psc_clip(0.5 / psc_cell_spacing(g), 0.5, 1);
+}
+
 bool psc_fourier_is_faster(const psc_geometry *g, int64_t views) {
     if (g->beam != PSC_BEAM_PARALLEL)
         return false;
     double period = (double)period_of(g), spacing = psc_cell_spacing(g);
     double grid = (double)(psc_radial_length(g->height) * psc_radial_length(g->width));
-    double view = period * (PSC_COST_OF_A_CELL + PSC_COST_OF_A_FREQUENCY * spacing / 2);
+    double view = period * (PSC_COST_OF_A_CELL + PSC_COST_OF_A_FREQUENCY * spacing * reach_of(g));
     double pixels = (double)(g->height * g->width);
     double steps = fmin(pixels / spacing, (double)g->cells * sqrt(pixels));
     double step = g->slices >= PSC_FEWEST_STACKED ? PSC_COST_OF_A_STACKED_STEP : 1;
-    return PSC_COST_OF_A_GRID_POINT * grid + (double)views * view <
+    return PSC_COST_OF_A_GRID_POINT * grid * (0.5 + reach_of(g)) + (double)views * view <
            PSC_COST_OF_A_CONVERSION * pixels + (double)views * steps * step;
 }
 
@@ -32,7 +38,8 @@ static void plan_view(const psc_geometry *g, psc_fourier_model model, double per
     double steepness = fmax(fabs(cosine), fabs(sine));
     double hat = model == PSC_FOURIER_JOSEPH ? steepness : spacing;
     double area = model == PSC_FOURIER_JOSEPH ? g->pixel_size : spacing;
-    double highest = fmin(0.5 / steepness, 1 / hat); /* the response is zero at 1 / hat */
+    double resolved = psc_clip(0.5 / spacing, 0.5 / steepness, reach_of(g) / steepness);
+    double highest = fmin(resolved, 1 / hat); /* the response is zero at 1 / hat */
     double shift =
         g->center * spacing + (g->width % 2 ? 0 : cosine / 2) - (g->height % 2 ? 0 : sine / 2);
     *spoke = (psc_spoke){fabs(cosine) / period, (cosine < 0 ? -sine : sine) / period,
@@ -45,7 +52,7 @@ void psc_fourier_init(psc_fourier *f, const psc_geometry *g, psc_fourier_model m
                       psc_arena *arena) {
     int threads = g->threads ? g->threads : psc_default_threads();
     *f = (psc_fourier){g->slices, g->cells};
-    psc_radial_init(&f->radial, g->height, g->width, threads, arena);
+    psc_radial_init(&f->radial, g->height, g->width, reach_of(g), threads, arena);
     psc_fft_init(&f->fft, period_of(g), arena);
     psc_fft_scratch_init(&f->scratch, f->fft.length, threads, arena);
     psc_spoke *spokes = psc_take(arena, g->views, sizeof *spokes);

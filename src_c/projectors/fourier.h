@@ -1,9 +1,9 @@
 /* A projector for parallel beams by the Fourier slice theorem, with an exactly matched adjoint.
  *
  * A view is the inverse transform of the image's spectrum on a line through the origin, times the
- * response of a linear interpolation. It has the frequencies that the pixels resolve, and aliases
- * them as the cells do. It lacks only the repeats of the spectrum that the interpolation lets
- * through, which are faint unless the image changes from pixel to pixel. */
+ * response of a linear interpolation. It has the frequencies that the pixels or the cells resolve,
+ * and aliases them as both do. It lacks only the further repeats of the spectrum that the
+ * interpolation lets through, which are faint unless the image changes from pixel to pixel. */
 #ifndef PSC_PROJECTORS_FOURIER_H
 #define PSC_PROJECTORS_FOURIER_H
 

@@ -1,8 +1,9 @@
 /* Products on some of the views, for a fit by ordered subsets.
  *
  * The sinogram is (subset.count, rows, cells), and outputs are replaced. Unlike the public products
- * these neither check nor scale their input, so its values must be finite and below 1e20. They run
- * on the geometry's threads, one at a time, and return false if psc_poll ended them. */
+ * these neither check nor scale their input, which must be finite, with a peak from 1e-15 to 1e15
+ * or of 0. They run on the geometry's threads, one at a time, and return false if psc_poll ended
+ * them. */
 #ifndef PSC_SUBSETS_H
 #define PSC_SUBSETS_H
 

@@ -14,8 +14,8 @@
 #define PSC_COST_OF_A_CONVERSION 4.0 /* of a pixel to the ray kernels' layout */
 #define PSC_COST_OF_A_STACKED_STEP 0.4
 
-/* A thinner slab leaves too many lanes idle, and is backprojected along its rows. 3 to 8 will do.
+/* A thinner slab leaves too many lanes idle, and is backprojected along its rows. 4 to 8 will do.
  */
-enum { PSC_FEWEST_UPENDED_SLICES = 5 };
+enum { PSC_FEWEST_UPENDED_SLICES = 6 };
 
 #endif

@@ -93,15 +93,19 @@ static double sample_error(const float *image, int64_t height, int64_t width, ps
     return re * re + im * im;
 }
 
-/* Spokes along both axes and to the corners end at half a cycle a pixel. */
-static void radial_transform(int64_t height, int64_t width) {
+/* Spokes along both axes and to the corners end at the reach. */
+static void radial_transform(int64_t height, int64_t width, double reach) {
     enum { SAMPLES = 21, PITCH = 2 };
-    const psc_spoke all[] = {{0.025, 0, SAMPLES},       {0, 0.025, SAMPLES},
-                             {0, -0.025, SAMPLES},      {0.025, -0.025, SAMPLES},
-                             {0.0113, 0.0241, SAMPLES}, {0.0237, -0.0041, SAMPLES}};
+    double step = reach / (SAMPLES - 1);
+    const psc_spoke all[] = {{step, 0, SAMPLES},
+                             {0, step, SAMPLES},
+                             {0, -step, SAMPLES},
+                             {step, -step, SAMPLES},
+                             {0.452 * step, 0.964 * step, SAMPLES},
+                             {0.948 * step, -0.164 * step, SAMPLES}};
     int64_t pixels = height * width, points = COUNT(all) * PITCH;
     psc_radial radial;
-    psc_radial_init(&radial, height, width, 2, &arena);
+    psc_radial_init(&radial, height, width, reach, 2, &arena);
     psc_spokes found = {all, NULL, COUNT(all), PITCH, noisy_points(points)}, given = found;
     float *image = noise(pixels), *back = noise(pixels);
     psc_radial_forward(&radial, image, found);
@@ -130,10 +134,11 @@ int main(void) {
         convolution(1, 1, 1, 1);
         convolution(45, 17, 45, 31);
         convolution(300, 70, 37, 300);
-        radial_transform(1, 1);
-        radial_transform(33, 64);
-        radial_transform(48, 7);
-        radial_transform(3, 301);
+        radial_transform(1, 1, 1);
+        radial_transform(33, 64, 0.5);
+        radial_transform(35, 38, 1);
+        radial_transform(48, 7, 0.7);
+        radial_transform(3, 301, 0.5);
         psc_arena_free(&arena);
     }
 }

@@ -138,6 +138,23 @@ static void check_backprojection(psc_geometry g) {
     CHECK(difference(found, expected, pixels_of(&g)) < 2e-3);
 }
 
+/* Cells of half a pixel carry a wave of 0.7 cycles a pixel, which the pixels then alias. */
+static void fine_cells_reach_beyond_the_pixels(void) {
+    const double angle = 0.2;
+    psc_geometry g = odd_geometry(30, 40);
+    g.angles = &angle, g.views = g.slices = 1;
+    g.cell_size = g.pixel_size / 2, g.cells = 200, g.center = 99.3;
+    float *view = noise(g.cells), *expected = noise(pixels_of(&g));
+    for (int64_t k = 0; k < g.cells; k++)
+        view[k] =
+            (float)(cos(PSC_TWO_PI * 0.35 * (double)k) * exp(-pow(((double)k - 100) / 20, 2)));
+    memset(expected, 0, (size_t)pixels_of(&g) * sizeof *expected);
+    CHECK(psc_backproject(&g, view, expected, NULL) == PSC_OK);
+    float *found = adjoint(&g, PSC_FOURIER_LINEAR, (psc_subset){NULL, 1}, view);
+    /* The interpolation's first repeat is missing, and has (0.35 / 0.65)^2 of the amplitude. */
+    CHECK(fabs(difference(found, expected, pixels_of(&g)) - 0.29) < 0.03);
+}
+
 static void check_transpose(const psc_geometry *g, psc_fourier_model model) {
     int32_t views[MOST_VIEWS];
     psc_subset some = {views, (g->views + 1) / 2};
@@ -194,6 +211,7 @@ static void costs(void) {
 int main(void) {
     static char settings[][24] = {"PSC_KERNELS=portable", "PSC_KERNELS="};
     costs();
+    fine_cells_reach_beyond_the_pixels();
     a_halt_ends_a_product();
     for (int k = 0; k < COUNT(settings); k++) {
         CHECK(putenv(settings[k]) == 0);
