@@ -11,6 +11,7 @@ from cpython.memoryview cimport PyMemoryView_FromMemory, PyMemoryView_GET_BUFFER
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, realloc
+from libc.string cimport memset
 
 from psc_fast cimport _psc as c
 
@@ -94,6 +95,7 @@ cdef dict ERRORS = {
 include "_callbacks.pxi"
 include "_capi.pxi"
 include "_projectors.pxi"
+include "_ct.pxi"
 
 
 cdef void *address(array, list held) except? NULL:

@@ -39,9 +39,6 @@ cdef extern from "projectors/geometry.h" nogil:
 cdef extern from "projectors/entries.h" nogil:
     int64_t psc_row_entries(const psc_projector *, int64_t, int64_t *, float *)
 
-cdef extern from "projectors/backprojection.h" nogil:
-    c.psc_error psc_backproject(const psc_geometry *, const float *, float *, char *)
-
 cdef dict BEAMS = {"parallel": PSC_BEAM_PARALLEL, "fan": PSC_BEAM_FAN, "cone": PSC_BEAM_CONE}
 
 
@@ -181,20 +178,5 @@ def check_geometry(dict fields):
     cdef list held = []
     set_geometry(&geometry, fields, 0, held)
     cdef c.psc_error error = psc_check_geometry(&geometry, message)
-    if error:
-        raise_error(error, message)
-
-
-def backproject(dict fields, sinogram, image, int threads):
-    """Add the contiguous float32 sinogram's interpolated backprojection to the image."""
-    cdef psc_geometry geometry
-    cdef char[320] message
-    cdef c.psc_error error
-    cdef list held = []
-    cdef const float *views = <const float *>address(sinogram, held)
-    cdef float *pixels = <float *>address(image, held)
-    set_geometry(&geometry, fields, threads, held)
-    with nogil:
-        error = psc_backproject(&geometry, views, pixels, message)
     if error:
         raise_error(error, message)

@@ -9,15 +9,64 @@ from typing import Any
 import numpy as np
 
 from psc_fast import Result, Solver, Superiorization, TotalVariation
+from psc_fast.imaging import _cleaning, _general_fit
 from psc_fast.imaging._frames import Array
+from psc_fast.imaging._general_fit import Model, Rays
+from psc_fast.imaging._noise import estimate_noise, lines_of
 from psc_fast.imaging._problem import Choices
+from psc_fast.imaging._reconstruction import Reconstruction
 
 _MAX_ITER = 500
 _TV_ITERATIONS = 200
 _TV_DECAY = 0.998  # the last steps are still a seventh of the first, and go on holding noise back
 
 
-def search(
+def reconstruct(model: Model, rays: Rays, choices: Choices) -> Reconstruction:
+    """With repairs, a run that would overfit gets a second opinion.
+
+    Outliers and errors of the model keep the misfit above the noise, so that the run never stops.
+    A short robust fit finds both.
+    """
+    data, noise, repairs = rays.data, rays.given_noise, rays.repairs
+    level = _estimated_noise(data, repairs is not None) if noise is None else noise
+    missed = _pilot(model, rays, choices) if repairs is not None and _has_spikes(data) else None
+    result, is_met = _search(model.solver, data, level, model.shape, choices)
+    is_limited = any(name in choices.options for name in ("max_iter", "time_limit"))
+    if repairs is not None and not (is_met or is_limited or result.status == "stopped"):
+        outliers = repairs.outliers
+        missed = _pilot(model, rays, choices) if missed is None else missed
+        level = max(float(level), missed) if noise is None else level
+        if noise is None or repairs.outliers > outliers:
+            result, is_met = _search(model.solver, data, level, model.shape, choices)
+    residual = model.project(result.x).reshape(data.shape) - data
+    misfit, is_small = rays.judge(residual, _estimated_noise(data, True) if noise is None else 0.0)
+    fits = is_small if noise is None else is_met
+    return Reconstruction(result.x.reshape(model.shape), result, level, fits, (), misfit)
+
+
+def _estimated_noise(data: Array, is_robust: bool) -> float:
+    """Noise that the detector blurs shows only between views."""
+    white, plane = estimate_noise(data), data.squeeze()
+    if not (is_robust and _general_fit.is_sinogram(plane)):
+        return white
+    blurred = lines_of(_cleaning.patched(plane)).working_noise(True, 0)
+    return blurred if blurred > 1.25 * white > 0 else white
+
+
+def _pilot(model: Model, rays: Rays, choices: Choices) -> float:
+    """Leave out the outliers, and return the root mean square by which a good image misses."""
+    residual = _general_fit.find_outliers(model, rays, choices)
+    return math.sqrt(np.mean(residual[~np.isnan(rays.data)] ** 2))
+
+
+def _has_spikes(data: Array) -> bool:
+    if not data.ndim or data.shape[-1] < 8:
+        return False
+    lines = data.reshape(-1, data.shape[-1])
+    return bool((_cleaning.patched(lines) != _cleaning.filled(lines)).any())
+
+
+def _search(
     solver: Solver, data: Array, noise: float | Array, shape: tuple[int, ...], choices: Choices
 ) -> tuple[Result, bool]:
     """Also tells whether the misfit came down to the noise. A NaN leaves its ray out."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from psc_fast.imaging import _angles, _center, _cleaning
 from psc_fast.imaging._frames import Array
-from psc_fast.imaging._noise import noise_between_views, roughness
+from psc_fast.imaging._noise import lines_of, roughness
 
 _OFF_CENTER = 1.0  # cells
 _SPARSE = 6.0  # the step between views, times the cells
@@ -61,9 +61,9 @@ def wrong_unit(whole: Array, angles: Array) -> str | None:
 
 
 def wrong_center(whole: Array, angles: Array, center: float, focus: float) -> str | None:
-    turned = _center.unwound(angles)[0]
-    is_sparse = _center.typical_step(turned) * whole.shape[1] > _SPARSE
-    if is_sparse and turned[-1] < 1.25 * math.pi and _cleaning.is_cut_off(whole):
+    turned, _, step = _center.unwound(angles)
+    is_sparse = step * whole.shape[1] > _SPARSE
+    if is_sparse and turned[-1] < 1.25 * math.pi and lines_of(whole).is_cut_off():
         return None  # two views at the seam are all there is to go by, and they differ too much
     try:
         found = _center.center_of(whole, angles, focus)
@@ -77,7 +77,7 @@ def wrong_center(whole: Array, angles: Array, center: float, focus: float) -> st
 def wrong_arc(whole: Array, angles: Array, misfit: float) -> str | None:
     """A symmetric object can feign half a turn, so this takes a poor fit as well."""
     steps = np.diff(angles)
-    noise = min(roughness(whole), noise_between_views(whole))
+    noise = min(roughness(whole), lines_of(whole).noise_between_views())
     is_poor = misfit * math.sqrt(np.mean(whole**2)) > 1.15 * noise
     if not is_poor or not steps.size or np.ptp(steps) > 0.5 * abs(steps.mean()):
         return None

@@ -14,14 +14,14 @@ from numpy.typing import ArrayLike
 
 from psc_fast import Solver, _inputs
 from psc_fast._solver import _callers_level
-from psc_fast.imaging import _diagnosis, _from_geometry, _from_matrix
+from psc_fast.imaging import _cleaning, _diagnosis, _operators, _pipeline
 from psc_fast.imaging._cleaning import Repairs
 from psc_fast.imaging._frames import Array
-from psc_fast.imaging._geometry import ConeBeam
+from psc_fast.imaging._geometry import ConeBeam, Floats, floats
 from psc_fast.imaging._grids import Beam, focus
 from psc_fast.imaging._noise import DataError, check_some_finite, real
-from psc_fast.imaging._problem import Choices
-from psc_fast.imaging._reconstruction import Reconstruction, joined
+from psc_fast.imaging._problem import Choices, Noise
+from psc_fast.imaging._reconstruction import Reconstruction
 
 _SOLVER_OPTIONS = ("threads", "copy", "low_memory")
 
@@ -88,7 +88,8 @@ def reconstruct(
     if comm is not None and not choices.is_fit:
         raise TypeError("comm needs total variation, and no method")
     route = _with_geometry if isinstance(A, Beam) else _with_matrix
-    found, repairs, doubt = route(A, real("sinogram", sinogram), shape, noise, choices)
+    repairs = Repairs(switched_off_by=choices.band_keyword if choices.clean else None)
+    found, doubt = route(A, sinogram, shape, noise, choices, repairs)
     if doubt is not None:
         warnings.warn(doubt, RuntimeWarning, stacklevel=_callers_level())
     found = replace(found, notes=(*repairs.notes(), *filter(None, [doubt])))
@@ -118,8 +119,9 @@ def reconstruct_stack(
 
 
 def _with_matrix(
-    A: Any, data: Array, shape: Any, noise: Any, choices: Choices
-) -> tuple[Reconstruction, Repairs, str | None]:
+    A: Any, sinogram: ArrayLike, shape: Any, noise: Any, choices: Choices, repairs: Repairs
+) -> tuple[Reconstruction, str | None]:
+    data = real("sinogram", sinogram)
     solver = _solver_for(A, choices.options)
     extents = _extents(shape)
     if (pixels := math.prod(extents)) != solver.shape[1]:
@@ -133,15 +135,16 @@ def _with_matrix(
             f"rows{'; for a stack, use reconstruct_stack' if is_stack else ''}"
         )
     _flatten_start(choices.options, extents)
-    data, deviation, missing = _usable(data, noise)
-    found, repairs, doubt = _from_matrix.reconstruct(solver, data, deviation, extents, choices)
-    repairs.missing = missing
-    return found, repairs, doubt
+    return _operators.of_matrix(solver, data, _usable_noise(data, noise), extents, choices, repairs)
 
 
 def _with_geometry(
-    beam: Beam, data: Array, shape: Any, noise: Any, choices: Choices
-) -> tuple[Reconstruction, Repairs, str | None]:
+    beam: Beam, sinogram: ArrayLike, shape: Any, noise: Any, choices: Choices, repairs: Repairs
+) -> tuple[Reconstruction, str | None]:
+    try:
+        data = floats("sinogram", sinogram)
+    except ValueError as error:
+        raise DataError(str(error)) from None
     if data.shape == beam.shape[:1]:
         data = data.reshape(beam.sinogram_shape)
     try:
@@ -153,15 +156,24 @@ def _with_geometry(
     for name in ("copy", "low_memory"):  # there is no matrix to copy
         choices.options.pop(name, None)
     _flatten_start(choices.options, beam.image_shape)
-    data, deviation, missing = _usable(data, noise)
+    deviation = _usable_noise(data, noise)
     data = data.reshape(len(data), -1, beam.cells)
     if isinstance(deviation, np.ndarray):
         deviation = deviation.reshape(data.shape)
-    repairs, probe = Repairs(missing=missing), _from_geometry.probe(beam, data)
-    parts = list(_from_geometry.reconstruct(beam, data, deviation, choices, repairs))
-    found = joined(parts, beam.image_shape)
-    doubt = _diagnosis.of_scan(probe, beam.angles, beam.center, focus(beam), found.misfit)
-    return found, repairs, doubt
+    found = _pipeline.reconstruct(beam, data, deviation, choices, repairs)
+    probe = _probe(beam, data, deviation)
+    return found, _diagnosis.of_scan(probe, beam.angles, beam.center, focus(beam), found.misfit)
+
+
+def _probe(beam: Beam, data: Floats, noise: Noise) -> Array:
+    """One sinogram to judge the scan by. For a cone, of the rows in which it is nearly a fan."""
+    rows = slice(None)
+    if isinstance(beam, ConeBeam):
+        middle = int(np.clip(round(beam.center_row), 0, data.shape[1] - 1))
+        rows = slice(max(middle - 2, 0), middle + 3)
+    if isinstance(noise, np.ndarray):
+        return _cleaning.summary(np.where(np.isinf(noise[:, rows]), np.nan, data[:, rows]))
+    return _cleaning.summary(data[:, rows])
 
 
 def _check_options(options: dict[str, Any]) -> None:
@@ -186,23 +198,21 @@ def _flatten_start(options: dict[str, Any], shape: tuple[int, ...]) -> None:
         options["x0"] = options["x0"].ravel()
 
 
-def _usable(data: Array, given: Any) -> tuple[Array, float | Array | None, int]:
-    """The data with NaN for each ray that is left out, their noise, and how many are not finite."""
+def _usable_noise(data: Floats, given: Any) -> Noise:
+    """A number, or an array of the data's shape. Some ray must be left to fit."""
     check_some_finite(data)
-    noise = None if given is None else _noise(given)
+    if given is None:
+        return None
+    noise = _noise(given)
     try:
-        is_ignored = np.broadcast_to(np.isinf(noise if noise is not None else 0), data.shape)
+        each = np.broadcast_to(noise, data.shape)
     except ValueError:
         raise DataError(
             f"noise of shape {np.shape(given)} does not broadcast to the sinogram's {data.shape}"
         ) from None
-    is_missing = ~np.isfinite(data) & ~is_ignored
-    if (is_missing | is_ignored).all():
+    if not (np.isfinite(data) & np.isfinite(each)).any():
         raise ValueError("noise is infinite for every ray with a value, so there is nothing to fit")
-    if isinstance(noise, np.ndarray):
-        noise = np.broadcast_to(noise, data.shape)
-    data[is_missing | is_ignored] = np.nan
-    return data, noise, int(is_missing.sum())
+    return each if isinstance(noise, np.ndarray) else noise
 
 
 def _noise(given: ArrayLike) -> float | Array:

@@ -38,12 +38,16 @@ class Reconstruction:
         return "\n  ".join([repr(self), *self.notes])
 
 
+def one_or_each(figures: Array) -> float | Array:
+    """A figure of each slice, as a number if there is only one."""
+    return figures if figures.size > 1 else float(figures.item())
+
+
 def joined(parts: Sequence[Reconstruction], shape: tuple[int, ...]) -> Reconstruction:
     """One for a stack that was reconstructed in parts. It has the result of the worst part."""
 
     def figure(name: str) -> float | Array:
-        each = np.concatenate([np.ravel(getattr(part, name)) for part in parts])
-        return each if each.size > 1 else float(each.item())
+        return one_or_each(np.concatenate([np.ravel(getattr(part, name)) for part in parts]))
 
     worst = max(parts, key=lambda part: (not part.fits, part.misfit))
     image = np.concatenate([part.image for part in parts]).reshape(shape)

@@ -91,7 +91,7 @@ static bool open_call(psc_ct_call *call, const psc_geometry *geometry, const psc
     psc_scan *scan = &call->scan;
     psc_geometry *g = &scan->geometry;
     psc_control *control = &call->control;
-    if (!psc_read_struct(&scan->options, sizeof scan->options, options, FIRST_OPTIONS_SIZE, "options", control) ||
+    if (!psc_read_struct(&scan->options, sizeof scan->options, options, FIRST_OPTIONS_SIZE, "ct_options", control) ||
         !join_ranks(call, is_collective))
         return false;
     if (psc_read_geometry(g, geometry, control) && check_options(&scan->options, control) &&
@@ -107,7 +107,7 @@ static bool open_call(psc_ct_call *call, const psc_geometry *geometry, const psc
 static bool read_result(psc_ct_result *known, const psc_ct_result *given, psc_control *control) {
     enum { BUFFERS_END = offsetof(psc_ct_result, status) };
     psc_ct_result copy = default_result;
-    if (!psc_read_struct(&copy, sizeof copy, given, FIRST_RESULT_SIZE, "result", control))
+    if (!psc_read_struct(&copy, sizeof copy, given, FIRST_RESULT_SIZE, "ct_result", control))
         return false;
     memcpy(known, &copy, BUFFERS_END);
     known->size = given->size;

@@ -180,7 +180,7 @@ static bool choose_batch(ramp *r) {
     }
     double most = psc_min(PSC_CT_BATCH_VALUES / (double)(wide->rows * wide->cells),
                           PSC_CT_BATCH_UPDATES / (double)(wide->slices * wide->height * wide->width));
-    wide->views = (int64_t)psc_min(psc_max(most, PSC_CT_LEAST_BATCH), (double)wide->views);
+    wide->views = (int64_t)psc_min(ceil(most / PSC_CT_LEAST_BATCH) * PSC_CT_LEAST_BATCH, (double)wide->views);
     return false;
 }
 

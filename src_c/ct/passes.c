@@ -31,7 +31,7 @@ double psc_image_fit_bytes(const psc_part *part) {
     double plane = (double)(g->height * g->width), slices = (double)g->slices;
     double projector = is_cone ? 4 * (slices + 32) * (plane + 4 * (double)(g->height + g->width)) : 9 * plane;
     double run = (double)(psc_views_of_run(g) * (g->rows + (is_cone ? 32 : 0)) * g->cells);
-    return (FLOATS * sizeof(float) + (is_cone ? 3 : 2) * sizeof(int16_t)) * plane * slices + projector +
+    return (4 * FLOATS + 2 * (is_cone ? 3 : 2)) * plane * slices + projector +
            PSC_HELD_BYTES * (double)psc_rays_in(g) + BYTES_OF_A_RAY_IN_A_RUN * run +
            BYTES_OF_A_TRACED_RAY * (double)(g->views * g->cells) * !psc_prefers_fourier(g, psc_views_of_run(g));
 }

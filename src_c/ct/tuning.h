@@ -69,8 +69,8 @@ enum { PSC_CT_MOST_HOLES = 4 };
 #define PSC_CT_BATCH_VALUES 0x1p22
 #define PSC_CT_BATCH_UPDATES 0x1p30
 
-/* Views of a batch all the same, since each batch reads and writes the whole volume; 4 to 16. */
-#define PSC_CT_LEAST_BATCH 8.0
+/* A batch is a multiple of this many views all the same, as the backprojection takes them. */
+#define PSC_CT_LEAST_BATCH 16.0
 
 /* The sum. Noise of deviation s reaches a pixel's gradient as s |a|, for a column a of the matrix,
  * and the pixel itself as s / |a|. The weight and the smoothing are multiples of these, so they
