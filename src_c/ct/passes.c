@@ -80,7 +80,7 @@ static psc_pull_step pull_step(const state *s) {
     double knee = pass < PSC_CT_ROUGH_PASSES ? PSC_CT_ROUGH_KNEE : PSC_CT_KNEE;
     return (psc_pull_step){(float)(image_step(s) * s->caution),
                            (float)(knee * psc_max(s->figures.noise, s->rays.usual)),
-                           (float)s->figures.noise, relaxation_of(pass - 1), relaxation_of(pass)};
+                           (float)s->figures.noise, 3 * (float)s->fit->noise, relaxation_of(pass - 1), relaxation_of(pass)};
 }
 
 static void add_spare(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
@@ -129,31 +129,52 @@ static void aim(const void *context, int64_t begin, int64_t end, psc_totals *tot
     totals->sum[0] = moved, totals->sum[1] = changed;
 }
 
-/* Moves x. Returns whether the pass before had come near the least sum.
- *
- * The method converges if the metric lies above A A^T. A direction in which it does not would grow
+/* The method converges if the metric lies above A A^T. A direction in which it does not would grow
  * until it fills the pulls' move, so the ratio of the two along that move shows it first. */
+static void check_metric(state *s, double pulled) {
+    double coupling = pulled * psc_inverse_or_zero(s->rays.energy);
+    if (coupling > PSC_CT_MOST_COUPLING)
+        s->caution *= coupling / PSC_CT_SAFE_COUPLING;
+}
+
+/* After the rough passes the noise rises to the usual residual, and from then on it only falls, so
+ * that the sum comes to rest. Returns whether it has changed by little. */
+static bool follow_residual(state *s, double gap) {
+    double before = s->figures.noise, usual = psc_max(s->fit->noise, s->rays.usual);
+    if (K("MODE", 1)) {
+        if (s->figures.passes >= PSC_CT_ROUGH_PASSES && gap <= K("NEAR", 0.2) * s->core)
+            set_noise(s, usual);
+    } else if (s->figures.passes >= PSC_CT_ROUGH_PASSES)
+        set_noise(s, s->figures.passes == PSC_CT_ROUGH_PASSES ? usual : psc_min(usual, before));
+    return fabs(s->figures.noise / before - 1) < PSC_CT_STEADY_NOISE;
+}
+
+/* An image that moves while the rays hardly pull is drifting where they do not see: outside a limited
+ * arc, or beyond the detector. Only the total variation drives it there, as fast as the step allows. */
+static void lengthen_step(state *s, double moved, double pulled) {
+    int64_t pass = s->figures.passes;
+    if (pass > PSC_CT_PASSES_A_STEP && pass % PSC_CT_PASSES_A_STEP == 0 && moved > PSC_CT_DRIFT * pulled)
+        s->step = psc_min(2 * s->step, PSC_CT_LONGEST_STEP);
+}
+
+/* Moves x. Returns whether the pass before had come near the least sum. What the sum can still fall
+ * is about the last move times the way that is left, which is taken to be as long as that behind. */
 static bool visit_image(state *s) {
     const psc_image_fit *fit = s->fit;
     psc_totals totals = sweep_voxels(s, aim);
     psc_reduce(s->control, totals.sum, 2, NULL, 0);
-    double step = image_step(s), moved = totals.sum[0] / step, before = s->figures.noise;
-    double coupling = step * totals.sum[1] * psc_inverse_or_zero(s->rays.energy);
-    double pass = (double)s->figures.passes;
-    if (coupling > PSC_CT_MOST_COUPLING)
-        s->caution *= coupling / PSC_CT_SAFE_COUPLING;
-    if (pass >= K("TR", 0))
-        set_noise(s, psc_max(fit->noise, psc_min(s->rays.usual, K("CAP", 1e9) * fit->noise)));
+    double step = image_step(s), moved = totals.sum[0] / step, pulled = totals.sum[1] * step;
+    double gap = PSC_CT_FORECAST * (double)s->figures.passes * (moved + pulled);
+    bool is_steady = follow_residual(s, gap);
+    if (K("LOG", 0))
+        printf("L %g %g %g %g %g %g %g %g\n", (double)s->figures.passes, s->core, moved, s->rays.energy, pulled / s->rays.energy, s->step, s->rays.usual / fit->noise, s->caution), fflush(stdout);
+    check_metric(s, pulled);
+    lengthen_step(s, moved, pulled);
     psc_denoise(&s->denoiser,
                 (psc_denoising){s->change, fit->x, s->spare, (float)(step * s->figures.weight),
                                 smoothing(s), fit->lower, fit->upper},
                 s->control);
-    double gap = pass * (moved + s->rays.energy) * PSC_CT_FORECAST;
-    if (K("LOG", 0))
-        printf("L %g %g %g %g %g %g %g %g\n", pass, s->core, moved, s->rays.energy, coupling, s->step, s->rays.usual / fit->noise, s->caution), fflush(stdout);
-    if (pass >= K("AP", 2) && s->rays.energy > 0)
-        s->step = psc_clip(s->step * psc_clip(pow(moved / s->rays.energy / K("BAL", 1), K("AE", 0)), 0.5, 2), K("MS", .5), PSC_CT_LONGEST_STEP);
-    return pass > 0 && gap <= fit->objective_rtol * s->core && fabs(s->figures.noise / before - 1) < 0.05;
+    return s->figures.passes >= PSC_CT_ROUGH_PASSES && is_steady && gap * pow(s->step / PSC_CT_STEP, K("SE", 1)) <= fit->objective_rtol * s->core;
 }
 
 static bool is_stopped(const state *s) {
@@ -182,7 +203,7 @@ bool psc_fit_image(const psc_image_fit *fit, psc_pass_figures *figures, psc_cont
     set_noise(&s, fit->noise);
     if (take_parts(&s, &arena)) {
         s.figures.status = run_passes(&s);
-        psc_pull_step measure = {.noise = (float)s.figures.noise};
+        psc_pull_step measure = {.noise = (float)s.figures.noise, .air = INFINITY};
         if (control->halt == PSC_GO && visit_rays(&s, measure) && s.figures.status != PSC_STOPPED && is_stopped(&s))
             s.figures.status = PSC_STOPPED;
     }

@@ -53,17 +53,18 @@ static void subtract_data(line l, int64_t count) {
     }
 }
 
-static void measure_line(line l, int64_t count, float noise, double *counts, psc_totals *totals) {
-    float knee = (float)PSC_CT_KNEE * noise, peak = 0;
+static void measure_line(line l, int64_t count, psc_pull_step s, double *counts, psc_totals *totals) {
+    float knee = (float)PSC_CT_KNEE * s.noise, peak = 0;
     double penalty = 0, core = 0;
     for (int64_t i = 0; i < count; i++) {
         float left = fabsf(l.values[i]), size = left / psc_from_brief(l.rays.factors[i]);
         float inside = size < knee ? size : knee;
         uint32_t bits;
         memcpy(&bits, &size, sizeof bits);
-        counts[bits >> DROPPED_BITS & (SIZES - 1)] += fabsf(l.rays.data[i]) > 3 * noise;
+        counts[bits >> DROPPED_BITS & (SIZES - 1)] += fabsf(l.rays.data[i]) > s.air;
         penalty += inside * (size - inside / 2);
-        core += inside * inside / 2;
+        float near = size < s.knee ? size : s.knee;
+        core += near * near / 2;
         peak = left > peak ? left : peak;
     }
     totals->sum[PENALTY] += penalty, totals->sum[CORE] += core;
@@ -130,7 +131,7 @@ static void work_on_groups(const void *context, int worker) {
             line l = line_of(r, index, NULL);
             subtract_data(l, r->cells);
             if (is_own(r, index))
-                measure_line(l, r->cells, r->step.noise, p->counts + worker * SIZES, &totals);
+                measure_line(l, r->cells, r->step, p->counts + worker * SIZES, &totals);
             if (r->step.step == 0)
                 memcpy(l.rays.pulls, l.values, (size_t)r->cells * sizeof *l.values);
         }

@@ -13,6 +13,7 @@ typedef struct psc_pull_step {
     float step;       /* t, times what the metric has been found to lack; 0: only measure */
     float knee;       /* of this step, for a ray of the usual noise */
     float noise;      /* of the sum that is measured */
+    float air;        /* rays up to this value do not count for the usual residual */
     float catch_up;   /* the share of its way to the residual that the relaxed one goes */
     float relaxation; /* the pulls move by this times d */
 } psc_pull_step;

@@ -90,16 +90,19 @@ static inline double K(const char *n, double d) { const char *v = getenv(n); ret
 #define PSC_CT_ROUGH_PASSES K("RP", 3)
 #define PSC_CT_STEP K("STEP", 0.5)
 #define PSC_CT_LONGEST_STEP K("LS", 16)
-#define PSC_CT_RELAXATION K("REL", 1.5)
+#define PSC_CT_RELAXATION K("REL", 1.4)
 #define PSC_CT_MOST_COUPLING K("MC", 0.95)
 #define PSC_CT_SAFE_COUPLING K("SC", 0.85)
-#define PSC_CT_DENOISING K("DN", 4)
+#define PSC_CT_DENOISING K("DN", 3)
 #define PSC_CT_MOST_DENOISING_STEPS 40
 #define PSC_CT_SHORTEST_KERNEL 0.8
 #define PSC_CT_LONGEST_KERNEL K("LK", 2.5)
-#define PSC_CT_FLAT_SHARE K("FLAT", 0.5)
+#define PSC_CT_FLAT_SHARE K("FLAT", 0.6)
+#define PSC_CT_STEADY_NOISE 0.05
+#define PSC_CT_PASSES_A_STEP ((int)K("PS", 4))
+#define PSC_CT_DRIFT K("DR", 3)
 #define PSC_CT_FIRST_RESIDUAL 0.01
-#define PSC_CT_FORECAST K("FC", 1)
+#define PSC_CT_FORECAST K("FC", 0.5)
 #define PSC_CT_LEAST_FOURIER_SIDE K("FS", 400)
 
 /* Views go through the projector in runs of at most this many rays for each voxel, or the second
