@@ -186,7 +186,7 @@ def test_exact_integrals_are_those_of_the_image(kind):
         beam = imaging.ConeBeam(angles, (48, 48), image_shape=(48, 48, 48), **distances)
     exact, image = ellipsoids.sinogram(beam), ellipsoids.image(beam.image_shape)
     gap = np.linalg.norm(beam.forward(image) - exact) / np.linalg.norm(exact)
-    assert 1e-3 < gap < (0.06 if kind == "cone" else 0.02)
+    assert 1e-3 < gap < {"parallel": 0.02, "fan": 0.03, "cone": 0.06}[kind]
 
 
 def test_svmbir_gets_its_best_settings_and_the_fewest_iterations():

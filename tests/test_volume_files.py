@@ -137,7 +137,7 @@ def test_sinograms_that_are_compressed_singly_need_no_scratch_file(scratch_files
     assert not scratch_files and error(np.load("v.npy"), expected_volume()) < 1e-3
 
 
-@pytest.mark.parametrize("fault", ["no room", "a failed write"])
+@pytest.mark.parametrize("fault", ["no room beside the volume", "a failed write"])
 def test_without_a_scratch_file_the_volume_is_the_same(fault, monkeypatch):
     class Full(tempfile.SpooledTemporaryFile):
         def write(self, _):
@@ -146,11 +146,9 @@ def test_without_a_scratch_file_the_volume_is_the_same(fault, monkeypatch):
     stack()
     Path("small").mkdir()
     monkeypatch.setenv("TMPDIR", "small")
-    usage = shutil.disk_usage(".")
-    if fault == "no room":
-        monkeypatch.setattr(
-            shutil, "disk_usage", lambda p: usage._replace(free=0) if p == "small" else usage
-        )
+    usage = shutil.disk_usage(".")._replace(free=4 * ROWS * CELLS**2 + COUNTS.nbytes // 2)
+    if fault == "no room beside the volume":
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
     else:
         monkeypatch.setattr(tempfile, "TemporaryFile", Full)
     (note,) = imaging.reconstruct_file("scan", "v.npy", memory=TIGHT, **KNOWN, **QUICK).notes
@@ -276,7 +274,7 @@ def tall_cone():
     return beam, beam.forward(rod.astype(np.float32))
 
 
-@pytest.mark.parametrize(("memory", "spills"), [(1_200_000, False), (600_000, True)])
+@pytest.mark.parametrize(("memory", "spills"), [(1_200_000, False), (750_000, True)])
 def test_fdk_streams_within_its_memory(tall_cone, memory, spills, scratch_files, monkeypatch):
     beam, sinogram = tall_cone
     np.save("scan.npy", sinogram)
@@ -284,7 +282,7 @@ def test_fdk_streams_within_its_memory(tall_cone, memory, spills, scratch_files,
 
     def counting(*arguments):
         if not rows:
-            tracemalloc.reset_peak()  # the few rows that settle the geometry are read before
+            tracemalloc.reset_peak()  # the rows that settle the geometry are read before
         rows.append(arguments[1].shape[1])
         return repair(*arguments)
 

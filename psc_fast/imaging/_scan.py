@@ -20,6 +20,7 @@ from psc_fast.imaging._frames import Array, FileFault, Recording
 from psc_fast.imaging._geometry import ConeBeam, FanBeam, ParallelBeam
 from psc_fast.imaging._grids import Beam
 from psc_fast.imaging._integrals import Integrals
+from psc_fast.imaging._scratch import Site
 from psc_fast.imaging._unpacked import Unpacked
 
 if TYPE_CHECKING:
@@ -119,11 +120,11 @@ class ScanSource:
         files: ExitStack,
         options: ScanOptions,
         memory: int,
-        scratch: Path | None = None,
+        output_folder: Path | None = None,
         *,
         reads_all: bool = True,
     ) -> None:
-        """Compressed frames are unpacked into a share of `memory`, or the folder `scratch`. A
+        """Compressed frames are unpacked into a share of `memory`, or a scratch file. A
         caller that will not read all chosen slices says which with `expect`."""
         for name in options.keys() - ScanOptions.__annotations__.keys():
             known = ", ".join(ScanOptions.__annotations__)
@@ -146,7 +147,8 @@ class ScanSource:
         check_memory(_BYTES_PER_RAY * self.views * cells * _PROBE_ROWS, f"{self.path}")
         if (values := self._options.get("values")) is not None:
             choice("values", values, ("counts", "integrals"))
-        self.unpacked = Unpacked(self._recording, int(_UNPACKED_SHARE * memory), scratch)
+        self.site = Site(output_folder, 4 * self._binned_rows * self.cells**2)
+        self.unpacked = Unpacked(self._recording, int(_UNPACKED_SHARE * memory), self.site)
         files.callback(self.unpacked.close)
         # Which rows see some slices of a cone is known only with its geometry.
         ahead = self._rows if reads_all and (not self.is_cone or chosen is None) else range(0)

@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,13 @@ class ScratchFull(ValueError):
     """The folder cannot take the file."""
 
 
+class Site(NamedTuple):
+    """The folder of the output, if there is one, and about how many bytes that will take."""
+
+    folder: Path | None = None
+    volume_bytes: int = 0
+
+
 class ScratchStack:
     """Indexed like an array, by a slice of frames and a slice of neighbouring rows.
 
@@ -28,15 +35,18 @@ class ScratchStack:
     mapped pages count as the process's memory.
     """
 
-    def __init__(self, shape: tuple[int, int, int], dtype: Any, folder: Path | None) -> None:
-        """TMPDIR outranks `folder`. Half of the free space is left for the volume."""
+    def __init__(self, shape: tuple[int, int, int], dtype: Any, site: Site) -> None:
+        """In TMPDIR, or else beside the output. It leaves room for its like, and for the volume."""
         self.shape, self.dtype = shape, np.dtype(dtype)
-        self._size = math.prod(shape) * self.dtype.itemsize
-        self._folder = os.environ.get("TMPDIR") or folder or "the temporary folder"
+        self._size = spare = math.prod(shape) * self.dtype.itemsize
+        named = os.environ.get("TMPDIR") or site.folder
+        self._folder = named or "the temporary folder"
         with self._writing():
-            self._folder = os.environ.get("TMPDIR") or folder or tempfile.gettempdir()
-            if 2 * self._size > (free := shutil.disk_usage(self._folder).free):
-                raise self._refusal(f"only {gigabytes(free)} are free")
+            self._folder = named or tempfile.gettempdir()
+            if site.folder and os.stat(site.folder).st_dev == os.stat(self._folder).st_dev:
+                spare = max(spare, site.volume_bytes)
+            if self._size + spare > (free := shutil.disk_usage(self._folder).free):
+                raise self._refusal(f"{gigabytes(free)} are free, and {gigabytes(spare)} must stay")
             self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
 
     def __getitem__(self, key: tuple[slice, slice]) -> NDArray[Any]:

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -143,18 +142,10 @@ class Fdk(Fbp):
     """The repairs need a row from all views, and the backprojection a view with many rows. So the
     repaired rows wait in a ring, where the next slab finds those that it shares with this one."""
 
-    def __init__(
-        self,
-        source: ScanSource,
-        choices: Choices,
-        window: str,
-        scratch: Path | None,
-        *,
-        spills: bool,
-    ) -> None:
-        """If it `spills`, the ring is a file in the folder `scratch`."""
+    def __init__(self, source: ScanSource, choices: Choices, window: str, *, spills: bool) -> None:
+        """If it `spills`, the ring is a scratch file."""
         super().__init__(source, choices, window)
-        self._scratch, self._spills = scratch, spills
+        self._spills = spills
         self.thinnest = 1 if spills else _FDK_THINNEST
         self.thickest = max(
             _FDK_VOXELS // math.prod(source.geometry.image_shape[1:]), self.thinnest
@@ -175,7 +166,7 @@ class Fdk(Fbp):
         rows = max(len(self._geometry(slab)[1]) for slab in slabs)
         shape = (self._source.views, rows, self._source.cells)
         if self._spills:
-            self._ring = ScratchStack(shape, np.float32, self._scratch)
+            self._ring = ScratchStack(shape, np.float32, self._source.site)
             files.callback(self._ring.close)
         else:
             self._ring = np.empty(shape, np.float32)

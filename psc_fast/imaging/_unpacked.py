@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from psc_fast.imaging._frames import Frames, Indices, Recording, reading, runs
-from psc_fast.imaging._scratch import ScratchFull, ScratchStack
+from psc_fast.imaging._scratch import ScratchFull, ScratchStack, Site
 
 _BATCH_VALUES = 2**20  # unpacked by one call, unless a block has more
 _AGAIN = "the frames are unpacked again for each slab"
@@ -22,9 +21,9 @@ class Unpacked:
     """Gives a recording's compressed stacks a copy of the rows to `keep`. It serves every read
     that lies within them, and any other read unpacks the file again."""
 
-    def __init__(self, recording: Recording, memory: int, folder: Path | None) -> None:
-        """The copies take up to `memory` bytes, or else go to scratch files in `folder`."""
-        self._memory, self._folder, self._notes = memory, folder, recording.notes
+    def __init__(self, recording: Recording, memory: int, site: Site) -> None:
+        """The copies take up to `memory` bytes, or else go to scratch files."""
+        self._memory, self._site, self._notes = memory, site, recording.notes
         self._copies: list[_Copy] = []
         for name in ("flats", "darks", "views"):
             if (frames := getattr(recording, name)) is not None and frames.blocks is not None:
@@ -44,7 +43,7 @@ class Unpacked:
             copy.close()
             try:
                 room = self._memory - sum(each.nbytes for each in self._copies)
-                copy.fill(rows, room, self._folder)
+                copy.fill(rows, room, self._site)
             except ScratchFull as reason:
                 copy.close()
                 if not any(note.startswith(_AGAIN) for note in self._notes):
@@ -77,13 +76,13 @@ class _Copy:
             return self._frames.fetch(frames, rows)
         return np.concatenate([self._store[frames, run] for run in runs(self._places[rows])], 1)
 
-    def fill(self, rows: Indices, memory: int, folder: Path | None) -> None:
+    def fill(self, rows: Indices, memory: int, site: Site) -> None:
         source, dtype = self._frames, self._dtype
         shape = (source.shape[0], len(rows), source.shape[2])
         if math.prod(shape) * dtype.itemsize <= memory:
             self._store = np.empty(shape, dtype)
         elif _has_tall_blocks(source):
-            self._store = ScratchStack(shape, dtype, folder)
+            self._store = ScratchStack(shape, dtype, site)
         else:
             return
         for frames, places in _batches(source, rows):

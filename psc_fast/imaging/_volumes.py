@@ -123,15 +123,14 @@ class _Run:
         self, team: Team, output: Path | None, on_note: Callable[[str], object] | None
     ) -> None:
         self._team, self._output, self._on_note = team, output, on_note
-        self._scratch = None if output is None else output.parent
         self._notes: list[str] = []
         self._is_sound = True
 
     def open(self, path: Any, options: ScanOptions, choices: Choices, files: ExitStack) -> None:
-        memory = self._memory(choices)
+        memory, folder = self._memory(choices), self._output and self._output.parent
         reads_all = self._output is not None and self._team.size == 1
         with self._team.together():
-            source = ScanSource(path, files, options, memory, self._scratch, reads_all=reads_all)
+            source = ScanSource(path, files, options, memory, folder, reads_all=reads_all)
         plane = source.geometry.image_shape[-2:]
         self._source = source
         self._shape = plane if source.is_one_slice else (source.slices, *plane)
@@ -178,7 +177,7 @@ class _Run:
             return [Fit(source, choices, self._team)]
         if not source.is_cone:
             return [Fbp(source, choices, window)]
-        return [Fdk(source, choices, window, self._scratch, spills=s) for s in (False, True)]
+        return [Fdk(source, choices, window, spills=s) for s in (False, True)]
 
     def _overlap(self, wanted: range, memory: int) -> list[str]:
         """A note on a cone's fit that had to be cut."""
