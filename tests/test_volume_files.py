@@ -13,7 +13,7 @@ import pytest
 from sample_scans import discs, error, half_turn, integrals
 
 from psc_fast import imaging
-from psc_fast.imaging import _pipeline
+from psc_fast.imaging import _pipeline, _unpacked, _volumes
 
 h5py = pytest.importorskip("h5py")
 tifffile = pytest.importorskip("tifffile")
@@ -114,7 +114,7 @@ def expected_volume():
     ],
 )
 def test_frames_are_unpacked_once(write, memory, unpacked, scratch_files, monkeypatch):
-    monkeypatch.setattr(imaging._unpacked, "_BATCH_VALUES", 3 * ROWS * CELLS)
+    monkeypatch.setattr(_unpacked, "_BATCH_VALUES", 3 * ROWS * CELLS)
     blocks = write()
     imaging.reconstruct_file("scan", "v.npy", memory=memory, **KNOWN, **QUICK)
     assert len(unpacked) == blocks and set(unpacked.values()) == {1}
@@ -274,21 +274,15 @@ def tall_cone():
     return beam, beam.forward(rod.astype(np.float32))
 
 
-@pytest.mark.parametrize(("memory", "spills"), [(1_200_000, False), (750_000, True)])
+@pytest.mark.parametrize(("memory", "spills"), [(1_200_000, False), (600_000, True)])
 def test_fdk_streams_within_its_memory(tall_cone, memory, spills, scratch_files, monkeypatch):
     beam, sinogram = tall_cone
     np.save("scan.npy", sinogram)
     rows, repair = [], _pipeline.repair
-
-    def counting(*arguments):
-        if not rows:
-            tracemalloc.reset_peak()  # the rows that settle the geometry are read before
-        rows.append(arguments[1].shape[1])
-        return repair(*arguments)
-
-    monkeypatch.setattr(_pipeline, "repair", counting)
+    monkeypatch.setattr(_pipeline, "repair", lambda *a: rows.append(a[1].shape[1]) or repair(*a))
     options = CONE | QUICK | {"values": "integrals", "window": "hann", "memory": memory}
-    tracemalloc.start()
+    plan = _volumes._Run.plan  # the limit holds once the geometry is settled
+    monkeypatch.setattr(_volumes._Run, "plan", lambda *a: tracemalloc.start() or plan(*a))
     try:
         imaging.reconstruct_file("scan.npy", "v.npy", **options)
         peak = tracemalloc.get_traced_memory()[1]
