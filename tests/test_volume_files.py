@@ -13,7 +13,7 @@ import pytest
 from sample_scans import discs, error, half_turn, integrals
 
 from psc_fast import imaging
-from psc_fast.imaging import _pipeline
+from psc_fast.imaging import _pipeline, _unpacked, _volumes
 
 h5py = pytest.importorskip("h5py")
 tifffile = pytest.importorskip("tifffile")
@@ -114,7 +114,7 @@ def expected_volume():
     ],
 )
 def test_frames_are_unpacked_once(write, memory, unpacked, scratch_files, monkeypatch):
-    monkeypatch.setattr(imaging._unpacked, "_BATCH_VALUES", 3 * ROWS * CELLS)
+    monkeypatch.setattr(_unpacked, "_BATCH_VALUES", 3 * ROWS * CELLS)
     blocks = write()
     imaging.reconstruct_file("scan", "v.npy", memory=memory, **KNOWN, **QUICK)
     assert len(unpacked) == blocks and set(unpacked.values()) == {1}
@@ -137,7 +137,7 @@ def test_sinograms_that_are_compressed_singly_need_no_scratch_file(scratch_files
     assert not scratch_files and error(np.load("v.npy"), expected_volume()) < 1e-3
 
 
-@pytest.mark.parametrize("fault", ["no room", "a failed write"])
+@pytest.mark.parametrize("fault", ["no room beside the volume", "a failed write"])
 def test_without_a_scratch_file_the_volume_is_the_same(fault, monkeypatch):
     class Full(tempfile.SpooledTemporaryFile):
         def write(self, _):
@@ -146,11 +146,9 @@ def test_without_a_scratch_file_the_volume_is_the_same(fault, monkeypatch):
     stack()
     Path("small").mkdir()
     monkeypatch.setenv("TMPDIR", "small")
-    usage = shutil.disk_usage(".")
-    if fault == "no room":
-        monkeypatch.setattr(
-            shutil, "disk_usage", lambda p: usage._replace(free=0) if p == "small" else usage
-        )
+    usage = shutil.disk_usage(".")._replace(free=4 * ROWS * CELLS**2 + COUNTS.nbytes // 2)
+    if fault == "no room beside the volume":
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
     else:
         monkeypatch.setattr(tempfile, "TemporaryFile", Full)
     (note,) = imaging.reconstruct_file("scan", "v.npy", memory=TIGHT, **KNOWN, **QUICK).notes
@@ -281,16 +279,10 @@ def test_fdk_streams_within_its_memory(tall_cone, memory, spills, scratch_files,
     beam, sinogram = tall_cone
     np.save("scan.npy", sinogram)
     rows, repair = [], _pipeline.repair
-
-    def counting(*arguments):
-        if not rows:
-            tracemalloc.reset_peak()  # the few rows that settle the geometry are read before
-        rows.append(arguments[1].shape[1])
-        return repair(*arguments)
-
-    monkeypatch.setattr(_pipeline, "repair", counting)
+    monkeypatch.setattr(_pipeline, "repair", lambda *a: rows.append(a[1].shape[1]) or repair(*a))
     options = CONE | QUICK | {"values": "integrals", "window": "hann", "memory": memory}
-    tracemalloc.start()
+    plan = _volumes._Run.plan  # the limit holds once the geometry is settled
+    monkeypatch.setattr(_volumes._Run, "plan", lambda *a: tracemalloc.start() or plan(*a))
     try:
         imaging.reconstruct_file("scan.npy", "v.npy", **options)
         peak = tracemalloc.get_traced_memory()[1]
