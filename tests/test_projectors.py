@@ -109,6 +109,16 @@ def test_long_rays_do_not_drift():
     assert error(ParallelBeam([angle], side).forward(image)[0], expected / np.cos(angle)) < 5e-5
 
 
+def test_a_tall_cone_with_steep_rays_is_that_of_the_matrix(kernels):
+    G = ConeBeam(
+        [0.3, 2.0], (900, 3), source_distance=20, detector_distance=0, image_shape=(800, 12, 3)
+    )
+    rng = np.random.default_rng(0)
+    x, y, A = rng.normal(size=G.shape[1]), rng.normal(size=G.shape[0]), G.tocsr()
+    assert error(G.matvec(x), A @ x) < 3e-6
+    assert error(G.rmatvec(y), A.T @ y) < 3e-6
+
+
 def test_the_largest_side_is_still_matched():
     G = ParallelBeam([0.3, 1.5707, 2.4], 40_000, image_shape=(3, 65_535))
     y = np.random.default_rng(0).normal(size=G.shape[0])

@@ -34,6 +34,13 @@ INLINE __m512i repeat_low_half(int64_t value) {
     return _mm512_set1_epi32((int32_t)(uint32_t)value);
 }
 
+/* first + lane step, with `point` fractional bits and modulo 2^32. */
+INLINE __m512i fixed_ramp(double first, double step, int point) {
+    return _mm512_add_epi32(
+        repeat_low_half(psc_fixed(first, point)),
+        _mm512_mullo_epi32(lane_numbers(), repeat_low_half(psc_fixed(step, point))));
+}
+
 /* The lanes from `first` to `last` - 1 of a window. */
 INLINE uint32_t lanes_between(int64_t first, int64_t last) {
     uint64_t below_last = ((uint64_t)1 << psc_min_count(psc_max_count(last, 0), WINDOW)) - 1;
@@ -152,13 +159,8 @@ INLINE vector sum_stretch(const psc_segment *s, const psc_rows_of_cone *cone, co
     int64_t z = (int64_t)(lines.lowest + (2 * WINDOW - 0.01)) - 2 * WINDOW;
     uint32_t is_inside = lanes_between(-z, cone->slices - z);
     double height = cone->center_slice + row * spacing - (double)z;
-    __m512i places = _mm512_add_epi32(
-        repeat_low_half((int64_t)(height * (1 << POINT))),
-        _mm512_mullo_epi32(lane_numbers(),
-                           repeat_low_half((int64_t)(spacing * (1 << POINT) + 0.5))));
-    __m512i steps = _mm512_cvtps_epi32(
-        multiply_add(lane_floats(), broadcast((float)(s->widening * (1 << POINT))),
-                     broadcast((float)(row * s->widening * (1 << POINT)))));
+    __m512i places = fixed_ramp(height, spacing, POINT);
+    __m512i steps = fixed_ramp(row * s->widening, s->widening, POINT);
     interpolation sum = {0};
     __mmask16 first_half = (__mmask16)is_inside, second_half = (__mmask16)(is_inside >> WIDTH);
     for (int64_t k = lines.first, pitch = s->pixel_pitch; k < lines.last; k++) {

@@ -149,6 +149,11 @@ static inline const psc_ray_kernels *psc_choose_ray_kernels(void) {
     return &psc_portable_ray_kernels;
 }
 
+static inline int64_t psc_fixed(double value, int point) {
+    value *= (double)((int64_t)1 << point);
+    return (int64_t)(value + copysign(0.5, value));
+}
+
 /* Every compiler that we know shifts signed numbers arithmetically, which rounds down. */
 static inline int64_t psc_pixel_of(int64_t place) {
     return place >> PSC_POINT;

@@ -78,9 +78,4 @@ static inline double psc_middle_place(const psc_geometry *geometry, psc_ray ray)
     return ray.place + (line - ray.line) * (ray.place_rate / ray.line_rate);
 }
 
-static inline int64_t psc_fixed(double value, int point) {
-    value *= (double)((int64_t)1 << point);
-    return (int64_t)(value + copysign(0.5, value));
-}
-
 #endif
