@@ -398,7 +398,7 @@ AVX2 void add_shadow(const psc_shadow *shadow, int64_t first, int64_t last, floa
     const psc_shadow s = *shadow;
     int32_t at[VECTORS][PSC_LANES];
     __m256 cells[VECTORS], rows[VECTORS], weights[VECTORS];
-    if (s.rows == 1 && s.depth == 1 && s.depth_step == 0 && fabsf(s.cell_step) <= 1)
+    if (psc_is_even_shadow(&s))
         first = add_even_shadow(&s, first, last, line);
     for (int64_t count; (count = psc_min_count((last - first) / PSC_LANES, VECTORS)) > 0;) {
         for (int64_t v = 0; v < count; v++) {

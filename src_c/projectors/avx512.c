@@ -318,8 +318,9 @@ INLINE int64_t add_flat_shadow(psc_shadow s, int64_t first, int64_t last, float 
     return first;
 }
 
+/* AVX2 is faster on an even shadow, for which it needs no division. */
 KERNEL void add_shadow(const psc_shadow *shadow, int64_t first, int64_t last, float *line) {
-    if (shadow->rows == 1 && shadow->cells >= WINDOW)
+    if (shadow->rows == 1 && shadow->cells >= WINDOW && !psc_is_even_shadow(shadow))
         first = add_flat_shadow(*shadow, first, last, line);
     if (first < last)
         psc_avx2_ray_kernels.add_shadow(shadow, first, last, line);

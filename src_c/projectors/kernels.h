@@ -86,6 +86,11 @@ typedef struct psc_shadow {
     float cell, cell_step, depth, depth_step, center_row, height;
 } psc_shadow;
 
+/* Of a parallel beam whose pixels are at most a cell apart. */
+static inline bool psc_is_even_shadow(const psc_shadow *s) {
+    return s->rows == 1 && s->depth == 1 && s->depth_step == 0 && fabsf(s->cell_step) <= 1;
+}
+
 enum { PSC_UPENDED_VIEWS = 16, PSC_EDGE_ROWS = 2 * PSC_MOST_LANES };
 
 /* Some views of a cone, as (count, cells, pitch). A column repeats its first and its last row
