@@ -162,13 +162,17 @@ cdef int observe_pass(void *context, const psc_ct_progress *seen) noexcept with 
 
 
 cdef void *address_if_given(dict fields, str name, list held) except? NULL:
-    return address(fields[name], held) if fields.get(name) is not None else NULL
+    if fields.get(name) is None:
+        return NULL
+    if not fields[name].flags.c_contiguous:
+        raise ValueError(f"{name} is not contiguous")
+    return address(fields[name], held)
 
 
 cdef int set_ct_options(psc_ct_options *o, dict fields, list held) except -1:
     psc_ct_options_defaults(o, sizeof(psc_ct_options))
     o.value_type = c.PSC_FLOAT32 if fields["sinogram"].itemsize == 4 else c.PSC_FLOAT64
-    o.sinogram = address(fields["sinogram"], held)
+    o.sinogram = address_if_given(fields, "sinogram", held)
     o.ray_noise = address_if_given(fields, "ray_noise", held)
     o.start = address_if_given(fields, "start", held)
     o.clean, o.fill_gaps = fields.get("clean", o.clean), fields.get("fill_gaps", o.fill_gaps)

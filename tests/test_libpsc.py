@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from openmp_runtimes import each_runtime, preloading
+from sample_scans import discs
 
 import psc_fast as psc
+from psc_fast import imaging
 from psc_fast._core import METHODS
 
 ROOT = Path(__file__).parents[1]
@@ -187,6 +189,25 @@ def test_c_gives_the_same_bits_as_python(
         assert output == np.append(result.x, result.penalty).tobytes(), (method, domain)
 
 
+@pytest.mark.parametrize("beam", ["parallel", "fan", "cone"])
+def test_c_gives_the_same_image_as_python(shared, beam, tmp_path):
+    program = compiled(ROOT / "tests" / "embedding" / "reconstruct_file.c", shared, tmp_path / "a")
+    angles, lengths = 0.125 * np.arange(50), {"source_distance": 90, "detector_distance": 0}
+    geometry = {
+        "parallel": imaging.ParallelBeam(angles, 32, image_shape=(4, 32, 32)),
+        "fan": imaging.FanBeam(angles, 32, image_shape=(4, 32, 32), **lengths),
+        "cone": imaging.ConeBeam(angles, (4, 32), **lengths),
+    }[beam]
+    data = geometry.forward(np.stack([discs(32)] * 4)) + 0.1
+    data = (data + np.random.default_rng(0).normal(0, 0.01, data.shape)).astype(np.float32)
+    data[..., 11] = 0
+    data.tofile(tmp_path / "sinogram")
+    found = imaging.reconstruct(geometry, data, threads=2)
+    output = run(program, ["parallel", "fan", "cone"].index(beam), cwd=tmp_path, text=False)
+    assert "left out dead or faulty cells: 11" in found.notes
+    assert output == found.image.astype(np.float32).tobytes()
+
+
 HOST, PLUGIN = (ROOT / "tests" / "embedding" / name for name in ("host.c", "plugin.c"))
 STORIES = ["exit", *re.findall(r"^ +STORY\((\w+)\)", HOST.read_text(), re.M)]
 
@@ -224,6 +245,13 @@ def test_the_host_survives(hosts, runtime, story):
 def test_a_host_that_binds_threads_survives(hosts, runtime, story):
     for linking in ("shared", "static in a plugin"):
         run(*hosts[linking], story, OMP_PROC_BIND="true", **preloading(runtime))
+
+
+def test_the_example_of_a_flawed_scan(examples):
+    output = run(examples / "reconstruct")
+    axis, error = map(float, re.search(r"cell ([\d.]+);.* error ([\d.]+)%", output).groups())
+    assert abs(axis - 48.25) < 0.2 and error < 7
+    assert "1 faulty cell, 1 outlier" in output
 
 
 def test_the_imaging_example(examples, tmp_path):

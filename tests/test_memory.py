@@ -14,7 +14,7 @@ from sample_scans import half_turn, integrals
 from psc_fast import _memory, imaging
 from psc_fast._cli import _demo, _reconstruct, _solve, main
 from psc_fast._cli._exit import Failure
-from psc_fast.imaging import _from_geometry
+from psc_fast.imaging import _pipeline
 
 MB = 10**6
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs the limits of Linux")
@@ -117,11 +117,9 @@ def scan(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("scan")
 def test_a_control_group_makes_the_slabs_thinner(groups, monkeypatch):
-    rows, whole = [], _from_geometry.reconstruct
-    monkeypatch.setattr(
-        _from_geometry, "reconstruct", lambda *a: rows.append(a[1].shape[1]) or whole(*a)
-    )
-    groups("0::/", {"memory.max": 3 * MB // 2})
+    rows, whole = [], _pipeline.fit_slab
+    monkeypatch.setattr(_pipeline, "fit_slab", lambda *a: rows.append(a[1].shape[1]) or whole(*a))
+    groups("0::/", {"memory.max": MB // 2})
     assert main([*SCAN.split(), "--max-iter", "1"]) == 0
     assert sum(rows) == 16 > max(rows)
 
@@ -136,7 +134,7 @@ def run_limited(line, room):
 @on_linux
 @pytest.mark.usefixtures("scan")
 def test_ulimit_refuses_a_slice_that_cannot_fit_before_any_work():
-    code, message = run_limited(f"{SCAN} --size 3000", 500 * MB)
+    code, message = run_limited(f"{SCAN} --size 7000", 500 * MB)
     assert code == 2 and re.search(r"needs 2\.\d+ GB, and there are 0\.(09|10) GB; use", message)
 
 

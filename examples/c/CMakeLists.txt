@@ -8,6 +8,9 @@ find_package(psc 0.1 REQUIRED)
 add_library(scan STATIC scan.c)
 target_link_libraries(scan PUBLIC psc::psc $<$<BOOL:${UNIX}>:m>)
 
+add_executable(reconstruct reconstruct.c)
+target_link_libraries(reconstruct PRIVATE scan)
+
 add_executable(reconstruct_stack reconstruct_stack.c)
 target_link_libraries(reconstruct_stack PRIVATE scan)
 

@@ -2,6 +2,8 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 
 #define PI 3.14159265358979323846
 #define NOISE 0.02 /* the largest error of a reading */
@@ -65,23 +67,65 @@ psc_options scan_options(const scan *self) {
     return options;
 }
 
-void draw_slice(double height, double *image) {
+/* Ellipsoids, each drawn over those before it. */
+static double density_at(double across, double down, double height) {
     static const struct {
         double x, y, z, width, depth, height, density;
     } parts[] = {{0, 0, 0, 0.75, 0.9, 2, 0.9},
                  {0, 0, 0, 0.67, 0.82, 1.9, 0.3},
                  {-0.25, -0.1, 0, 0.17, 0.4, 0.8, 0.1},
                  {0.25, 0.3, 0.2, 0.2, 0.2, 0.3, 0.6}};
-    for (int pixel = 0; pixel < PIXELS; pixel++) {
-        image[pixel] = 0;
-        for (size_t k = 0; k < sizeof parts / sizeof *parts; k++) {
-            double x = (2 * centered(pixel % SIDE, SIDE) / SIDE - parts[k].x) / parts[k].width;
-            double y = (2 * centered(pixel / SIDE, SIDE) / SIDE - parts[k].y) / parts[k].depth;
-            double z = (height - parts[k].z) / parts[k].height;
-            if (x * x + y * y + z * z <= 1)
-                image[pixel] = parts[k].density;
+    double density = 0;
+    for (size_t k = 0; k < sizeof parts / sizeof *parts; k++) {
+        double x = (2 * across / SIDE - parts[k].x) / parts[k].width;
+        double y = (2 * down / SIDE - parts[k].y) / parts[k].depth;
+        double z = (height - parts[k].z) / parts[k].height;
+        if (x * x + y * y + z * z <= 1)
+            density = parts[k].density;
+    }
+    return density;
+}
+
+void draw_slice(double height, double *image) {
+    for (int pixel = 0; pixel < PIXELS; pixel++)
+        image[pixel] =
+            density_at(centered(pixel % SIDE, SIDE), centered(pixel / SIDE, SIDE), height);
+}
+
+/* Nearly normal, with a deviation of 1. */
+static double random_error(void) {
+    return 2.0 * ((double)rand() + rand() + rand()) / RAND_MAX - 3;
+}
+
+/* Points on a grid FINE times finer than the pixels each add to their pixel and to one cell a view.
+ */
+static void sample_body(const double *angles, double axis, double *truth, double *sinogram) {
+    enum { FINE = 8, POINTS = FINE * SIDE };
+    for (int point = 0; point < POINTS * POINTS; point++) {
+        double x = centered(point % POINTS, POINTS) / FINE,
+               y = centered(point / POINTS, POINTS) / FINE;
+        double mass = density_at(x, y, 0.1) / (FINE * FINE);
+        truth[point / POINTS / FINE * SIDE + point % POINTS / FINE] += mass;
+        for (int view = 0; mass > 0 && view < VIEWS; view++)
+            sinogram[view * DETECTORS +
+                     lround(axis + x * cos(angles[view]) - y * sin(angles[view]))] += mass;
+    }
+}
+
+void measure_with_flaws(double *truth, double *angles, double *sinogram) {
+    memset(truth, 0, PIXELS * sizeof *truth);
+    memset(sinogram, 0, VIEWS * DETECTORS * sizeof *sinogram);
+    for (int view = 0; view < VIEWS; view++)
+        angles[view] = PI * view / VIEWS;
+    sample_body(angles, 48.25, truth, sinogram);
+    for (int cell = 0; cell < DETECTORS; cell++) {
+        double gain = 0.2 * random_error();
+        for (int view = 0; view < VIEWS; view++) {
+            double *ray = sinogram + view * DETECTORS + cell;
+            *ray = cell == 35 ? 0 : *ray + 1 + gain + 0.15 * random_error();
         }
     }
+    sinogram[7 * DETECTORS + 60] = 150;
 }
 
 double relative_error(const double *image, const double *truth) {

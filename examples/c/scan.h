@@ -26,6 +26,10 @@ psc_options scan_options(const scan *self);
 /* One slice of a body made of ellipsoids, at a height between -1 and 1. */
 void draw_slice(double height, double *image);
 
+/* What a real scanner makes of `truth`, in VIEWS x DETECTORS line integrals: with noise, an axis
+ * off the middle, a dead cell, uneven gains, an offset in air and one clipped ray. */
+void measure_with_flaws(double *truth, double *angles, double *sinogram);
+
 double relative_error(const double *image, const double *truth);
 
 #endif

@@ -81,7 +81,9 @@ class Rays:
     def judge(self, residual: Array, noise: float | Array) -> tuple[float, bool]:
         """The misfit as a share of the data, and whether noise and the usual flaws explain it."""
         is_used, each = ~np.isnan(self.data), np.broadcast_to(noise, self.data.shape)
-        left, expected, size = (math.sqrt(np.sum(v[is_used] ** 2)) for v in (residual, each, self.data))
+        left, expected, size = (
+            math.sqrt(np.sum(v[is_used] ** 2)) for v in (residual, each, self.data)
+        )
         return left / size if size else 0.0, _core.ct_explains(left, expected, size)
 
 

@@ -44,7 +44,7 @@ def of_matrix(
         found = replace(found, noise=roughness(data))
     else:
         found = _bands.reconstruct(model, rays, choices)
-    return found, _doubt(model, data, found, is_sinogram) if data.ndim == 2 else None
+    return found, _doubt(model, data, found, is_sinogram)
 
 
 def of_geometry(
@@ -127,6 +127,8 @@ def _solve(
 
 def _doubt(model: Model, data: Array, found: Reconstruction, is_sinogram: bool) -> str | None:
     """A matrix may model anything, so it takes a failed image, or a parallel beam, to doubt."""
+    if not _cleaning.is_large_enough(data):
+        return None
     whole = _cleaning.summary(data)
     if not found.fits and (sign := _diagnosis.of_sinogram(whole)):
         return sign
@@ -137,9 +139,7 @@ def _doubt(model: Model, data: Array, found: Reconstruction, is_sinogram: bool) 
     return sign or _diagnosis.wrong_center(whole, angles, center, math.inf)
 
 
-def _as_parallel_beam(
-    model: Model, sinogram_shape: tuple[int, ...]
-) -> tuple[Array, float] | None:
+def _as_parallel_beam(model: Model, sinogram_shape: tuple[int, ...]) -> tuple[Array, float] | None:
     """The angles and the axis, from where the shadows of three blobs fall."""
     if len(shape := model.shape) != 2 or min(shape) < _LEAST_PIXELS:
         return None

@@ -67,21 +67,29 @@ def reconstruct(
     whole = image.astype(np.float64, copy=False)
     result = _result(done, whole, residual, time.perf_counter() - began)
     fits, misfit = not done["unfit_slices"], done["misfit"]
-    return Reconstruction(whole, result, one_or_each(noises), fits, (), misfit, one_or_each(weights))
+    return Reconstruction(
+        whole, result, one_or_each(noises), fits, (), misfit, one_or_each(weights)
+    )
 
 
 def fit_slab(beam: Beam, data: Any, choices: Choices, repairs: Repairs) -> Fitted:
     """Of (views, rows, cells). The figures and the repairs are those of all ranks."""
     data = floats("sinogram", data)
     beam = beam._for_sinogram(data.shape)
+    if np.isnan(data[0, 0, 0]) and np.isnan(data).all():  # as in a gap between modules
+        repairs.missing += data.size
+        own = range(beam.image_shape[0] if choices.comm is None or choices.comm.rank == 0 else 0)
+        return Fitted(np.zeros((len(own), *beam.image_shape[1:]), np.float32), own, 0.0, 0)
     if not choices.is_fit:
         found = _operators.of_geometry(beam, data, None, choices, repairs)
         count = len(found.image)
-        return Fitted(found.image.astype(np.float32), range(count), found.misfit, count * (not found.fits))
+        return Fitted(
+            found.image.astype(np.float32), range(count), found.misfit, count * (not found.fits)
+        )
     image = np.empty(beam.image_shape, data.dtype)
     done = _fit(beam, {"sinogram": data, "image": image}, choices, repairs)
-    own = image[done["slices"].start : done["slices"].stop].astype(np.float32, copy=False)
-    return Fitted(own, done["slices"], done["misfit"], done["unfit_slices"])
+    held = image[done["slices"].start : done["slices"].stop].astype(np.float32, copy=False)
+    return Fitted(held, done["slices"], done["misfit"], done["unfit_slices"])
 
 
 def memory_needed(beam: Beam, probe: Array, choices: Choices, ranks: int = 1) -> int:

@@ -3,7 +3,8 @@
 #include "ct/gaps.h"
 #include "ct/noise.h"
 
-/* The level of the last cells (depth 0) or of the next (1): of each view on the left, then right. */
+/* The level of the last cells (depth 0) or of the next (1): of each view on the left, then right.
+ */
 static double *borrow_strips(psc_room *room, psc_sinogram whole, int64_t depth) {
     int64_t width = psc_max_count(2, whole.cells / 40);
     int64_t firsts[] = {depth * width, whole.cells - (depth + 1) * width};
@@ -83,8 +84,8 @@ void psc_subtract_air(psc_sinogram data, double *offset, double *drift, psc_room
 bool psc_is_cut_off(psc_sinogram whole, double air, psc_room room) {
     if (whole.cells < 2)
         return false;
-    double least = air + psc_max(4 * psc_roughness(whole, room),
-                                 PSC_CT_SHADOW * psc_value_range(whole, room));
+    double least =
+        air + psc_max(4 * psc_roughness(whole, room), PSC_CT_SHADOW * psc_value_range(whole, room));
     int64_t count = 0;
     for (int64_t view = 0; view < whole.views; view++) {
         const double *left = psc_view_of(whole, view), *right = left + whole.cells - 2;

@@ -64,7 +64,8 @@ static double mirror_seam(psc_sinogram whole, psc_orbit orbit, double step, psc_
     psc_sinogram first = psc_borrow_sinogram(&room, 1, whole.cells);
     psc_sinogram last = psc_borrow_sinogram(&room, 1, whole.cells);
     const double *end = psc_view_of(whole, whole.views - 1);
-    interpolate_view((between){whole.values, psc_view_of(whole, 1), share}, whole.cells, first.values);
+    interpolate_view((between){whole.values, psc_view_of(whole, 1), share}, whole.cells,
+                     first.values);
     interpolate_view((between){end, end - whole.cells, share}, whole.cells, last.values);
     return psc_best_mirror(first, last, &(double){0});
 }
@@ -132,7 +133,8 @@ bool psc_find_axis(psc_sinogram whole, psc_orbit orbit, double focus, double *ce
     if (!is_turn && focus < INFINITY)
         return psc_fail(control, PSC_ERROR_UNSUPPORTED,
                         "the axis of a fan or cone beam is found only from a full turn");
-    *center = is_turn ? mirror_turn(whole, orbit, focus, room) : axis_of_half_turn(whole, orbit, room);
+    *center =
+        is_turn ? mirror_turn(whole, orbit, focus, room) : axis_of_half_turn(whole, orbit, room);
     if (isnan(*center))
         return psc_fail(control, PSC_ERROR_MEMORY, "out of memory for finding the axis");
     return isfinite(*center) ||

@@ -42,13 +42,15 @@ static bool check_options(const psc_ct_options *o, psc_control *control) {
     if (!o->sinogram)
         return psc_fail(control, PSC_ERROR_NULL, "sinogram is NULL");
     if ((unsigned)o->value_type > PSC_FLOAT32)
-        return psc_fail(control, PSC_ERROR_ARGUMENT, "value_type: unknown kind %d", (int)o->value_type);
+        return psc_fail(control, PSC_ERROR_ARGUMENT, "value_type: unknown kind %d",
+                        (int)o->value_type);
     if ((unsigned)o->window > PSC_CT_HANN)
         return psc_fail(control, PSC_ERROR_ARGUMENT, "window: unknown kind %d", (int)o->window);
     if (!(o->lower <= o->upper && o->lower < INFINITY && o->upper > -INFINITY))
-        return psc_fail(control, PSC_ERROR_ARGUMENT, "lower is %g and upper is %g, which no pixel meets",
-                        o->lower, o->upper);
-    return check_size("noise", o->noise, false, control) && check_size("weight", o->weight, false, control) &&
+        return psc_fail(control, PSC_ERROR_ARGUMENT,
+                        "lower is %g and upper is %g, which no pixel meets", o->lower, o->upper);
+    return check_size("noise", o->noise, false, control) &&
+           check_size("weight", o->weight, false, control) &&
            check_size("max_passes", (double)o->max_passes, false, control) &&
            check_size("time_limit", o->time_limit, true, control) &&
            check_size("objective_rtol", o->objective_rtol, true, control) &&
@@ -66,7 +68,8 @@ static bool check_arrays(psc_scan *scan, psc_control *control) {
     }
     for (int64_t i = 0; o->start && i < psc_voxels_in(&scan->geometry); i++)
         if (!isfinite(psc_value_at(o->start, o->value_type, i)))
-            return psc_fail(control, PSC_ERROR_ARGUMENT, "start[%" PRId64 "] is NaN or infinite", i);
+            return psc_fail(control, PSC_ERROR_ARGUMENT, "start[%" PRId64 "] is NaN or infinite",
+                            i);
     return true;
 }
 
@@ -78,7 +81,8 @@ static bool join_ranks(psc_ct_call *call, bool is_collective) {
                         "rank is %d of %d ranks; it must be one of them, and several need `reduce`",
                         o->rank, o->ranks);
     if (o->ranks > 1 && !is_collective)
-        return psc_fail(control, PSC_ERROR_UNSUPPORTED, "ranks: only psc_ct_reconstruct takes several");
+        return psc_fail(control, PSC_ERROR_UNSUPPORTED,
+                        "ranks: only psc_ct_reconstruct takes several");
     if (o->ranks > 1)
         control->ranks = (psc_ranks){o->reduce, o->reduce_context, o->rank, o->ranks,
                                      psc_take_doubles(&call->arena, psc_packet_length(o->ranks))};
@@ -86,12 +90,13 @@ static bool join_ranks(psc_ct_call *call, bool is_collective) {
     return true;
 }
 
-static bool open_call(psc_ct_call *call, const psc_geometry *geometry, const psc_ct_options *options,
-                      bool is_collective) {
+static bool open_call(psc_ct_call *call, const psc_geometry *geometry,
+                      const psc_ct_options *options, bool is_collective) {
     psc_scan *scan = &call->scan;
     psc_geometry *g = &scan->geometry;
     psc_control *control = &call->control;
-    if (!psc_read_struct(&scan->options, sizeof scan->options, options, FIRST_OPTIONS_SIZE, "ct_options", control) ||
+    if (!psc_read_struct(&scan->options, sizeof scan->options, options, FIRST_OPTIONS_SIZE,
+                         "ct_options", control) ||
         !join_ranks(call, is_collective))
         return false;
     if (psc_read_geometry(g, geometry, control) && check_options(&scan->options, control) &&
@@ -134,7 +139,8 @@ static void report_repairs(psc_ct_call *call) {
 psc_error psc_run_ct_call(const psc_geometry *geometry, const psc_ct_options *options,
                           psc_ct_result *result, psc_ct_work_fn *work, bool is_collective,
                           void *context) {
-    psc_ct_call call = {.scan.options = default_options, .control.ranks.count = 1, .context = context};
+    psc_ct_call call = {
+        .scan.options = default_options, .control.ranks.count = 1, .context = context};
     psc_control *control = &call.control;
     if (!read_result(&call.result, result, control))
         return control->error;
@@ -150,6 +156,7 @@ psc_error psc_run_ct_call(const psc_geometry *geometry, const psc_ct_options *op
         report_repairs(&call);
     psc_arena_free(&call.arena);
     psc_error error = psc_report(control, call.result.message);
-    memcpy(result, &call.result, result->size < sizeof call.result ? result->size : sizeof call.result);
+    memcpy(result, &call.result,
+           result->size < sizeof call.result ? result->size : sizeof call.result);
     return error;
 }

@@ -13,8 +13,8 @@ typedef struct psc_ct_call {
     void *context;
 } psc_ct_call;
 
-/* Checks the arguments, does the work, and returns its result. Only work that `is_collective` may have
- * ranks. The work records its errors in the control, or leaves the arena failed. */
+/* Checks the arguments, does the work, and returns its result. Only work that `is_collective` may
+ * have ranks. The work records its errors in the control, or leaves the arena failed. */
 typedef void psc_ct_work_fn(psc_ct_call *call);
 psc_error psc_run_ct_call(const psc_geometry *geometry, const psc_ct_options *options,
                           psc_ct_result *result, psc_ct_work_fn *work, bool is_collective,

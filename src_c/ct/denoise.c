@@ -109,7 +109,8 @@ PSC_INLINE void raise_fluxes(stencil x, int16_t *restrict along, int16_t *restri
 static double step_flux(const sweep *s, int64_t line) {
     int16_t *const *flux = s->denoiser->flux;
     int64_t width = s->denoiser->part->geometry.width, first = line * width;
-    int16_t *along = flux[0] + first, *down = flux[1] + first, *next = flux[2] ? flux[2] + first : NULL;
+    int16_t *along = flux[0] + first, *down = flux[1] + first,
+            *next = flux[2] ? flux[2] + first : NULL;
     stencil x = stencil_of(s, line);
     psc_interval inner = {0, width - 1}, edge = {width - 1, width};
     if (next)
@@ -141,8 +142,10 @@ static outflow outflow_of(const psc_denoiser *d, int64_t line) {
 }
 
 PSC_INLINE void move_pixels(const sweep *s, outflow f, const float *restrict target,
-                            float *restrict x, float *restrict spare, psc_interval pixels, int left) {
-    float strength = s->problem.strength / FULL_FLUX, lower = s->problem.lower, upper = s->problem.upper;
+                            float *restrict x, float *restrict spare, psc_interval pixels,
+                            int left) {
+    float strength = s->problem.strength / FULL_FLUX, lower = s->problem.lower,
+          upper = s->problem.upper;
     float keep = s->keep, gain = s->gain, lead = s->lead;
     for (int64_t i = pixels.first; i < pixels.last; i++) {
         int flow = f.along[i] - left * f.along[i - left] + f.down[i] - f.from_up[i] + f.next[i] -
@@ -160,7 +163,8 @@ static double step_image(const sweep *s, int64_t line) {
     const psc_denoising *p = &s->problem;
     outflow f = outflow_of(s->denoiser, line);
     move_pixels(s, f, p->target + first, p->x + first, p->spare + first, (psc_interval){0, 1}, 0);
-    move_pixels(s, f, p->target + first, p->x + first, p->spare + first, (psc_interval){1, width}, 1);
+    move_pixels(s, f, p->target + first, p->x + first, p->spare + first, (psc_interval){1, width},
+                1);
     return 0;
 }
 
@@ -186,20 +190,23 @@ static void sweep_band(const void *context, int band) {
     const psc_geometry *g = &s->denoiser->part->geometry;
     int64_t first = band * lines_of_band(g);
     double sum = 0;
-    for (int64_t line = first; line < psc_min_count(first + lines_of_band(g), g->slices * g->height); line++)
+    for (int64_t line = first;
+         line < psc_min_count(first + lines_of_band(g), g->slices * g->height); line++)
         sum += s->work(s, line);
     s->denoiser->variations[band] = sum;
 }
 
 static void run_sweep(const sweep *s) {
     const psc_geometry *g = &s->denoiser->part->geometry;
-    psc_share_tasks((int)psc_min_count(g->threads, 1 + band_count(g) / 4), band_count(g), sweep_band, s);
+    psc_share_tasks((int)psc_min_count(g->threads, 1 + band_count(g) / 4), band_count(g),
+                    sweep_band, s);
 }
 
-/* The first step puts x where the old flux would have it. Each further one shrinks the distance to the
- * answer by about 1 + rate / 2. */
+/* The first step puts x where the old flux would have it. Each further one shrinks the distance to
+ * the answer by about 1 + rate / 2. */
 void psc_denoise(const psc_denoiser *d, psc_denoising p, psc_control *control) {
-    float rate = fminf(sqrtf(p.smoothing / p.strength / (d->flux[2] ? 3 : 2)), 2), keep = 2 / (2 + rate);
+    float rate = fminf(sqrtf(p.smoothing / p.strength / (d->flux[2] ? 3 : 2)), 2),
+          keep = 2 / (2 + rate);
     sweep flux = {d, step_flux, p.spare, p, keep / FULL_FLUX, (1 - keep) / p.smoothing};
     sweep image = {d, step_image, NULL, p, keep, 1 - keep, 1 / (1 + rate)};
     int steps = (int)psc_min(ceil(PSC_CT_DENOISING / rate), PSC_CT_MOST_DENOISING_STEPS);

@@ -8,10 +8,10 @@
  * to the next. */
 typedef struct psc_denoiser {
     const psc_part *part;
-    int16_t *flux[3];  /* along rows, columns and slices; the last is NULL in a plane */
-    int16_t *below;    /* the last flux of the rank before, along the slices; or zeros */
-    float *above;      /* the first slice of the next rank */
-    double *packet;    /* a slice on its way between ranks */
+    int16_t *flux[3];   /* along rows, columns and slices; the last is NULL in a plane */
+    int16_t *below;     /* the last flux of the rank before, along the slices; or zeros */
+    float *above;       /* the first slice of the next rank */
+    double *packet;     /* a slice on its way between ranks */
     double *variations; /* of each band of lines */
 } psc_denoiser;
 

@@ -76,8 +76,9 @@ static void find_thresholds(const inspection *in, const double *scores, double *
     double right = steepest_between(in->baseline, n - 4, n - 7);
     psc_running_median(scores, n, 7, least);
     for (int64_t cell = 0; cell < n; cell++)
-        least[cell] = psc_max(PSC_CT_STANDS_OUT * psc_max(least[cell], in->noise), 0.02 * in->range) +
-                      2 * (cell < 3 ? left : 0) + 2 * (cell >= n - 3 ? right : 0);
+        least[cell] =
+            psc_max(PSC_CT_STANDS_OUT * psc_max(least[cell], in->noise), 0.02 * in->range) +
+            2 * (cell < 3 ? left : 0) + 2 * (cell >= n - 3 ? right : 0);
 }
 
 /* Cells that stand out in many views. So does the wall of a tube about the axis, but on both sides
@@ -85,13 +86,15 @@ static void find_thresholds(const inspection *in, const double *scores, double *
 static bool mark_odd_cells(const inspection *in, double *marks, psc_room room) {
     int64_t n = in->data.cells;
     double *scores = psc_borrow(&room, n), *peaks = psc_borrow(&room, n);
-    double *means = psc_borrow(&room, n), *least = psc_borrow(&room, n), *near = psc_borrow(&room, n);
+    double *means = psc_borrow(&room, n), *least = psc_borrow(&room, n),
+           *near = psc_borrow(&room, n);
     double share = psc_clip(10 / (double)in->data.views, PSC_CT_FAULTY, 0.5); /* edges linger */
     bool has_any = false;
     psc_cell_means(in->excess, means);
     for (int64_t i = 0; i < psc_ray_count(in->excess); i++)
         in->excess.values[i] = fabs(in->excess.values[i]);
-    psc_cell_quantiles(in->excess, (double[]){1 - share, 0.95}, 2, (double *[]){scores, peaks}, room);
+    psc_cell_quantiles(in->excess, (double[]){1 - share, 0.95}, 2, (double *[]){scores, peaks},
+                       room);
     find_thresholds(in, scores, least);
     for (int64_t cell = 0; cell < n; cell++)
         near[cell] = psc_largest_near(peaks, n, cell, 2);
@@ -118,7 +121,8 @@ static bool drop_view(psc_sinogram data, int64_t view) {
 /* Every view sees the same mass, or one that changes smoothly. */
 static void drop_odd_views(const inspection *in, double *flags, psc_room room) {
     int64_t n = in->data.views;
-    double *mass = psc_borrow(&room, n), *smooth = psc_borrow(&room, n), *steps = psc_borrow(&room, n);
+    double *mass = psc_borrow(&room, n), *smooth = psc_borrow(&room, n),
+           *steps = psc_borrow(&room, n);
     for (int64_t view = 0; view < n; view++) {
         double sum = 0;
         for (int64_t cell = 0; cell < in->data.cells; cell++)
@@ -128,7 +132,8 @@ static void drop_odd_views(const inspection *in, double *flags, psc_room room) {
     }
     psc_running_median(mass, n, 3, smooth);
     double usual = fabs(psc_median(psc_borrow_copy(&room, mass, n), n));
-    double least = psc_max(psc_max(10 * psc_robust_deviation(steps, n), 5 * in->noise), 0.3 * usual);
+    double least =
+        psc_max(psc_max(10 * psc_robust_deviation(steps, n), 5 * in->noise), 0.3 * usual);
     for (int64_t view = 0; view < n; view++)
         if (fabs(mass[view] - smooth[view]) > least && drop_view(in->data, view))
             flags[view] = 1;

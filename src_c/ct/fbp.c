@@ -13,9 +13,9 @@ enum { SPARE_CELLS = 18 }; /* the fastest kernels keep a vector's width from the
 typedef struct ramp {
     const psc_geometry *geometry;
     psc_fbp_input input;
-    psc_geometry wide; /* of one batch of filtered rows */
-    int64_t before;    /* cells of `wide` in front of the measured ones */
-    int64_t faded;     /* cells over which an object that is cut off fades out */
+    psc_geometry wide;             /* of one batch of filtered rows */
+    int64_t before;                /* cells of `wide` in front of the measured ones */
+    int64_t faded;                 /* cells over which an object that is cut off fades out */
     int64_t first_view, first_row; /* of the batch */
     int workers;
     psc_redundancy redundancy;
@@ -41,8 +41,8 @@ static double window_at(psc_ct_window window, double frequency) {
     return values[window];
 }
 
-/* The ramp is sampled in space, where cutting it short leaves the image's mean right. Cells that are
- * finer than the pixels are averaged over a pixel. */
+/* The ramp is sampled in space, where cutting it short leaves the image's mean right. Cells that
+ * are finer than the pixels are averaged over a pixel. */
 static void find_response(const ramp *r) {
     int64_t length = r->filter.fft.length;
     double spacing = psc_cell_spacing(r->geometry);
@@ -104,7 +104,8 @@ static void take_parts(ramp *r, int64_t length, psc_arena *arena) {
     r->kernel = psc_take(arena, length, sizeof(float));
     r->response = psc_take(arena, length / 2 + 1, sizeof(float));
     r->fade = psc_take(arena, r->faded, sizeof(float));
-    r->cosines = psc_take(arena, (g->beam == PSC_BEAM_CONE ? g->rows : 1) * g->cells, sizeof(float));
+    r->cosines =
+        psc_take(arena, (g->beam == PSC_BEAM_CONE ? g->rows : 1) * g->cells, sizeof(float));
     r->rows = psc_take(arena, values, sizeof(float));
     r->weights = psc_take_doubles(arena, r->workers * g->cells);
 }
@@ -162,7 +163,8 @@ static void add_by_slices(ramp *r, float *image, psc_arena *arena, psc_control *
     float *slice = psc_take(arena, pixels, sizeof *slice);
     for (; !arena->failed && r->first_row < r->geometry->slices; r->first_row++, image += pixels) {
         filter_batch(r);
-        if (!psc_fourier_adjoint(&fourier, (psc_subset){NULL, r->wide.views}, r->rows, slice, control))
+        if (!psc_fourier_adjoint(&fourier, (psc_subset){NULL, r->wide.views}, r->rows, slice,
+                                 control))
             return;
         for (int64_t i = 0; i < pixels; i++)
             image[i] += slice[i];
@@ -178,9 +180,11 @@ static bool choose_batch(ramp *r) {
         wide->rows = wide->slices = 1;
         return true;
     }
-    double most = psc_min(PSC_CT_BATCH_VALUES / (double)(wide->rows * wide->cells),
-                          PSC_CT_BATCH_UPDATES / (double)(wide->slices * wide->height * wide->width));
-    wide->views = (int64_t)psc_min(ceil(most / PSC_CT_LEAST_BATCH) * PSC_CT_LEAST_BATCH, (double)wide->views);
+    double most =
+        psc_min(PSC_CT_BATCH_VALUES / (double)(wide->rows * wide->cells),
+                PSC_CT_BATCH_UPDATES / (double)(wide->slices * wide->height * wide->width));
+    wide->views =
+        (int64_t)psc_min(ceil(most / PSC_CT_LEAST_BATCH) * PSC_CT_LEAST_BATCH, (double)wide->views);
     return false;
 }
 

@@ -14,8 +14,8 @@ typedef struct psc_fbp_input {
     psc_ct_window window;
 } psc_fbp_input;
 
-/* Adds the views' share of the image, in units of a pixel's length. The geometry is checked, and has
- * its threads. False after an error, or if psc_poll ended it. */
+/* Adds the views' share of the image, in units of a pixel's length. The geometry is checked, and
+ * has its threads. False after an error, or if psc_poll ended it. */
 bool psc_add_fbp(const psc_geometry *geometry, psc_fbp_input input, float *image,
                  psc_control *control);
 

@@ -18,7 +18,8 @@ static void fill_band(const double *weights, int64_t n, double *band) {
     for (int64_t row = 0; row + BAND <= n; row++)
         for (int j = 0; j < BAND; j++)
             for (int k = 0; j + k < BAND; k++)
-                band[(row + j) * BAND + k] += weights[row] * third_difference[j] * third_difference[j + k];
+                band[(row + j) * BAND + k] +=
+                    weights[row] * third_difference[j] * third_difference[j + k];
 }
 
 /* Gaussian elimination, which needs no pivots: the eigenvalues are from 1 to 1,000. */
@@ -37,7 +38,8 @@ static void solve_band(double *band, int64_t n, double *x) {
     }
 }
 
-/* Leaves what a smooth curve leaves of the profile. It may kink where a ripple of `size` could not. */
+/* Leaves what a smooth curve leaves of the profile. It may kink where a ripple of `size` could not.
+ */
 static void keep_ripple(double *profile, int64_t n, double size, psc_room room) {
     double *weights = psc_borrow(&room, n), *smooth = psc_borrow(&room, n);
     double *band = psc_borrow(&room, n * BAND);

@@ -4,7 +4,8 @@
 
 #include "ct/statistics.h"
 
-/* Subtracts each cell's own offset, if they stand out from the noise. Returns their deviation, or 0. */
+/* Subtracts each cell's own offset, if they stand out from the noise. Returns their deviation, or
+ * 0. */
 double psc_even_gains(psc_sinogram data, double center, psc_room room);
 
 #endif

@@ -80,7 +80,8 @@ int64_t psc_drop_absurd_rays(psc_sinogram data, psc_room room) {
     return size > 0 ? drop_marked(data, data.values, PSC_CT_ABSURD * size, 0.01) : 0;
 }
 
-/* An edge that the fit blurs is missed too, but is no spike. A wire is a spike, but is not missed. */
+/* An edge that the fit blurs is missed too, but is no spike. A wire is a spike, but is not missed.
+ */
 int64_t psc_drop_outliers(psc_sinogram data, const double *residual, const double *deviations,
                           psc_room room) {
     psc_sinogram marks = psc_borrow_whole(&room, data);

@@ -15,8 +15,9 @@ void psc_patch(psc_sinogram data, psc_room room);
 /* The range of the values that are no spikes. */
 double psc_value_range(psc_sinogram whole, psc_room room);
 
-/* These leave rays out, and count them. The first takes those that would drown the rest in rounding.
- * The second takes those that a fit has passed by: `deviations` is its residual over the noise. */
+/* These leave rays out, and count them. The first takes those that would drown the rest in
+ * rounding. The second takes those that a fit has passed by: `deviations` is its residual over the
+ * noise. */
 int64_t psc_drop_absurd_rays(psc_sinogram data, psc_room room);
 int64_t psc_drop_outliers(psc_sinogram data, const double *residual, const double *deviations,
                           psc_room room);

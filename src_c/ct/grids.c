@@ -30,8 +30,9 @@ static double radius_beyond_detector(const psc_geometry *g, psc_sinogram whole, 
     }
     if ((double)shadowed <= PSC_CT_CUT_OFF * (double)count)
         return 0;
-    double share = psc_quantile(ends, count, 0.95) *
-                   psc_inverse_or_zero(psc_quantile(psc_borrow_copy(&room, whole.values, rays), rays, 0.99));
+    double share =
+        psc_quantile(ends, count, 0.95) *
+        psc_inverse_or_zero(psc_quantile(psc_borrow_copy(&room, whole.values, rays), rays, 0.99));
     return field * psc_min(1.1 / sqrt(psc_max(1 - share * share, 0.01)), PSC_CT_WIDEST);
 }
 
@@ -46,7 +47,8 @@ static double radius_beyond_image(const psc_geometry *g, psc_sinogram whole, psc
         for (int64_t k = 0; distance > psc_min(height, width) / 2 && k < whole.views; k++)
             if (psc_view_of(whole, k)[cell] > least) {
                 double normal = g->angles[orbit.stops[k].view] - tilt;
-                missing += distance > (width * fabs(cos(normal)) + height * fabs(sin(normal))) / 2 + 1.5;
+                missing +=
+                    distance > (width * fabs(cos(normal)) + height * fabs(sin(normal))) / 2 + 1.5;
                 shadowed++;
             }
         if ((double)shadowed > PSC_CT_CUT_OFF * (double)whole.views)
@@ -61,7 +63,8 @@ static int64_t widened(int64_t extent, double radius) {
 
 void psc_widen_grid(psc_geometry *grid, psc_sinogram whole, psc_orbit orbit, psc_room room) {
     double least = psc_least_shadow(psc_roughness(whole, room), psc_value_range(whole, room));
-    double radius = radius_beyond_detector(grid, whole, psc_arc_of(orbit) > 0.9 * PSC_TURN, least, room);
+    double radius =
+        radius_beyond_detector(grid, whole, psc_arc_of(orbit) > 0.9 * PSC_TURN, least, room);
     if (radius == 0)
         radius = radius_beyond_image(grid, whole, orbit, least);
     if (grid->beam != PSC_BEAM_PARALLEL) /* the source must stay outside the corners */
@@ -79,11 +82,13 @@ static double magnification(const psc_geometry *g, double radius) {
 
 /* Slices to add beyond the end that `sign` points to. */
 static int64_t slices_beyond(const psc_geometry *g, int64_t row, int64_t end, double sign) {
-    double radius = psc_min((double)psc_max_count(g->height, g->width) / 2, 0.9 / psc_divergence(g));
+    double radius =
+        psc_min((double)psc_max_count(g->height, g->width) / 2, 0.9 / psc_divergence(g));
     double beyond[2];
     for (int side = 0; side < 2; side++)
-        beyond[side] = sign * (g->center_slice - (double)end +
-                               ((double)row - g->center_row) / magnification(g, side ? radius : -radius));
+        beyond[side] =
+            sign * (g->center_slice - (double)end +
+                    ((double)row - g->center_row) / magnification(g, side ? radius : -radius));
     bool goes_on = row == 0 || row == g->rows - 1 || psc_min(beyond[0], beyond[1]) > 1;
     return goes_on ? (int64_t)psc_max(ceil(psc_max(beyond[0], beyond[1])), 0) : 0;
 }
@@ -108,7 +113,8 @@ double psc_column_norm(const psc_geometry *g) {
 /* The lowest row (side -1) or the highest (1) that can meet a voxel at this slice. */
 static int64_t row_at(const psc_geometry *g, int64_t slice, double side) {
     double height = (double)slice - g->center_slice;
-    double row = g->center_row + height * magnification(g, copysign(psc_image_radius(g), -side * height));
+    double row =
+        g->center_row + height * magnification(g, copysign(psc_image_radius(g), -side * height));
     return (int64_t)psc_clip(floor(row) + side, 0, (double)g->rows - 1);
 }
 

@@ -1,4 +1,5 @@
-/* Geometries derived from the caller's: one that holds the whole object, and a rank's part of it. */
+/* Geometries derived from the caller's: one that holds the whole object, and a rank's part of it.
+ */
 #ifndef PSC_CT_GRIDS_H
 #define PSC_CT_GRIDS_H
 

@@ -4,7 +4,8 @@
 #include "ct/noise.h"
 #include "ct/values.h"
 
-/* Within these limits no square of a fit leaves float32. Rays that far out pull like any outlier. */
+/* Within these limits no square of a fit leaves float32. Rays that far out pull like any outlier.
+ */
 #define LARGEST_RAY 0x1p16
 #define FACTOR_RANGE 0x1p16
 
@@ -30,7 +31,8 @@ static void read_factors(const loading *l, int64_t row, psc_sinogram factors) {
     const psc_ct_options *o = &l->scan->options;
     for (int64_t k = 0; k < factors.views; k++)
         for (int64_t cell = 0; cell < factors.cells; cell++) {
-            double noise = psc_value_at(o->ray_noise, o->value_type, psc_line_start(l->scan, k, row) + cell);
+            double noise =
+                psc_value_at(o->ray_noise, o->value_type, psc_line_start(l->scan, k, row) + cell);
             psc_view_of(factors, k)[cell] =
                 psc_clip(psc_max(noise, l->scan->least_ray_noise) / l->survey->usual_ray_noise,
                          1 / FACTOR_RANGE, FACTOR_RANGE);
@@ -38,7 +40,8 @@ static void read_factors(const loading *l, int64_t row, psc_sinogram factors) {
 }
 
 /* False if the noise is even. */
-static bool find_factors(const loading *l, const psc_row *row, psc_sinogram factors, psc_room room) {
+static bool find_factors(const loading *l, const psc_row *row, psc_sinogram factors,
+                         psc_room room) {
     if (l->survey->usual_ray_noise > 0) {
         read_factors(l, row->index, factors);
         return true;
@@ -63,7 +66,8 @@ static void load_row(const void *context, const psc_row *row) {
         store_line(psc_view_of(row->data, k), cells, 1 / l->survey->unit, l->rays->data + first);
         store_line(psc_view_of(row->whole, k), cells, 1 / l->survey->unit, l->rays->pulls + first);
         for (int64_t cell = 0; cell < cells; cell++)
-            l->rays->factors[first + cell] = psc_to_brief(is_uneven ? (float)psc_view_of(factors, k)[cell] : 1);
+            l->rays->factors[first + cell] =
+                psc_to_brief(is_uneven ? (float)psc_view_of(factors, k)[cell] : 1);
     }
 }
 
@@ -105,14 +109,16 @@ static bool has_far_ray(const judging *j, int64_t row) {
 static int64_t drop_outliers(const judging *j, int64_t row) {
     const psc_geometry *g = j->geometry;
     for (int64_t view = 0, i = 0; view < g->views; view++)
-        for (int64_t cell = 0, ray = line_start(g, view, row); cell < g->cells; cell++, ray++, i++) {
+        for (int64_t cell = 0, ray = line_start(g, view, row); cell < g->cells;
+             cell++, ray++, i++) {
             j->data.values[i] = j->rays->data[ray];
             j->residual[i] = j->rays->pulls[ray];
             j->deviations[i] = deviations_of(j, ray);
         }
     int64_t count = psc_drop_outliers(j->data, j->residual, j->deviations, j->room);
     for (int64_t view = 0; count && view < g->views; view++)
-        store_line(psc_view_of(j->data, view), g->cells, 1, j->rays->data + line_start(g, view, row));
+        store_line(psc_view_of(j->data, view), g->cells, 1,
+                   j->rays->data + line_start(g, view, row));
     return count;
 }
 
@@ -130,10 +136,12 @@ static void add_squares(const judging *j, int64_t row, psc_misfit *misfit) {
         }
 }
 
-bool psc_judge_rays(const psc_held_rays *rays, const psc_part *part, double noise, psc_misfit *misfit) {
+bool psc_judge_rays(const psc_held_rays *rays, const psc_part *part, double noise,
+                    psc_misfit *misfit) {
     const psc_geometry *g = &part->geometry;
     psc_arena arena = {0};
-    judging j = {rays, g, noise, {psc_take_doubles(&arena, g->views * g->cells), g->views, g->cells}};
+    judging j = {
+        rays, g, noise, {psc_take_doubles(&arena, g->views * g->cells), g->views, g->cells}};
     j.residual = psc_take_doubles(&arena, g->views * g->cells);
     j.deviations = psc_take_doubles(&arena, g->views * g->cells);
     j.room = psc_take_room(&arena, g->views, g->cells);

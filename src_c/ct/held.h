@@ -24,15 +24,16 @@ static inline float psc_from_brief(psc_brief brief) {
 typedef struct psc_held_rays {
     float *data;        /* in the survey's unit; NaN if left out */
     psc_brief *factors; /* a ray's noise over the usual one */
-    float *pulls;       /* the dual variables. Before a fit the patched data, after it the residual */
-    psc_brief *lags;    /* the relaxed residual, less the one that would warrant the pull */
+    float *pulls;    /* the dual variables. Before a fit the patched data, after it the residual */
+    psc_brief *lags; /* the relaxed residual, less the one that would warrant the pull */
 } psc_held_rays;
 
 enum { PSC_HELD_BYTES = 2 * sizeof(float) + 2 * sizeof(psc_brief) };
 
 psc_held_rays psc_take_held_rays(const psc_part *part, psc_arena *arena);
 
-/* Reads the part's rows, which begin at the scan's `first_row`, and records the repairs of its own. */
+/* Reads the part's rows, which begin at the scan's `first_row`, and records the repairs of its own.
+ */
 void psc_load_rays(const psc_held_rays *rays, const psc_part *part, const psc_row_reader *reader,
                    const psc_survey *survey, int64_t first_row, psc_repairs *repairs,
                    psc_control *control);
@@ -44,6 +45,7 @@ typedef struct psc_misfit {
 } psc_misfit;
 
 /* After a fit. False if memory ran out. */
-bool psc_judge_rays(const psc_held_rays *rays, const psc_part *part, double noise, psc_misfit *misfit);
+bool psc_judge_rays(const psc_held_rays *rays, const psc_part *part, double noise,
+                    psc_misfit *misfit);
 
 #endif

@@ -23,7 +23,8 @@ static double views_near(const census *c, double angle, double reach) {
     for (int turn = -2; turn <= 1; turn++) {
         double middle = angle + turn * PSC_TURN;
         if (middle + reach > 0 && middle - reach < PSC_TURN)
-            count += ramp_sum(c, middle + reach) - 2 * ramp_sum(c, middle) + ramp_sum(c, middle - reach);
+            count +=
+                ramp_sum(c, middle + reach) - 2 * ramp_sum(c, middle) + ramp_sum(c, middle - reach);
     }
     return count / reach;
 }
@@ -35,7 +36,8 @@ static double views_alike(const census *c, double angle, double reach) {
            views_near(c, angle + PSC_PI, reach + c->fan) * reach / (reach + c->fan);
 }
 
-/* Kernel k decays over lengths[k] cells, so its spectrum is a plateau up to 1 / (2 pi lengths[k]). */
+/* Kernel k decays over lengths[k] cells, so its spectrum is a plateau up to 1 / (2 pi lengths[k]).
+ */
 typedef struct spectrum {
     double lengths[KERNELS], decays[KERNELS];
     double width;  /* of the image, in cells */
@@ -48,7 +50,8 @@ static spectrum spectrum_of(const psc_geometry *g, double fan) {
     double side = (double)psc_max_count(g->height, g->width);
     double rows = g->beam == PSC_BEAM_CONE ? psc_min(psc_row_spacing(g), 1) : 1;
     spectrum s = {.width = side / psc_cell_spacing(g), .least = side * (1 + fan) / rows};
-    double longest = psc_max(s.width / 4, 2), ratio = pow(longest / PSC_CT_SHORTEST_KERNEL, 1.0 / (KERNELS - 1));
+    double longest = psc_max(s.width / 4, 2),
+           ratio = pow(longest / PSC_CT_SHORTEST_KERNEL, 1.0 / (KERNELS - 1));
     for (int k = 0; k < KERNELS; k++) {
         s.lengths[k] = PSC_CT_SHORTEST_KERNEL * pow(ratio, k);
         s.decays[k] = exp(-1 / s.lengths[k]);
@@ -64,7 +67,8 @@ static psc_line_metric metric_of_view(const census *c, const spectrum *s, double
     psc_line_metric m = {(float)(PSC_CT_FLAT_SHARE * flat)};
     for (int k = 0; k < KERNELS; k++) {
         double count = psc_max(views_alike(c, angle, s->reach * s->lengths[k]), counted);
-        double plateau = (count - counted) * s->single * (k == KERNELS - 1 ? PSC_CT_LONGEST_KERNEL : 1);
+        double plateau =
+            (count - counted) * s->single * (k == KERNELS - 1 ? PSC_CT_LONGEST_KERNEL : 1);
         plateau += k == 0 ? (1 - PSC_CT_FLAT_SHARE) * flat : 0;
         m.heights[k] = (float)(plateau * (1 - s->decays[k]) / (1 + s->decays[k]));
         counted = count;
@@ -105,8 +109,8 @@ static void filter_cell(filter *restrict f, psc_metric_cell *restrict cell) {
         float surprise = cell->given[lane];
         UNROLLED for (int i = 0; i < KERNELS; i++) {
             shared[i] = f->covariance[i][0][lane];
-            UNROLLED for (int j = 1; j < KERNELS; j++)
-                shared[i] += j < i ? f->covariance[i][j][lane] : f->covariance[j][i][lane];
+            UNROLLED for (int j = 1; j < KERNELS; j++) shared[i] +=
+                j < i ? f->covariance[i][j][lane] : f->covariance[j][i][lane];
             variance += shared[i];
             surprise -= f->mean[i][lane];
         }
@@ -116,7 +120,8 @@ static void filter_cell(filter *restrict f, psc_metric_cell *restrict cell) {
             float gain = cell->gains[i][lane] = shared[i] * precision;
             f->mean[i][lane] = psc_flushed(f->decays[i] * (f->mean[i][lane] + gain * surprise));
             UNROLLED for (int j = 0; j <= i; j++) {
-                float left = f->decays[i] * f->decays[j] * (f->covariance[i][j][lane] - gain * shared[j]);
+                float left =
+                    f->decays[i] * f->decays[j] * (f->covariance[i][j][lane] - gain * shared[j]);
                 f->covariance[i][j][lane] = i == j ? left + f->inflow[i][lane] : psc_flushed(left);
             }
         }
@@ -126,10 +131,9 @@ static void filter_cell(filter *restrict f, psc_metric_cell *restrict cell) {
 static void smooth_cell(filter *restrict f, psc_metric_cell *restrict cell) {
     for (int lane = 0; lane < LANES; lane++) {
         float found = cell->found[lane];
-        UNROLLED for (int i = 0; i < KERNELS; i++)
-            found -= cell->gains[i][lane] * f->mean[i][lane];
-        UNROLLED for (int i = 0; i < KERNELS; i++)
-            f->mean[i][lane] = psc_flushed(f->decays[i] * (f->mean[i][lane] + found));
+        UNROLLED for (int i = 0; i < KERNELS; i++) found -= cell->gains[i][lane] * f->mean[i][lane];
+        UNROLLED for (int i = 0; i < KERNELS; i++) f->mean[i][lane] =
+            psc_flushed(f->decays[i] * (f->mean[i][lane] + found));
         cell->found[lane] = found;
     }
 }

@@ -1,9 +1,10 @@
 /* A matrix T, for each line of the detector, such that all of them together lie just above A A^T.
  *
  * At the frequency f along the detector, views within about 1 / (f L) of each other see the same
- * waves of an image L wide, so the eigenvalue of A A^T is L times their number. That is the inverse of
- * the ramp filter where views are dense, and flat where they are sparse. T has that spectrum as a
- * constant plus a few exponential kernels, so T plus any diagonal is solved exactly in linear time. */
+ * waves of an image L wide, so the eigenvalue of A A^T is L times their number. That is the inverse
+ * of the ramp filter where views are dense, and flat where they are sparse. T has that spectrum as
+ * a constant plus a few exponential kernels, so T plus any diagonal is solved exactly in linear
+ * time. */
 #ifndef PSC_CT_METRIC_H
 #define PSC_CT_METRIC_H
 

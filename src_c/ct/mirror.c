@@ -35,7 +35,8 @@ static double least_place(const double *values, int64_t count) {
         return (double)k;
     k = psc_min_count(psc_max_count(k, 1), count - 2);
     double bend = values[k - 1] - 2 * values[k] + values[k + 1];
-    return (double)k + (bend > 0 ? psc_clip((values[k - 1] - values[k + 1]) / (2 * bend), -1, 1) : 0);
+    return (double)k +
+           (bend > 0 ? psc_clip((values[k - 1] - values[k + 1]) / (2 * bend), -1, 1) : 0);
 }
 
 /* products[k] is the sum of views[j] others[k - j] over all j and all views. */
@@ -63,7 +64,8 @@ static void convolve_views(const transformer *a, const transformer *b, psc_sinog
 }
 
 /* Running sums over the cells, from 0, of both sinograms' values and of their squares. */
-static void sum_cells(const transformer *t, const psc_sinogram *both, double *sums, double *squares) {
+static void sum_cells(const transformer *t, const psc_sinogram *both, double *sums,
+                      double *squares) {
     sums[0] = squares[0] = 0;
     for (int64_t cell = 0; cell < both->cells; cell++) {
         sums[cell + 1] = sums[cell], squares[cell + 1] = squares[cell];
@@ -75,7 +77,8 @@ static void sum_cells(const transformer *t, const psc_sinogram *both, double *su
 }
 
 /* Entry k belongs to the axis k / 2, and sums over the cells that have a mirror image there. The
- * products turn into the mismatch. Air mirrors air about any axis; the floor makes that a poor match. */
+ * products turn into the mismatch. Air mirrors air about any axis; the floor makes that a poor
+ * match. */
 static void find_mismatch(const double *sums, const double *squares, psc_sinogram views,
                           double *variances, double *products) {
     int64_t n = views.cells, count = 2 * n - 1;
@@ -107,7 +110,8 @@ double psc_best_mirror(psc_sinogram views, psc_sinogram others, double *mismatch
     transformer a = take_transformer(&arena, 2 * n, mean, span), b = a;
     b.points = psc_take(&arena, a.fft.length, sizeof *b.points);
     double *products = psc_take_doubles(&arena, 2 * a.fft.length);
-    double *sums = psc_take_doubles(&arena, 2 * n + 2), *variances = psc_take_doubles(&arena, 2 * n);
+    double *sums = psc_take_doubles(&arena, 2 * n + 2),
+           *variances = psc_take_doubles(&arena, 2 * n);
     if (!arena.failed) {
         convolve_views(&a, &b, views, others, products);
         sum_cells(&a, (psc_sinogram[]){views, others}, sums, sums + n + 1);
@@ -121,8 +125,8 @@ double psc_best_mirror(psc_sinogram views, psc_sinogram others, double *mismatch
     return center;
 }
 
-/* The spectrum of a sinogram is empty outside a double wedge (Vo's criterion). The energy there is a
- * correlation of the two halves of the turn, so one transform gives it for every axis. */
+/* The spectrum of a sinogram is empty outside a double wedge (Vo's criterion). The energy there is
+ * a correlation of the two halves of the turn, so one transform gives it for every axis. */
 typedef struct wedge {
     transformer along_cells, along_views, along_axes;
     int64_t views, cells, frequencies;
@@ -153,7 +157,8 @@ static void correlate_views(const wedge *w, const psc_fft_point *spectra) {
     memcpy(t->points, spectra, (size_t)w->views * sizeof *spectra);
     psc_fft_forward(&t->fft, t->points);
     for (int64_t h = 0; 2 * h <= n; h++) {
-        psc_fft_point *p = t->points + t->fft.places[h], *q = t->points + t->fft.places[(n - h) % n];
+        psc_fft_point *p = t->points + t->fft.places[h],
+                      *q = t->points + t->fft.places[(n - h) % n];
         for (int lane = 0; lane < PSC_FFT_LANES; lane++) {
             float re = p->re[lane] * q->re[lane] - p->im[lane] * q->im[lane];
             p->im[lane] = q->im[lane] = p->re[lane] * q->im[lane] + p->im[lane] * q->re[lane];

@@ -4,7 +4,8 @@
 
 #include "ct/statistics.h"
 
-/* Where `others` mirror `views` best. `mismatch` is the share of the variance that is left there. */
+/* Where `others` mirror `views` best. `mismatch` is the share of the variance that is left there.
+ */
 double psc_best_mirror(psc_sinogram views, psc_sinogram others, double *mismatch);
 
 /* Where the mirror image completes even views of half a turn with the least visible seams. */

@@ -2,16 +2,27 @@
 
 #include "ct/fbp.h"
 
-int64_t psc_views_of_run(const psc_geometry *g) {
-    double most = psc_max(PSC_CT_RAYS_OF_A_RUN * (double)psc_voxels_in(g), PSC_CT_SHORTEST_RUN);
-    return psc_stride_for(g->views, (int64_t)ceil((double)psc_rays_in(g) / most));
+/* All ranks cut the views alike, as the whole grid would have it. */
+static int64_t views_of_run(const psc_part *part) {
+    const psc_geometry *g = &part->geometry;
+    double voxels = (double)(part->all_slices * g->height * g->width);
+    double rays = (double)(g->views * part->all_rows * g->cells);
+    double most = psc_max(PSC_CT_RAYS_OF_A_RUN * voxels, PSC_CT_SHORTEST_RUN);
+    return psc_stride_for(g->views, (int64_t)ceil(rays / most));
 }
 
-/* All ranks cut the views alike, as the whole grid would have it. */
-static int64_t shared_run(const psc_part *part) {
-    psc_geometry whole = part->geometry;
-    whole.slices = part->all_slices, whole.rows = part->all_rows;
-    return psc_views_of_run(&whole);
+/* A projector has a padded copy of the image, buffers for a run, and a table of the rays in a
+ * plane. */
+double psc_scan_model_bytes(const psc_part *part) {
+    enum { BYTES_OF_A_PIXEL = 9, BYTES_IN_A_RUN = 12, BYTES_IN_THE_TABLE = 48, PADDING = 32 };
+    const psc_geometry *g = &part->geometry;
+    int64_t run = views_of_run(part), padded = (g->height + 4) * (g->width + 4);
+    double table =
+        psc_prefers_fourier(g, run) ? 0 : (double)(g->views * g->cells * BYTES_IN_THE_TABLE);
+    if (g->beam != PSC_BEAM_CONE)
+        return table + (double)(BYTES_OF_A_PIXEL * padded + BYTES_IN_A_RUN * run * g->cells);
+    return table + sizeof(float) * (double)((g->slices + PADDING) * padded) +
+           BYTES_IN_A_RUN * (double)(run * (g->rows + PADDING) * g->cells);
 }
 
 void psc_scan_model_init(psc_scan_model *m, const psc_part *part, psc_arena *arena,
@@ -19,7 +30,7 @@ void psc_scan_model_init(psc_scan_model *m, const psc_part *part, psc_arena *are
     const psc_geometry *g = &part->geometry;
     char message[PSC_MESSAGE_SIZE];
     psc_error error;
-    *m = (psc_scan_model){part, .run = shared_run(part)};
+    *m = (psc_scan_model){part, .run = views_of_run(part)};
     m->views = psc_take(arena, g->views, sizeof *m->views);
     m->lines = psc_take(arena, m->run * g->rows * g->cells, sizeof *m->lines);
     m->packet = psc_take_doubles(arena, control->ranks.reduce ? part->all_rows * g->cells : 0);
@@ -65,7 +76,9 @@ bool psc_project_run(const psc_scan_model *m, psc_interval views, const float *i
     return true;
 }
 
-bool psc_spread_run(const psc_scan_model *m, psc_interval views, float *image, psc_control *control) {
-    return m->projector ? psc_adjoint_subset(m->projector, subset_of(m, views), m->lines, image, control)
-                        : psc_fourier_adjoint(&m->fourier, subset_of(m, views), m->lines, image, control);
+bool psc_spread_run(const psc_scan_model *m, psc_interval views, float *image,
+                    psc_control *control) {
+    return m->projector
+               ? psc_adjoint_subset(m->projector, subset_of(m, views), m->lines, image, control)
+               : psc_fourier_adjoint(&m->fourier, subset_of(m, views), m->lines, image, control);
 }

@@ -1,4 +1,5 @@
-/* The projector of a fit, by rays or in Fourier space. It takes the views in runs, to bound its memory. */
+/* The projector of a fit, by rays or in Fourier space. It takes the views in runs, to bound its
+ * memory. */
 #ifndef PSC_CT_MODEL_H
 #define PSC_CT_MODEL_H
 
@@ -15,7 +16,8 @@ typedef struct psc_scan_model {
     double *packet; /* one view of all ranks */
 } psc_scan_model;
 
-int64_t psc_views_of_run(const psc_geometry *geometry);
+/* An estimate, from above. */
+double psc_scan_model_bytes(const psc_part *part);
 
 /* Leaves it unfinished if the arena fails, or after recording an error. */
 void psc_scan_model_init(psc_scan_model *model, const psc_part *part, psc_arena *arena,
@@ -27,6 +29,7 @@ bool psc_project_run(const psc_scan_model *model, psc_interval views, const floa
                      psc_control *control);
 
 /* The adjoint of the lines, on this part. It is unfinished if psc_poll ended it. */
-bool psc_spread_run(const psc_scan_model *model, psc_interval views, float *image, psc_control *control);
+bool psc_spread_run(const psc_scan_model *model, psc_interval views, float *image,
+                    psc_control *control);
 
 #endif

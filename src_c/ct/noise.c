@@ -28,7 +28,8 @@ static double deviation_between_views(psc_sinogram whole, double *rays, psc_room
     for (int64_t k = 0; k < count; k++) {
         const double *v = whole.values + psc_sample_place(k, all);
         double middle = v[2 * n];
-        steps[kept] = (v[0] - middle + (v[4 * n] - middle)) - 4 * (v[n] - middle + (v[3 * n] - middle));
+        steps[kept] =
+            (v[0] - middle + (v[4 * n] - middle)) - 4 * (v[n] - middle + (v[3 * n] - middle));
         kept += middle > PSC_CT_THICK * thickest;
     }
     *rays = (double)kept * (double)all / (double)count;
@@ -100,7 +101,8 @@ double psc_working_noise(psc_sinogram whole, bool is_ordered, double given, psc_
         return psc_max(0.7 * along_cells, least);
     /* What leaves the detector between two distant views looks like noise. */
     bool is_unsure = 2 * whole.views < whole.cells && psc_is_cut_off(whole, 0, room);
-    return psc_max(psc_clip(between_views, along_cells / 4, (is_unsure ? 1 : 2) * along_cells), least);
+    return psc_max(psc_clip(between_views, along_cells / 4, (is_unsure ? 1 : 2) * along_cells),
+                   least);
 }
 
 /* Means over 3 views and 5 cells. Returns the largest. */
@@ -131,7 +133,8 @@ static double bend_at(const double *v) {
     return v[-1] - v[0] + (v[1] - v[0]);
 }
 
-static bent_rays sample_bends(psc_sinogram whole, const double *levels, double thin, psc_room *room) {
+static bent_rays sample_bends(psc_sinogram whole, const double *levels, double thin,
+                              psc_room *room) {
     int64_t n = whole.cells, all = (whole.views - 2) * (n - 2), count = psc_sample_count(all);
     bent_rays rays = {psc_borrow(room, count)};
     rays.bends = psc_borrow(room, count);

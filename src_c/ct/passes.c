@@ -1,10 +1,8 @@
 #include "ct/passes.h"
 
 #include "ct/denoise.h"
-#include "ct/fbp.h"
 #include "ct/model.h"
 #include "ct/pulls.h"
-#include <stdio.h>
 
 typedef struct state {
     const psc_image_fit *fit;
@@ -25,15 +23,10 @@ typedef struct state {
 } state;
 
 double psc_image_fit_bytes(const psc_part *part) {
-    enum { FLOATS = 5, BYTES_OF_A_TRACED_RAY = 48, BYTES_OF_A_RAY_IN_A_RUN = 12 };
     const psc_geometry *g = &part->geometry;
-    bool is_cone = g->beam == PSC_BEAM_CONE;
-    double plane = (double)(g->height * g->width), slices = (double)g->slices;
-    double projector = is_cone ? 4 * (slices + 32) * (plane + 4 * (double)(g->height + g->width)) : 9 * plane;
-    double run = (double)(psc_views_of_run(g) * (g->rows + (is_cone ? 32 : 0)) * g->cells);
-    return (4 * FLOATS + 2 * (is_cone ? 3 : 2)) * plane * slices + projector +
-           PSC_HELD_BYTES * (double)psc_rays_in(g) + BYTES_OF_A_RAY_IN_A_RUN * run +
-           BYTES_OF_A_TRACED_RAY * (double)(g->views * g->cells) * !psc_prefers_fourier(g, psc_views_of_run(g));
+    size_t volumes = 5 * sizeof(float) + (g->beam == PSC_BEAM_CONE ? 3u : 2u) * sizeof(int16_t);
+    return (double)volumes * (double)psc_voxels_in(g) + PSC_HELD_BYTES * (double)psc_rays_in(g) +
+           psc_scan_model_bytes(part);
 }
 
 static bool take_parts(state *s, psc_arena *arena) {
@@ -72,7 +65,8 @@ static float relaxation_of(int64_t pass) {
 
 static void set_noise(state *s, double noise) {
     s->figures.noise = noise;
-    s->figures.weight = s->fit->weight > 0 ? s->fit->weight : PSC_CT_WEIGHT * s->column_norm * noise;
+    s->figures.weight =
+        s->fit->weight > 0 ? s->fit->weight : PSC_CT_WEIGHT * s->column_norm * noise;
 }
 
 static psc_pull_step pull_step(const state *s) {
@@ -80,7 +74,10 @@ static psc_pull_step pull_step(const state *s) {
     double knee = pass < PSC_CT_ROUGH_PASSES ? PSC_CT_ROUGH_KNEE : PSC_CT_KNEE;
     return (psc_pull_step){(float)(image_step(s) * s->caution),
                            (float)(knee * psc_max(s->figures.noise, s->rays.usual)),
-                           (float)s->figures.noise, 3 * (float)s->fit->noise, relaxation_of(pass - 1), relaxation_of(pass)};
+                           (float)s->figures.noise,
+                           3 * (float)s->fit->noise,
+                           relaxation_of(pass - 1),
+                           relaxation_of(pass)};
 }
 
 static void add_spare(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
@@ -98,24 +95,27 @@ static bool visit_rays(state *s, psc_pull_step step) {
         if (!psc_project_run(&s->model, run, s->fit->x, s->control))
             return false;
         psc_move_pulls(&s->pulls, step, run, s->model.lines);
-        if (step.step > 0 && psc_spread_run(&s->model, run, first ? s->spare : s->change, s->control) && first)
+        if (step.step > 0 &&
+            psc_spread_run(&s->model, run, first ? s->spare : s->change, s->control) && first)
             sweep_voxels(s, add_spare);
     }
     s->rays = psc_collect_figures(&s->pulls, s->control);
-    double variation = s->figures.weight * psc_smooth_variation(&s->denoiser, s->fit->x, smoothing(s), s->control);
+    double variation =
+        s->figures.weight * psc_smooth_variation(&s->denoiser, s->fit->x, smoothing(s), s->control);
     s->figures.penalty = s->rays.penalty, s->figures.max_violation = s->rays.max_violation;
     s->figures.objective = s->rays.penalty + variation;
     s->core = s->rays.core + variation;
     return s->control->halt == PSC_GO;
 }
 
-/* Relaxes the anchor and the slope, and aims the denoiser. Sums the squares of the image's last move,
- * and of the change. */
+/* Relaxes the anchor and the slope, and aims the denoiser. Sums the squares of the image's last
+ * move, and of the change. */
 static void aim(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const state *s = context;
     const float *restrict x = s->fit->x;
     float *restrict anchor = s->anchor, *restrict slope = s->slope, *restrict change = s->change;
-    float catch_up = relaxation_of(s->figures.passes - 1), relaxation = relaxation_of(s->figures.passes);
+    float catch_up = relaxation_of(s->figures.passes - 1),
+          relaxation = relaxation_of(s->figures.passes);
     float step = (float)image_step(s), lead = s->figures.passes ? 2 : 1;
     double moved = 0, changed = 0;
     PSC_SIMD_SUM(moved, changed)
@@ -139,42 +139,47 @@ static void check_metric(state *s, double pulled) {
 
 /* After the rough passes the noise rises to the usual residual, and from then on it only falls, so
  * that the sum comes to rest. Returns whether it has changed by little. */
-static bool follow_residual(state *s, double gap) {
-    double before = s->figures.noise, usual = psc_max(s->fit->noise, s->rays.usual);
-    if (K("MODE", 1)) {
-        if (s->figures.passes >= PSC_CT_ROUGH_PASSES && gap <= K("NEAR", 0.2) * s->core)
-            set_noise(s, usual);
-    } else if (s->figures.passes >= PSC_CT_ROUGH_PASSES)
+static bool follow_residual(state *s) {
+    double before = s->figures.noise,
+           usual = psc_max(s->fit->noise, PSC_CT_UNSEEN_NOISE * s->rays.usual);
+    if (s->figures.passes >= PSC_CT_ROUGH_PASSES)
         set_noise(s, s->figures.passes == PSC_CT_ROUGH_PASSES ? usual : psc_min(usual, before));
     return fabs(s->figures.noise / before - 1) < PSC_CT_STEADY_NOISE;
 }
 
-/* An image that moves while the rays hardly pull is drifting where they do not see: outside a limited
- * arc, or beyond the detector. Only the total variation drives it there, as fast as the step allows. */
+/* An image that moves while the rays hardly pull is drifting beyond the detector's ends. Only the
+ * total variation drives it there, as fast as the step allows. On a limited arc longer steps only
+ * ring. */
 static void lengthen_step(state *s, double moved, double pulled) {
     int64_t pass = s->figures.passes;
-    if (pass > PSC_CT_PASSES_A_STEP && pass % PSC_CT_PASSES_A_STEP == 0 && moved > PSC_CT_DRIFT * pulled)
+    if (s->fit->is_cut_off && pass > PSC_CT_PASSES_A_STEP && pass % PSC_CT_PASSES_A_STEP == 0 &&
+        moved > PSC_CT_DRIFT * pulled)
         s->step = psc_min(2 * s->step, PSC_CT_LONGEST_STEP);
 }
 
-/* Moves x. Returns whether the pass before had come near the least sum. What the sum can still fall
- * is about the last move times the way that is left, which is taken to be as long as that behind. */
+/* The sum can still fall by about the last move's square times the passes to go at that pace. They
+ * are taken to be a share of those that are done, and a growing one, since a long run is a slow
+ * one. */
+static double passes_to_go(int64_t done) {
+    return PSC_CT_FORECAST * (double)done * psc_max(1, (double)done / PSC_CT_FEW_PASSES);
+}
+
+/* Moves x. Returns whether the pass before had come near the least sum. */
 static bool visit_image(state *s) {
     const psc_image_fit *fit = s->fit;
     psc_totals totals = sweep_voxels(s, aim);
     psc_reduce(s->control, totals.sum, 2, NULL, 0);
     double step = image_step(s), moved = totals.sum[0] / step, pulled = totals.sum[1] * step;
-    double gap = PSC_CT_FORECAST * (double)s->figures.passes * (moved + pulled);
-    bool is_steady = follow_residual(s, gap);
-    if (K("LOG", 0))
-        printf("L %g %g %g %g %g %g %g %g\n", (double)s->figures.passes, s->core, moved, s->rays.energy, pulled / s->rays.energy, s->step, s->rays.usual / fit->noise, s->caution), fflush(stdout);
+    double gap = passes_to_go(s->figures.passes) * (moved + pulled);
+    bool is_steady = follow_residual(s);
     check_metric(s, pulled);
     lengthen_step(s, moved, pulled);
     psc_denoise(&s->denoiser,
                 (psc_denoising){s->change, fit->x, s->spare, (float)(step * s->figures.weight),
                                 smoothing(s), fit->lower, fit->upper},
                 s->control);
-    return s->figures.passes >= PSC_CT_ROUGH_PASSES && is_steady && gap * pow(s->step / PSC_CT_STEP, K("SE", 1)) <= fit->objective_rtol * s->core;
+    return s->figures.passes >= PSC_CT_ROUGH_PASSES && is_steady &&
+           gap <= fit->objective_rtol * s->core;
 }
 
 static bool is_stopped(const state *s) {
@@ -198,13 +203,18 @@ static psc_status run_passes(state *s) {
 
 bool psc_fit_image(const psc_image_fit *fit, psc_pass_figures *figures, psc_control *control) {
     psc_arena arena = {0};
-    state s = {fit, control, .column_norm = psc_column_norm(&fit->part->geometry), .step = PSC_CT_STEP,
-               .caution = 1, .rays.usual = PSC_CT_FIRST_RESIDUAL};
+    state s = {fit,
+               control,
+               .column_norm = psc_column_norm(&fit->part->geometry),
+               .step = PSC_CT_STEP,
+               .caution = 1,
+               .rays.usual = PSC_CT_FIRST_RESIDUAL};
     set_noise(&s, fit->noise);
     if (take_parts(&s, &arena)) {
         s.figures.status = run_passes(&s);
         psc_pull_step measure = {.noise = (float)s.figures.noise, .air = INFINITY};
-        if (control->halt == PSC_GO && visit_rays(&s, measure) && s.figures.status != PSC_STOPPED && is_stopped(&s))
+        if (control->halt == PSC_GO && visit_rays(&s, measure) && s.figures.status != PSC_STOPPED &&
+            is_stopped(&s))
             s.figures.status = PSC_STOPPED;
     }
     psc_scan_model_free(&s.model);

@@ -23,7 +23,8 @@ typedef struct job {
 } job;
 
 double psc_reconstruction_bytes(const psc_geometry *grid, int ranks) {
-    double most = 0, summary = (double)(grid->views + PSC_CT_SHADOW_VIEWS * grid->rows) * (double)grid->cells;
+    double most = 0,
+           summary = (double)(grid->views + PSC_CT_SHADOW_VIEWS * grid->rows) * (double)grid->cells;
     for (int rank = 0; rank < ranks; rank++) {
         psc_part part = psc_part_of(grid, rank, ranks);
         double loading = PSC_HELD_BYTES * (double)psc_rays_in(&part.geometry) +
@@ -92,7 +93,8 @@ static void read_start(const job *j) {
 static void find_start(const job *j, float lower, float upper) {
     const psc_geometry *g = &j->part.geometry;
     memset(j->x, 0, (size_t)psc_voxels_in(g) * sizeof *j->x);
-    psc_add_fbp(g, (psc_fbp_input){j->rays.pulls, PSC_FLOAT32, 0, g->views, 1, PSC_CT_HANN}, j->x, j->control);
+    psc_add_fbp(g, (psc_fbp_input){j->rays.pulls, PSC_FLOAT32, 0, g->views, 1, PSC_CT_HANN}, j->x,
+                j->control);
     if (j->scan->options.start)
         read_start(j);
     for (int64_t i = 0; i < psc_voxels_in(g); i++)
@@ -129,15 +131,16 @@ static bool share_grid(job *j) {
 static bool load(job *j, psc_arena *arena, psc_repairs *repairs) {
     psc_arena scratch = {0};
     const psc_geometry *g = &j->scan->geometry;
-    psc_row_reader reader = psc_take_row_reader(j->scan, g->beam == PSC_BEAM_CONE ? g->rows : 1, &scratch);
+    psc_row_reader reader =
+        psc_take_row_reader(j->scan, g->beam == PSC_BEAM_CONE ? g->rows : 1, &scratch);
     if (!scratch.failed)
         j->survey = psc_take_survey(&reader, j->slice, &scratch);
     if (psc_agree_on_memory(j->control, scratch.failed) && share_grid(j)) {
         j->rays = psc_take_held_rays(&j->part, arena);
         j->x = psc_take(arena, psc_voxels_in(&j->part.geometry), sizeof *j->x);
         if (psc_agree_on_memory(j->control, arena->failed))
-            psc_load_rays(&j->rays, &j->part, &reader, &j->survey, j->slice + j->part.first_row, repairs,
-                          j->control);
+            psc_load_rays(&j->rays, &j->part, &reader, &j->survey, j->slice + j->part.first_row,
+                          repairs, j->control);
     }
     psc_arena_free(&scratch);
     return j->control->halt == PSC_GO && psc_agree(j->control);
@@ -151,19 +154,28 @@ static bool observe(void *context, const psc_pass_figures *figures) {
         return false;
     if (o->show_image)
         write_image(j);
-    psc_ct_progress progress = {sizeof progress, j->slice, figures->passes, figures->penalty * unit * unit,
-                                figures->max_violation * unit};
+    psc_ct_progress progress = {sizeof progress, j->slice, figures->passes,
+                                figures->penalty * unit * unit, figures->max_violation * unit};
     return o->progress(o->progress_context, &progress) != 0;
+}
+
+static bool is_widened(const job *j) {
+    const psc_geometry *given = &j->scan->geometry;
+    return j->survey.grid.height > given->height || j->survey.grid.width > given->width;
 }
 
 static psc_image_fit fit_of(job *j) {
     const psc_ct_options *o = &j->scan->options;
     double weight = psc_clip(o->weight / weight_unit(j), 1 / WEIGHT_RANGE, WEIGHT_RANGE);
-    return (psc_image_fit){&j->part, j->rays, j->scan->orbit, j->x,
+    return (psc_image_fit){&j->part,
+                           j->rays,
+                           j->scan->orbit,
+                           j->x,
                            .noise = psc_max(j->survey.noise / j->survey.unit, LEAST_NOISE),
                            .weight = o->weight > 0 ? weight : 0,
                            .lower = in_fit_units(j, o->lower),
                            .upper = in_fit_units(j, o->upper),
+                           .is_cut_off = is_widened(j),
                            .max_passes = j->result->status == PSC_STOPPED ? 0 : o->max_passes,
                            .time_limit = o->time_limit,
                            .objective_rtol = o->objective_rtol,
@@ -190,18 +202,20 @@ static void record(const job *j, const psc_pass_figures *f, double misfit, bool 
         describe_slice(j, f, misfit);
     r->status = f->status == PSC_STOPPED ? PSC_STOPPED : r->status;
     r->unfit_slices += fits ? 0 : given->beam == PSC_BEAM_CONE ? given->slices : 1;
-    r->is_widened |= j->survey.grid.height > given->height || j->survey.grid.width > given->width;
+    r->is_widened |= is_widened(j);
     if (r->slice_noise)
         r->slice_noise[j->slice] = f->noise * j->survey.unit;
     if (r->slice_weight)
         r->slice_weight[j->slice] = f->weight * weight_unit(j);
 }
 
-static bool judge(const job *j, double first_noise, const psc_pass_figures *f, psc_repairs *repairs) {
+static bool judge(const job *j, double first_noise, const psc_pass_figures *f,
+                  psc_repairs *repairs) {
     psc_misfit m;
     bool has_memory = psc_judge_rays(&j->rays, &j->part, j->scan->options.clean ? f->noise : 0, &m);
     double squares[] = {m.residual, m.factors, m.data};
-    if (!psc_agree_on_memory(j->control, !has_memory) || !psc_reduce(j->control, squares, 3, NULL, 0))
+    if (!psc_agree_on_memory(j->control, !has_memory) ||
+        !psc_reduce(j->control, squares, 3, NULL, 0))
         return false;
     repairs->outliers += m.outliers;
     record(j, f, sqrt(squares[0] * psc_inverse_or_zero(squares[2])),

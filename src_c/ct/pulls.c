@@ -39,7 +39,9 @@ static line line_of(const run *r, int64_t index, psc_metric_cell *cells) {
     const psc_held_rays *all = &r->pulls->rays;
     int64_t first = (r->first_line + index) * r->cells;
     return (line){{all->data + first, all->factors + first, all->pulls + first, all->lags + first},
-                  r->values + index * r->cells, cells, (int)(index % LANES)};
+                  r->values + index * r->cells,
+                  cells,
+                  (int)(index % LANES)};
 }
 
 static bool is_own(const run *r, int64_t index) {
@@ -53,7 +55,8 @@ static void subtract_data(line l, int64_t count) {
     }
 }
 
-static void measure_line(line l, int64_t count, psc_pull_step s, double *counts, psc_totals *totals) {
+static void measure_line(line l, int64_t count, psc_pull_step s, double *counts,
+                         psc_totals *totals) {
     float knee = (float)PSC_CT_KNEE * s.noise, peak = 0;
     double penalty = 0, core = 0;
     for (int64_t i = 0; i < count; i++) {
@@ -99,14 +102,16 @@ static double move_line(line l, int64_t count, float relaxation) {
 }
 
 static psc_line_metric metric_of_line(const run *r, int64_t index) {
-    psc_line_metric m = r->pulls->metric.views[(r->first_line + index) / r->pulls->part->geometry.rows];
+    psc_line_metric m =
+        r->pulls->metric.views[(r->first_line + index) / r->pulls->part->geometry.rows];
     m.diagonal *= r->step.step;
     for (int k = 0; k < PSC_KERNELS_OF_METRIC; k++)
         m.heights[k] *= r->step.step;
     return m;
 }
 
-static void move_group(const run *r, psc_interval group, psc_metric_cell *cells, psc_totals *totals) {
+static void move_group(const run *r, psc_interval group, psc_metric_cell *cells,
+                       psc_totals *totals) {
     psc_line_metric metrics[LANES];
     if (group.last - group.first < LANES)
         memset(cells, 0, (size_t)r->cells * sizeof *cells);
@@ -160,7 +165,8 @@ static double median_size(const double *counts) {
         half += counts[k] / 2;
     for (uint32_t k = 1; half > 0 && k < SIZES; half -= counts[k++])
         if (counts[k] >= half) {
-            uint32_t bits = (k << DROPPED_BITS) + (uint32_t)(half / counts[k] * (1 << DROPPED_BITS));
+            uint32_t bits =
+                (k << DROPPED_BITS) + (uint32_t)(half / counts[k] * (1 << DROPPED_BITS));
             float size;
             memcpy(&size, &bits, sizeof size);
             return size;

@@ -1,7 +1,7 @@
 /* The rays' half of a pass. A ray's pull y is the slope of its penalty, once the fit has settled.
  *
- * With the relaxed residual r, each line's pulls move by the solution d of (t T + V) d = r - V y. T is
- * the metric, t the image's step, and V each ray's variance, which grows beyond Huber's knee. */
+ * With the relaxed residual r, each line's pulls move by the solution d of (t T + V) d = r - V y. T
+ * is the metric, t the image's step, and V each ray's variance, which grows beyond Huber's knee. */
 #ifndef PSC_CT_PULLS_H
 #define PSC_CT_PULLS_H
 
@@ -21,7 +21,7 @@ typedef struct psc_pull_step {
 /* Over the own rays of all ranks. */
 typedef struct psc_ray_figures {
     double penalty, max_violation;
-    double core;   /* the penalty, but with none beyond the knee */
+    double core;   /* the penalty, but with none beyond the step's knee */
     double energy; /* d . t T d */
     double usual;  /* the robust deviation of the residual, among the rays through the object */
 } psc_ray_figures;

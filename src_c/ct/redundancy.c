@@ -1,5 +1,5 @@
-/* A line is met again half a turn on, in the mirrored cell. Two rays share it in proportion to a trust
- * that fades smoothly towards the ends of the scan and the short side of the detector. */
+/* A line is met again half a turn on, in the mirrored cell. Two rays share it in proportion to a
+ * trust that fades smoothly towards the ends of the scan and the short side of the detector. */
 #include "ct/redundancy.h"
 
 #define SAME_ANGLE 1e-5 /* also after rounding to float32 */
@@ -26,7 +26,8 @@ static void find_gaps(circle *c, const double *angles, double period) {
         if (k == 0 || stops[k].angle - stops[k - 1].angle > SAME_ANGLE)
             distinct[n++] = (psc_stop){stops[k].angle + angles[0] - SAME_ANGLE, k};
     for (int64_t k = 0; k < n; k++)
-        c->gaps[k] = (k + 1 < n ? distinct[k + 1].angle : distinct[0].angle + period) - distinct[k].angle;
+        c->gaps[k] =
+            (k + 1 < n ? distinct[k + 1].angle : distinct[0].angle + period) - distinct[k].angle;
     c->distinct.count = n;
 }
 
@@ -39,7 +40,8 @@ static double usual_gap(const circle *c) {
     return squares * psc_inverse_or_zero(sum);
 }
 
-/* Takes out the widest gaps, and puts back those that are no holes. A hole counts as a usual gap. */
+/* Takes out the widest gaps, and puts back those that are no holes. A hole counts as a usual gap.
+ */
 static void find_holes(psc_redundancy *r, const circle *c) {
     int64_t widest[PSC_CT_MOST_HOLES] = {0};
     int count = (int)psc_min_count(PSC_CT_MOST_HOLES, c->distinct.count / 3);
@@ -123,7 +125,8 @@ void psc_weigh_view(const psc_redundancy *r, int64_t view, double *weights) {
     double angle = r->geometry->angles[view], trust = trust_in_angle(r, angle) + TINY;
     for (int64_t cell = 0; cell < r->geometry->cells; cell++) {
         double own = trust * (r->own[cell] + TINY);
-        double twin = r->is_folded ? 0 : trust_in_angle(r, angle + r->to_twin[cell]) * r->twin[cell];
+        double twin =
+            r->is_folded ? 0 : trust_in_angle(r, angle + r->to_twin[cell]) * r->twin[cell];
         weights[cell] = r->shares[view] * own / (own + twin);
     }
 }

@@ -16,13 +16,15 @@ typedef struct psc_redundancy {
 } psc_redundancy;
 
 /* Leaves it unfinished if the arena fails. */
-void psc_redundancy_init(psc_redundancy *redundancy, const psc_geometry *geometry, psc_arena *arena);
+void psc_redundancy_init(psc_redundancy *redundancy, const psc_geometry *geometry,
+                         psc_arena *arena);
 void psc_weigh_view(const psc_redundancy *redundancy, int64_t view, double *weights);
 
 /* The distance from the source to the detector, in cells. */
 static inline double psc_focus(const psc_geometry *g) {
-    return g->beam == PSC_BEAM_PARALLEL ? INFINITY
-                                        : (g->source_distance + g->detector_distance) / g->cell_size;
+    return g->beam == PSC_BEAM_PARALLEL
+               ? INFINITY
+               : (g->source_distance + g->detector_distance) / g->cell_size;
 }
 
 #endif

@@ -37,7 +37,8 @@ void psc_add_repairs(psc_repairs *total, const psc_repairs *part) {
 }
 
 void psc_reduce_repairs(psc_repairs *r, psc_control *control) {
-    double sums[] = {r->missing, r->outliers}, peaks[] = {r->gains, r->drift, r->offset, -r->offset};
+    double sums[] = {r->missing, r->outliers},
+           peaks[] = {r->gains, r->drift, r->offset, -r->offset};
     psc_reduce(control, sums, PSC_COUNT(sums), peaks, PSC_COUNT(peaks));
     r->missing = sums[0], r->outliers = sums[1];
     r->gains = peaks[0], r->drift = peaks[1], r->offset = larger_in_size(peaks[2], -peaks[3]);

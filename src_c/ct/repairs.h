@@ -23,8 +23,8 @@ static inline bool psc_has_statistics(psc_sinogram data) {
     return data.views >= PSC_CT_LEAST_VIEWS && data.cells >= PSC_CT_LEAST_CELLS;
 }
 
-/* Leaves out faulty cells and views, and takes out gains and the offset in air. The views are in the
- * order of their angles, and the record is empty before. Sound data pass unchanged. */
+/* Leaves out faulty cells and views, and takes out gains and the offset in air. The views are in
+ * the order of their angles, and the record is empty before. Sound data pass unchanged. */
 void psc_repair(psc_sinogram data, double center, psc_repairs *repairs, psc_room room);
 
 #endif

@@ -31,7 +31,8 @@ static int64_t copy_row(const psc_scan *scan, int64_t index, psc_sinogram data) 
     for (int64_t k = 0; k < data.views; k++)
         for (int64_t cell = 0, i = psc_line_start(scan, k, index); cell < data.cells; cell++, i++) {
             double value = psc_value_at(o->sinogram, o->value_type, i);
-            bool is_ignored = o->ray_noise && psc_value_at(o->ray_noise, o->value_type, i) == INFINITY;
+            bool is_ignored =
+                o->ray_noise && psc_value_at(o->ray_noise, o->value_type, i) == INFINITY;
             missing += !is_ignored && !isfinite(value);
             psc_view_of(data, k)[cell] = is_ignored || !isfinite(value) ? NAN : value;
         }
@@ -66,8 +67,10 @@ static void read_and_visit(const void *context, int task) {
 }
 
 void psc_visit_rows(const psc_row_reader *reader, psc_interval rows, psc_row_fn *visit,
-                    const void *context, int64_t counted, psc_repairs *total, psc_control *control) {
-    for (int64_t first = rows.first; first < rows.last && !psc_poll(control); first += reader->count) {
+                    const void *context, int64_t counted, psc_repairs *total,
+                    psc_control *control) {
+    for (int64_t first = rows.first; first < rows.last && !psc_poll(control);
+         first += reader->count) {
         int count = (int)psc_min_count(reader->count, rows.last - first);
         psc_run_tasks(count, read_and_visit, &(round_of_rows){reader, first, visit, context});
         for (int k = 0; k < count && first + k < counted; k++)

@@ -17,7 +17,8 @@ typedef struct psc_scan {
     double least_ray_noise; /* of those above 0 */
 } psc_scan;
 
-/* One row in the orbit's order: with its gaps, and patched. Its record's views have that order too. */
+/* One row in the orbit's order: with its gaps, and patched. Its record's views have that order too.
+ */
 typedef struct psc_row {
     int64_t index; /* -1 before the first */
     psc_sinogram data, whole;
@@ -39,8 +40,8 @@ double psc_row_reader_bytes(const psc_geometry *geometry, int64_t most);
 /* Does nothing if the row is already the one at `index`. */
 void psc_read_row(const psc_scan *scan, int64_t index, psc_row *row);
 
-/* Reads the rows and visits each, on several threads. The repairs of those before `counted` are added
- * to the total. It ends early if psc_poll says so. */
+/* Reads the rows and visits each, on several threads. The repairs of those before `counted` are
+ * added to the total. It ends early if psc_poll says so. */
 typedef void psc_row_fn(const void *context, const psc_row *row);
 void psc_visit_rows(const psc_row_reader *reader, psc_interval rows, psc_row_fn *visit,
                     const void *context, int64_t counted, psc_repairs *total, psc_control *control);

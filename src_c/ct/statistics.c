@@ -5,14 +5,15 @@ enum { GATHERED_CELLS = 8 }; /* a cache line */
 int64_t psc_room_length(int64_t views, int64_t cells) {
     enum { SINOGRAMS = 3, LINES = 24, SAMPLES = 4, SLACK = 64 };
     return SINOGRAMS * views * cells + LINES * (views + cells + SLACK) +
-           SAMPLES * PSC_CT_SAMPLES;
+           SAMPLES * psc_sample_count(views * cells);
 }
 
 double *psc_borrow_copy(psc_room *room, const double *values, int64_t count) {
     return memcpy(psc_borrow(room, count), values, (size_t)count * sizeof *values);
 }
 
-/* Moves the values below the pivot to the front, or those not above it. It has no branch to miss. */
+/* Moves the values below the pivot to the front, or those not above it. It has no branch to miss.
+ */
 PSC_INLINE int64_t partition(double *values, int64_t count, double pivot, bool takes_equal) {
     int64_t front = 0;
     for (int64_t i = 0; i < count; i++) {

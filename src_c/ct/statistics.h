@@ -53,8 +53,8 @@ double *psc_borrow_copy(psc_room *room, const double *values, int64_t count);
 double psc_quantile(double *values, int64_t count, double share);
 double psc_median(double *values, int64_t count);
 
-/* A robust deviation about zero, which spoils the values. It passes over NaN and infinities, and over
- * exact zeros, which come from padding or clipping. */
+/* A robust deviation about zero, which spoils the values. It passes over NaN and infinities, and
+ * over exact zeros, which come from padding or clipping. */
 double psc_robust_deviation(double *values, int64_t count);
 
 /* out[k][cell] is that cell's quantile shares[k] over the views. */
@@ -76,7 +76,8 @@ static inline int64_t psc_sample_place(int64_t k, int64_t count) {
     if (count <= PSC_CT_SAMPLES)
         return k;
     double within = (psc_noise(0, k) + 1) / 2;
-    return psc_min_count((int64_t)(((double)k + within) / PSC_CT_SAMPLES * (double)count), count - 1);
+    return psc_min_count((int64_t)(((double)k + within) / PSC_CT_SAMPLES * (double)count),
+                         count - 1);
 }
 
 /* place / width, several times faster than in integers. */
@@ -87,7 +88,8 @@ static inline int64_t psc_line_of(int64_t place, int64_t width) {
 static inline int64_t psc_mirrored_place(int64_t place, int64_t count) {
     if (place >= 0 && place < count)
         return place;
-    int64_t period = psc_max_count(2 * count - 2, 1), folded = (place < 0 ? -place : place) % period;
+    int64_t period = psc_max_count(2 * count - 2, 1),
+            folded = (place < 0 ? -place : place) % period;
     return folded < count ? folded : period - folded;
 }
 

@@ -26,11 +26,27 @@ static int64_t image_count(const psc_geometry *g) {
 static uint64_t hash_of(const psc_scan *scan) {
     const psc_geometry *g = &scan->geometry;
     const psc_ct_options *o = &scan->options;
-    double numbers[] = {(double)g->views, (double)g->rows, (double)g->cells, (double)g->slices,
-                        (double)g->height, (double)g->width, g->pixel_size, g->cell_size, g->row_size,
-                        g->source_distance, g->detector_distance, g->center, g->center_row,
-                        g->center_slice, o->clean != 0, o->noise, o->weight, o->lower, o->upper,
-                        (double)o->max_passes, o->objective_rtol};
+    double numbers[] = {(double)g->views,
+                        (double)g->rows,
+                        (double)g->cells,
+                        (double)g->slices,
+                        (double)g->height,
+                        (double)g->width,
+                        g->pixel_size,
+                        g->cell_size,
+                        g->row_size,
+                        g->source_distance,
+                        g->detector_distance,
+                        g->center,
+                        g->center_row,
+                        g->center_slice,
+                        o->clean != 0,
+                        o->noise,
+                        o->weight,
+                        o->lower,
+                        o->upper,
+                        (double)o->max_passes,
+                        o->objective_rtol};
     uint64_t hash = 0;
     for (int k = 0; k < PSC_COUNT(numbers); k++)
         hash = psc_hash(hash, numbers[k]);
@@ -39,13 +55,27 @@ static uint64_t hash_of(const psc_scan *scan) {
     return hash;
 }
 
+static bool has_usable_ray(const psc_scan *scan) {
+    const psc_ct_options *o = &scan->options;
+    for (int64_t i = 0; i < psc_rays_in(&scan->geometry); i++)
+        if (isfinite(psc_value_at(o->sinogram, o->value_type, i)) &&
+            (!o->ray_noise || isfinite(psc_value_at(o->ray_noise, o->value_type, i))))
+            return true;
+    return false;
+}
+
 static void reconstruct(psc_ct_call *call) {
     psc_control *control = &call->control;
     has_buffer(call, call->result.image, "image");
+    if (!has_usable_ray(&call->scan))
+        psc_fail(control, PSC_ERROR_ARGUMENT,
+                 "sinogram: no ray has a finite value and finite noise");
     if (control->ranks.count > 1 && call->scan.geometry.beam != PSC_BEAM_CONE)
-        psc_fail(control, PSC_ERROR_UNSUPPORTED, "ranks: only a cone is shared; give each rank its own slices");
+        psc_fail(control, PSC_ERROR_UNSUPPORTED,
+                 "ranks: only a cone is shared; give each rank its own slices");
     if (!psc_same_on_all_ranks(control, hash_of(&call->scan)))
-        psc_fail(control, PSC_ERROR_ARGUMENT, "ranks: the geometry or the options are not the same on all");
+        psc_fail(control, PSC_ERROR_ARGUMENT,
+                 "ranks: the geometry or the options are not the same on all");
     for (int64_t slice = 0; slice < image_count(&call->scan.geometry); slice++)
         if (!psc_agree(control) ||
             !psc_reconstruct_slice(&call->scan, slice, &call->result, &call->repairs, control))
@@ -84,7 +114,8 @@ static void find_center(psc_ct_call *call) {
     psc_room room;
     psc_sinogram summary = take_summary(call, rows_for_axis(g), &room);
     if (!call->arena.failed)
-        psc_find_axis(summary, call->scan.orbit, psc_focus(g), &call->result.center, room, &call->control);
+        psc_find_axis(summary, call->scan.orbit, psc_focus(g), &call->result.center, room,
+                      &call->control);
 }
 
 psc_error psc_ct_find_center(const psc_geometry *geometry, const psc_ct_options *options,
@@ -102,7 +133,8 @@ static void write_lines(const psc_ct_call *call, psc_sinogram lines, int64_t row
 }
 
 static void summarise(psc_ct_call *call) {
-    psc_sinogram summary = take_summary(call, (psc_interval){0, call->scan.geometry.rows}, &(psc_room){0});
+    psc_sinogram summary =
+        take_summary(call, (psc_interval){0, call->scan.geometry.rows}, &(psc_room){0});
     if (!call->arena.failed && has_buffer(call, call->result.sinogram, "sinogram"))
         write_lines(call, summary, 0, 1);
 }
@@ -116,7 +148,9 @@ static void write_row(const void *context, const psc_row *row) {
     const psc_ct_call *call = context;
     const psc_ct_options *o = &call->scan.options;
     psc_room room = row->room;
-    psc_sinogram lines = !o->fill_gaps ? row->data : o->clean ? row->whole : psc_borrow_whole(&room, row->data);
+    psc_sinogram lines = !o->fill_gaps ? row->data
+                         : o->clean    ? row->whole
+                                       : psc_borrow_whole(&room, row->data);
     write_lines(call, lines, row->index, call->scan.geometry.rows);
 }
 
@@ -124,10 +158,12 @@ static void repair(psc_ct_call *call) {
     int64_t rows = call->scan.geometry.rows;
     psc_row_reader reader = take_reader(call, rows);
     if (!call->arena.failed && has_buffer(call, call->result.sinogram, "sinogram"))
-        psc_visit_rows(&reader, (psc_interval){0, rows}, write_row, call, rows, &call->repairs, &call->control);
+        psc_visit_rows(&reader, (psc_interval){0, rows}, write_row, call, rows, &call->repairs,
+                       &call->control);
 }
 
-psc_error psc_ct_repair(const psc_geometry *geometry, const psc_ct_options *options, psc_ct_result *result) {
+psc_error psc_ct_repair(const psc_geometry *geometry, const psc_ct_options *options,
+                        psc_ct_result *result) {
     return psc_run_ct_call(geometry, options, result, repair, false, NULL);
 }
 
@@ -140,7 +176,8 @@ static void record_survey(psc_ct_call *call, int64_t slice, const psc_survey *su
         r->slice_noise[slice] = survey->noise;
     if (r->slice_weight)
         r->slice_weight[slice] = weight;
-    if (widest && (slice == 0 || survey->grid.height + survey->grid.width > widest->height + widest->width))
+    if (widest &&
+        (slice == 0 || survey->grid.height + survey->grid.width > widest->height + widest->width))
         *widest = survey->grid;
 }
 
@@ -186,7 +223,8 @@ static double find_peak(psc_ct_call *call, psc_fbp_input in) {
         if (size <= peak)
             continue;
         if (!isfinite(size)) {
-            psc_fail(&call->control, PSC_ERROR_ARGUMENT, "sinogram[%" PRId64 "] is NaN or infinite", i);
+            psc_fail(&call->control, PSC_ERROR_ARGUMENT, "sinogram[%" PRId64 "] is NaN or infinite",
+                     i);
             return NAN;
         }
         peak = size;
@@ -200,7 +238,8 @@ static void backproject_by_copy(psc_ct_call *call, psc_fbp_input in, double peak
     double unit = psc_unit_near(peak);
     float *image = psc_take(&call->arena, psc_voxels_in(g), sizeof *image);
     in.scale = 1 / unit;
-    if (!image || !psc_add_fbp(g, in, memset(image, 0, (size_t)psc_voxels_in(g) * sizeof *image), &call->control))
+    if (!image || !psc_add_fbp(g, in, memset(image, 0, (size_t)psc_voxels_in(g) * sizeof *image),
+                               &call->control))
         return;
     for (int64_t i = 0; i < psc_voxels_in(g); i++) {
         double before = call->scan.options.add ? psc_value_at(call->result.image, in.type, i) : 0;
@@ -211,13 +250,17 @@ static void backproject_by_copy(psc_ct_call *call, psc_fbp_input in, double peak
 static void backproject(psc_ct_call *call) {
     const psc_geometry *g = &call->scan.geometry;
     const psc_ct_options *o = &call->scan.options;
-    psc_fbp_input in = {o->sinogram, o->value_type, o->first_view,
-                        o->last_view == INT64_MAX ? g->views : o->last_view, 1 / g->pixel_size, o->window};
+    psc_fbp_input in = {o->sinogram,       o->value_type,
+                        o->first_view,     o->last_view == INT64_MAX ? g->views : o->last_view,
+                        1 / g->pixel_size, o->window};
     if (in.first_view < 0 || in.first_view >= in.last_view || in.last_view > g->views)
         psc_fail(&call->control, PSC_ERROR_ARGUMENT,
-                 "first_view %" PRId64 " and last_view %" PRId64 " do not enclose some of the %" PRId64 " views",
+                 "first_view %" PRId64 " and last_view %" PRId64
+                 " do not enclose some of the %" PRId64 " views",
                  in.first_view, in.last_view, g->views);
-    double peak = !call->control.error && has_buffer(call, call->result.image, "image") ? find_peak(call, in) : NAN;
+    double peak = !call->control.error && has_buffer(call, call->result.image, "image")
+                      ? find_peak(call, in)
+                      : NAN;
     if (isnan(peak))
         return;
     if (in.type == PSC_FLOAT64 || (peak > 0 && fabs(logb(peak * in.scale)) > 50)) {
@@ -229,6 +272,7 @@ static void backproject(psc_ct_call *call) {
     psc_add_fbp(g, in, call->result.image, &call->control);
 }
 
-psc_error psc_ct_fbp(const psc_geometry *geometry, const psc_ct_options *options, psc_ct_result *result) {
+psc_error psc_ct_fbp(const psc_geometry *geometry, const psc_ct_options *options,
+                     psc_ct_result *result) {
     return psc_run_ct_call(geometry, options, result, backproject, false, NULL);
 }

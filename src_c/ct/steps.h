@@ -12,7 +12,8 @@ psc_error psc_summarise_scan(const psc_geometry *geometry, const psc_ct_options 
 psc_error psc_find_fitted_grid(const psc_geometry *geometry, const psc_ct_options *options,
                                psc_ct_result *result, psc_geometry *grid);
 
-/* What a rank takes to fit such a grid, if the object is longer than a cone's. NaN if it is invalid. */
+/* What a rank takes to fit such a grid, if the object is longer than a cone's. NaN if it is
+ * invalid. */
 double psc_bytes_of_grid(const psc_geometry *grid, int ranks);
 
 #endif

@@ -20,7 +20,8 @@ static probe probe_rows(const psc_row_reader *reader, psc_interval rows, double 
     int64_t stride = psc_stride_for(rows.last - rows.first, PSC_CT_PROBE_ROWS);
     probe p = {row->whole};
     p.sum.values = psc_take_doubles(arena, psc_ray_count(p.sum));
-    for (int64_t index = rows.first + stride / 2; p.sum.values && index < rows.last; index += stride) {
+    for (int64_t index = rows.first + stride / 2; p.sum.values && index < rows.last;
+         index += stride) {
         psc_read_row(reader->scan, index, row);
         for (int64_t i = 0; i < psc_ray_count(p.sum); i++)
             p.sum.values[i] = row->whole.values[i] + (p.count ? p.sum.values[i] : 0);
@@ -113,9 +114,11 @@ static double largest_size(psc_sinogram whole) {
 
 psc_survey psc_take_survey(const psc_row_reader *reader, int64_t slice, psc_arena *arena) {
     const psc_scan *scan = reader->scan;
-    psc_room room = reader->rows->room;
+    psc_room room = {psc_take_doubles(arena, PSC_CT_SAMPLES + scan->geometry.cells)};
     psc_survey survey = {scan->geometry};
     psc_interval rows = {slice, slice + 1}, shadowed = {0, 0};
+    if (arena->failed)
+        return survey;
     if (scan->geometry.beam == PSC_BEAM_CONE) {
         shadowed = shadowed_rows(scan, room, arena);
         rows = shadowed.last ? shadowed : (psc_interval){0, scan->geometry.rows};
@@ -132,7 +135,7 @@ psc_survey psc_take_survey(const psc_row_reader *reader, int64_t slice, psc_aren
     survey.noise = psc_quantile(p.noise, p.count, 0.75); /* some rows may see little but air */
     survey.unit = psc_unit_near(psc_max(largest_size(p.sum), survey.noise));
     if (scan->options.clean)
-        psc_widen_grid(&survey.grid, p.sum, scan->orbit, room);
+        psc_widen_grid(&survey.grid, p.sum, scan->orbit, reader->rows->room);
     survey.first_slice = psc_lengthen_grid(&survey.grid, shadowed);
     return survey;
 }

@@ -1,10 +1,11 @@
-/* The tuned numbers of a reconstruction. Errors are those of benchmarks on data from finer grids. */
+/* The tuned numbers of a reconstruction. */
 #ifndef PSC_CT_TUNING_H
 #define PSC_CT_TUNING_H
 
 /* Statistics. */
 
-/* A median of more values is taken on this many, which puts it within 0.5%. 2^14 to 2^20 will do. */
+/* A median of more values is taken on this many, which puts it within 0.5%. 2^14 to 2^20 will do.
+ */
 enum { PSC_CT_SAMPLES = 1 << 16 };
 
 /* Views that give the range of the data; rows that stand for a detector; and views that show which
@@ -41,8 +42,8 @@ enum { PSC_CT_LEAST_RAYS = 1000 };
 #define PSC_CT_CUT_OFF 0.02   /* share of the rays at the detector's ends that meet the object */
 #define PSC_CT_WIDEST 2.0     /* a fitted image, over the field of view */
 
-/* An image fits if its misfit is below this factor on the noise and this share of the data, added as
- * squares. The share is for beam hardening, scatter and coarse pixels. */
+/* An image fits if its misfit is below this factor on the noise and this share of the data, added
+ * as squares. The share is for beam hardening, scatter and coarse pixels. */
 #define PSC_CT_NOISE_MARGIN 1.3
 #define PSC_CT_TOLERATED 0.05
 
@@ -74,7 +75,7 @@ enum { PSC_CT_MOST_HOLES = 4 };
 
 /* The sum. Noise of deviation s reaches a pixel's gradient as s |a|, for a column a of the matrix,
  * and the pixel itself as s / |a|. The weight and the smoothing are multiples of these, so they
- * follow the units, the dose and the views. Half or twice either adds about a tenth to the error. */
+ * follow the units, the dose and the views. A lower weight keeps more texture, and more noise. */
 
 #define PSC_CT_WEIGHT 0.8
 #define PSC_CT_SMOOTHING 0.25
@@ -84,26 +85,59 @@ enum { PSC_CT_MOST_HOLES = 4 };
 #define PSC_CT_KNEE 5.0
 #define PSC_CT_ROUGH_KNEE 15.0
 
-/* The fit. */
-#include <stdlib.h>
-static inline double K(const char *n, double d) { const char *v = getenv(n); return v ? atof(v) : d; }
-#define PSC_CT_ROUGH_PASSES K("RP", 3)
-#define PSC_CT_STEP K("STEP", 0.5)
-#define PSC_CT_LONGEST_STEP K("LS", 16)
-#define PSC_CT_RELAXATION K("REL", 1.4)
-#define PSC_CT_MOST_COUPLING K("MC", 0.95)
-#define PSC_CT_SAFE_COUPLING K("SC", 0.85)
-#define PSC_CT_DENOISING K("DN", 3)
-#define PSC_CT_MOST_DENOISING_STEPS 40
-#define PSC_CT_SHORTEST_KERNEL 0.8
-#define PSC_CT_LONGEST_KERNEL K("LK", 2.5)
-#define PSC_CT_FLAT_SHARE K("FLAT", 0.6)
-#define PSC_CT_STEADY_NOISE 0.05
-#define PSC_CT_PASSES_A_STEP ((int)K("PS", 4))
-#define PSC_CT_DRIFT K("DR", 3)
+/* The fit. These change its speed and its end, and not the sum. */
+
+/* Passes with the higher knee and the first estimate of the noise; after three, the residual of a
+ * full scan is within a tenth of its last size. Before the first, it is taken for this share of the
+ * largest ray. */
+enum { PSC_CT_ROUGH_PASSES = 3 };
 #define PSC_CT_FIRST_RESIDUAL 0.01
-#define PSC_CT_FORECAST K("FC", 0.5)
-#define PSC_CT_LEAST_FOURIER_SIDE K("FS", 400)
+
+/* The noise is at least this times the usual residual, as an image takes up some of it; from 1
+ * to 1.1 errors move by 4% at most. It is steady once a pass changes it by less than the second
+ * number. */
+#define PSC_CT_UNSEEN_NOISE 1.08
+#define PSC_CT_STEADY_NOISE 0.05
+
+/* The image's step, over the square of a column's norm. From 0.3 to 1 the passes differ by a third.
+ */
+#define PSC_CT_STEP 0.5
+
+/* In a widened grid the step doubles, once in so many passes and up to the longest, while the
+ * square of the image's move is this many times that of the rays' pull. From 3 to 6 times will do.
+ */
+enum { PSC_CT_PASSES_A_STEP = 4 };
+#define PSC_CT_LONGEST_STEP 16.0
+#define PSC_CT_DRIFT 6.0
+
+/* It saves a third of the passes. From 1.3 to 1.5 will do; beyond, the finest detail rings. */
+#define PSC_CT_RELAXATION 1.4
+
+/* A A^T over the metric, along a move. The passes converge up to 1.1 with that relaxation. Above
+ * the first number, the metric grows until the ratio is the second. */
+#define PSC_CT_MOST_COUPLING 0.95
+#define PSC_CT_SAFE_COUPLING 0.85
+
+/* The metric. Its shortest kernel, in cells, and the share of one view's spectrum that lasts up to
+ * the highest frequency: 0.5 to 0.7 will do. The longest kernel is this much higher than its own
+ * views ask for, to stand for all longer ones: with 1 the first passes overshoot. */
+#define PSC_CT_SHORTEST_KERNEL 0.8
+#define PSC_CT_FLAT_SHARE 0.6
+#define PSC_CT_LONGEST_KERNEL 2.5
+
+/* The denoiser's steps in a pass, times its rate; about six steps. From 2.5 to 8 the passes are as
+ * many. The second number bounds the steps for very large weights. */
+#define PSC_CT_DENOISING 3.0
+#define PSC_CT_MOST_DENOISING_STEPS 40
+
+/* The passes to go, as a share of those that are done; it grows in proportion beyond the few. Twice
+ * the share costs a full scan one more pass. Half of it ends limited arcs too early. */
+#define PSC_CT_FORECAST 0.5
+#define PSC_CT_FEW_PASSES 6.0
+
+/* From this side on, a parallel beam is projected in Fourier space where that is faster. Smaller
+ * images are quick anyway, and sharp ones differ between the two models by up to 1%. */
+#define PSC_CT_LEAST_FOURIER_SIDE 400.0
 
 /* Views go through the projector in runs of at most this many rays for each voxel, or the second
  * number. A run takes 8 to 11 bytes a ray, and each further one converts the volume again. */

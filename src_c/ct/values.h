@@ -15,7 +15,8 @@ static inline void psc_set_value(void *values, psc_value_type type, int64_t i, d
         ((double *)values)[i] = value;
 }
 
-/* A power of two near `size`, by which values can be divided without changing a bit of the answer. */
+/* A power of two near `size`, by which values can be divided without changing a bit of the answer.
+ */
 static inline double psc_unit_near(double size) {
     return size > 0 ? ldexp(1, (int)psc_clip(logb(size), -1000, 1000)) : 1;
 }

@@ -1,13 +1,15 @@
-/* From the line integrals of a CT scan to its image. Valid as C11 and as C++. docs/imaging.md is the
- * guide, psc_projectors.h defines the geometries, and psc.h states the rules for ownership and growth.
+/* From the line integrals of a CT scan to its image. Valid as C11 and as C++. docs/imaging.md is
+ * the guide, psc_projectors.h defines the geometries, and psc.h states the rules for ownership and
+ * growth.
  *
  *     psc_ct_options options; psc_ct_result result;
  *     psc_ct_options_defaults(&options, sizeof options);   then set options.sinogram
  *     psc_ct_result_defaults(&result, sizeof result);      then set result.image
  *     psc_error error = psc_ct_reconstruct(&geometry, &options, &result);
  *
- * A sinogram is (views, rows, cells), and an image (slices, height, width). The slices of a parallel
- * or fan beam are independent. All calls use the geometry's threads, and any count gives the same bits.
+ * A sinogram is (views, rows, cells), and an image (slices, height, width). The slices of a
+ * parallel or fan beam are independent. All calls use the geometry's threads, and any count gives
+ * the same bits.
  */
 #ifndef PSC_CT_H
 #define PSC_CT_H
@@ -58,12 +60,13 @@ typedef struct psc_ct_options {
     psc_ct_progress_fn progress; /* called at the start and after each pass */
     void *progress_context;
     int show_image; /* 1: result.image is brought up to date before each call of `progress` */
-    int fill_gaps;  /* psc_ct_repair: 1 bridges gaps and tall spikes, and 0 leaves NaN in the gaps */
+    int fill_gaps; /* psc_ct_repair: 1 bridges gaps and tall spikes, and 0 leaves NaN in the gaps */
     psc_cancel_fn cancel; /* called often; ends the call with PSC_ERROR_CALLBACK and no image */
     void *cancel_context;
 
     /* A cone's fit over processes, with `reduce` as in psc_problem. All pass the same geometry and
-     * whole arrays. Each holds some slices, and touches little but them and the rows that see them. */
+     * whole arrays. Each holds some slices, and touches little but them and the rows that see them.
+     */
     psc_reduce_fn reduce;
     void *reduce_context;
     int rank, ranks;
@@ -77,7 +80,8 @@ typedef struct psc_ct_options {
 typedef struct psc_ct_result {
     size_t size;
 
-    /* The caller's buffers. A call needs only the one that it is for, and fills what else it can. */
+    /* The caller's buffers. A call needs only the one that it is for, and fills what else it can.
+     */
     void *image;
     void *sinogram;                       /* for psc_ct_repair; may be options.sinogram */
     void *residual;                       /* projections less repaired data; 0 where left out */

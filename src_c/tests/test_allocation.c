@@ -1,5 +1,5 @@
 /* Fails each allocation in turn. The linker sends the library's calls to the wrappers here. */
-#include "psc_projectors.h"
+#include "psc_ct.h"
 #include "team.h"
 
 static _Thread_local int64_t until_failure, live_blocks;
@@ -190,6 +190,60 @@ static void projectors(psc_beam beam) {
     psc_projector_free(projector);
 }
 
+typedef psc_error scan_call(const psc_geometry *, const psc_ct_options *, psc_ct_result *);
+
+/* With a member, only the second rank's allocations fail, and all must return together. */
+static void fail_in_scan(scan_call *call, psc_beam beam, member *self) {
+    enum { SIDE = 16, VIEWS = 8, ROWS = 3, RAYS = VIEWS * ROWS * SIDE };
+    double angles[VIEWS], sinogram[RAYS], repaired[RAYS], image[ROWS * SIDE * SIDE];
+    fixture *f = fixture_new(SMALL, false);
+    psc_geometry g;
+    psc_ct_options o;
+    psc_ct_result r;
+    psc_geometry_defaults(&g, sizeof g);
+    psc_ct_options_defaults(&o, sizeof o);
+    psc_ct_result_defaults(&r, sizeof r);
+    for (int i = 0; i < RAYS; i++) {
+        angles[i % VIEWS] = (beam == PSC_BEAM_CONE ? 0.785 : 0.3927) * (i % VIEWS);
+        sinogram[i] = abs(i % SIDE - 8) < 4;
+    }
+    g.beam = beam, g.angles = angles, g.views = VIEWS, g.source_distance = 40, g.threads = 1;
+    g.cells = g.height = g.width = SIDE, g.rows = g.slices = ROWS;
+    o.sinogram = sinogram, o.value_type = PSC_FLOAT64, o.max_passes = 1;
+    r.image = image, r.sinogram = repaired;
+    if (self) {
+        use_ranks(f, self);
+        o.reduce = f->problem.reduce, o.reduce_context = self, o.rank = self->rank,
+        o.ranks = MEMBERS;
+    }
+    const int64_t live_before = live_blocks;
+    bool fails = !self || self->rank == 1;
+    int64_t k = 0;
+    psc_error error;
+    do {
+        until_failure = fails ? ++k : 0;
+        error = call(&g, &o, &r);
+        CHECK(live_blocks == live_before);
+    } while (error == (fails ? PSC_ERROR_MEMORY : PSC_ERROR_PEER));
+    CHECK(error == PSC_OK && (!fails || (until_failure > 0 && k > 3)));
+    until_failure = 0;
+    fixture_free(f);
+}
+
+static void fail_in_shared_cone(member *self) {
+    fail_in_scan(psc_ct_reconstruct, PSC_BEAM_CONE, self);
+}
+
+static void scans(void) {
+    scan_call *calls[] = {psc_ct_reconstruct, psc_ct_find_center, psc_ct_repair,
+                          psc_ct_estimate_noise, psc_ct_fbp};
+    for (int k = 0; k < COUNT(calls); k++) {
+        fail_in_scan(calls[k], PSC_BEAM_PARALLEL, NULL);
+        fail_in_scan(calls[k], PSC_BEAM_CONE, NULL);
+    }
+    run_team(fail_in_shared_cone, NULL);
+}
+
 /* All ranks must return, together. One that waited for the failed rank would hang the test. */
 static void fail_on_one_rank(member *self) {
     fixture *f = fixture_new(SMALL, false);
@@ -220,6 +274,7 @@ int main(void) {
     projection();
     projectors(PSC_BEAM_PARALLEL);
     projectors(PSC_BEAM_CONE);
+    scans();
     for (int k = 0; k < COUNT(distributed); k++)
         run_team(fail_on_one_rank, &distributed[k]);
     CHECK(live_blocks == 0);

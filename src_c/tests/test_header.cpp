@@ -1,5 +1,6 @@
 // The headers stand alone in C++, and their functions link.
 #include "psc.h"
+#include "psc_ct.h"
 #include "psc_projectors.h"
 
 #include <cstring>
@@ -17,5 +18,6 @@ int main() {
     double x = 0;
     CHECK(psc_project(&options, 1, &x, nullptr) == PSC_OK && x == 7);
     CHECK(psc_projector_create(nullptr, nullptr, nullptr) == PSC_ERROR_NULL);
+    CHECK(psc_ct_reconstruct(nullptr, nullptr, nullptr) == PSC_ERROR_NULL);
     CHECK(std::strcmp(psc_version(), PSC_VERSION) == 0);
 }
