@@ -119,8 +119,8 @@ def scan(tmp_path, monkeypatch):
 def test_a_control_group_makes_the_slabs_thinner(groups, monkeypatch):
     rows, whole = [], _pipeline.fit_slab
     monkeypatch.setattr(_pipeline, "fit_slab", lambda *a: rows.append(a[1].shape[1]) or whole(*a))
-    groups("0::/", {"memory.max": MB // 2})
-    assert main([*SCAN.split(), "--max-iter", "1"]) == 0
+    groups("0::/", {"memory.max": 3 * MB // 2})
+    assert main([*SCAN.split(), "--max-iter", "1", "--size", "120"]) == 0
     assert sum(rows) == 16 > max(rows)
 
 
@@ -135,7 +135,7 @@ def run_limited(line, room):
 @pytest.mark.usefixtures("scan")
 def test_ulimit_refuses_a_slice_that_cannot_fit_before_any_work():
     code, message = run_limited(f"{SCAN} --size 7000", 500 * MB)
-    assert code == 2 and re.search(r"needs 2\.\d+ GB, and there are 0\.(09|10) GB; use", message)
+    assert code == 2 and re.search(r"needs 1\.\d+ GB, and there are 0\.(09|10) GB; use", message)
 
 
 @on_linux

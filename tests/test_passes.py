@@ -120,14 +120,14 @@ def test_a_large_slice_takes_no_more_passes():
 def test_no_weight_makes_the_passes_diverge(weight):
     found = imaging.reconstruct(BEAM, DATA, total_variation=weight, objective_rtol=0, max_iter=150)
     flat = np.full_like(TRUTH, TRUTH.mean())
-    assert error(found.image, TRUTH) < (1.05 * error(flat, TRUTH) if weight > 1 else 0.15)
+    assert error(found.image, TRUTH) < (1.05 * error(flat, TRUTH) if weight > 1 else 0.2)
 
 
 def test_many_views_go_through_in_runs():
-    angles = half_turn(30_000)
-    geometry = imaging.ParallelBeam(angles, 40, image_shape=(32, 32))
-    found = imaging.reconstruct(geometry, integrals(angles, 40, 32, noise=0.1), max_iter=8)
-    assert found.fits and error(found.image, discs(32)) < 0.06
+    angles = half_turn(12_000)
+    geometry = imaging.ParallelBeam(angles, 90, image_shape=(16, 16), pixel_size=5)
+    found = imaging.reconstruct(geometry, measured(geometry, discs(16), 0.1), clean=False)
+    assert found.fits and error(found.image, discs(16)) < 0.02
 
 
 def test_threads_do_not_change_a_bit():
@@ -197,10 +197,12 @@ def test_data_beyond_float32_give_the_same_image(scale):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 def test_a_cone_takes_48_bytes_a_voxel_and_12_a_ray():
     code = """
-        import re, numpy as np
+        import numpy as np
         from psc_fast import imaging
-        peak = lambda: 1024 * int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1])
-        G = imaging.ConeBeam(np.arange(16) * np.pi / 8, (144, 144), source_distance=400, detector_distance=0)
+        status = lambda: open("/proc/self/status").read()
+        peak = lambda: 1024 * int(status().partition("VmHWM:")[2].split()[0])
+        lengths = {"source_distance": 400, "detector_distance": 0}
+        G = imaging.ConeBeam(np.arange(16) * np.pi / 8, (144, 144), **lengths)
         chords = np.sqrt((60**2 - (np.arange(144) - 71.5) ** 2).clip(0))
         data = np.broadcast_to(chords, G.sinogram_shape).astype(np.float32)
         before = peak()

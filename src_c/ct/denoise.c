@@ -209,7 +209,7 @@ void psc_denoise(const psc_denoiser *d, psc_denoising p, psc_control *control) {
           keep = 2 / (2 + rate);
     sweep flux = {d, step_flux, p.spare, p, keep / FULL_FLUX, (1 - keep) / p.smoothing};
     sweep image = {d, step_image, NULL, p, keep, 1 - keep, 1 / (1 + rate)};
-    int steps = (int)psc_min(ceil(PSC_CT_DENOISING / rate), PSC_CT_MOST_DENOISING_STEPS);
+    int steps = (int)ceil(PSC_CT_DENOISING / rate);
     run_sweep(&(sweep){d, step_image, NULL, p, 0, 1, 0});
     for (int step = 0; step < steps && (psc_poll(control), psc_agree(control)); step++) {
         share_first_slices(d, p.spare, control);

@@ -50,12 +50,14 @@ static psc_totals sweep_voxels(const state *s, psc_chunk_fn *run) {
     return psc_sweep(g->threads, psc_voxels_in(g), run, s);
 }
 
-static double image_step(const state *s) {
-    return s->step / (s->column_norm * s->column_norm);
-}
-
 static float smoothing(const state *s) {
     return (float)(PSC_CT_SMOOTHING * s->figures.noise / s->column_norm);
+}
+
+/* A large weight shortens it, or the denoiser's few steps would end far from their answer. */
+static double image_step(const state *s) {
+    return psc_min(s->step / (s->column_norm * s->column_norm),
+                   PSC_CT_MOST_STRENGTH * smoothing(s) / s->figures.weight);
 }
 
 /* The first pass has no pulls to go on from, so it neither relaxes nor runs ahead. */

@@ -125,10 +125,10 @@ enum { PSC_CT_PASSES_A_STEP = 4 };
 #define PSC_CT_FLAT_SHARE 0.6
 #define PSC_CT_LONGEST_KERNEL 2.5
 
-/* The denoiser's steps in a pass, times its rate; about six steps. From 2.5 to 8 the passes are as
- * many. The second number bounds the steps for very large weights. */
+/* The denoiser's steps in a pass, times its rate: about six steps. From 2.5 to 8 the passes are as
+ * many. Its strength is at most the second number times the smoothing, which takes 40 steps. */
 #define PSC_CT_DENOISING 3.0
-#define PSC_CT_MOST_DENOISING_STEPS 40
+#define PSC_CT_MOST_STRENGTH 60.0
 
 /* The passes to go, as a share of those that are done; it grows in proportion beyond the few. Twice
  * the share costs a full scan one more pass. Half of it ends limited arcs too early. */
