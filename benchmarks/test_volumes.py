@@ -33,8 +33,8 @@ RELEASE = {
 # The scan, the method and the bytes that it is given.
 LIMITED = {
     "fdk": (Setup("cone", 1000, 20), "fbp", 4e9),
-    "fdk_many_views": (CONE, "fbp", 5e7),
-    "stack": (replace(STACK, slices=48), "fit", 1.5e8),
+    "fdk_many_views": (CONE, "fbp", 8e7),
+    "stack": (replace(STACK, slices=96), "fit", 1e8),
 }
 TENFOLD = {
     "slice": (SLICE.scaled(10**-0.5), SLICE),

@@ -14,7 +14,7 @@ from sample_scans import discs, error, half_turn, integrals
 
 from psc_fast import imaging
 from psc_fast._cli import _reconstruct_arguments, main
-from psc_fast.imaging import _fbp, _pipeline, _slab_methods
+from psc_fast.imaging import _fbp, _pipeline, _slab_methods, _slabs
 
 h5py = pytest.importorskip("h5py")
 tifffile = pytest.importorskip("tifffile")
@@ -101,15 +101,12 @@ def test_fbp_takes_a_window(run):
 
 
 def test_a_cone_is_cut_only_if_it_exceeds_the_memory(run, cone, monkeypatch):
-    slabs, needs = [], []
-    fit, estimate = _pipeline.fit_slab, _slab_methods.Fit.needs
+    slabs, needs, fit, estimate = [], [], _pipeline.fit_slab, _slabs.Job.needs
     monkeypatch.setattr(_pipeline, "fit_slab", lambda *a: slabs.append(a[0]) or fit(*a))
-    monkeypatch.setattr(
-        _slab_methods.Fit, "needs", lambda *a: needs.append(estimate(*a)) or needs[-1]
-    )
+    monkeypatch.setattr(_slabs.Job, "needs", lambda *a: needs.append(estimate(*a)) or needs[-1])
     code, _, err = run(f"{CONE} -o v.npy --max-iter 1")
     assert (code, len(slabs)) == (0, 1) and "slabs" not in err
-    code, _, err = run(f"{CONE} -o v.npy --memory {0.95e-9 * needs[0]}")
+    code, _, err = run(f"{CONE} -o v.npy --memory {0.99e-9 * needs[0]}")
     assert code == 0 and f"in {len(slabs) - 1} overlapping slabs; more memory or MPI" in err
     assert error(np.load("v.npy"), cone) < 0.05
 

@@ -1,7 +1,9 @@
 """`reconstruct_file`: slabs, their memory, and how often a compressed file is unpacked."""
 
 import errno
+import re
 import shutil
+import sys
 import tempfile
 import tracemalloc
 from collections import Counter
@@ -13,7 +15,7 @@ import pytest
 from sample_scans import discs, error, half_turn, integrals
 
 from psc_fast import imaging
-from psc_fast.imaging import _pipeline, _unpacked, _volumes
+from psc_fast.imaging import _frames, _pipeline, _unpacked, _volumes
 
 h5py = pytest.importorskip("h5py")
 tifffile = pytest.importorskip("tifffile")
@@ -197,6 +199,21 @@ def test_a_damaged_frame_is_named_and_leaves_no_file(scratch_files):
     with pytest.raises(ValueError, match=r"17\.tif: cannot be read"):
         imaging.reconstruct_file("scan", "v.npy", memory=TIGHT, **KNOWN, **QUICK)
     assert scratch_files[0].closed and [path.name for path in Path().iterdir()] == ["scan"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_mapped_file_does_not_stay_in_memory(monkeypatch):
+    def look(*_):
+        maps = Path("/proc/self/smaps").read_text()
+        resident.extend(
+            re.findall(re.escape(f"{Path.cwd()}/scan.npy") + r"(?s:.*?)Rss: *(\d+)", maps)
+        )
+
+    resident = []
+    np.save("scan.npy", COUNTS)
+    monkeypatch.setattr(_frames, "_MAPPED_BYTES", COUNTS.nbytes * 2 // 3)
+    imaging.reconstruct_file("scan.npy", "v.npy", progress=look, **KNOWN, **QUICK)
+    assert set(resident) == {"0"} and error(np.load("v.npy"), expected_volume()) < 1e-3
 
 
 def test_the_result_tells_what_was_written():

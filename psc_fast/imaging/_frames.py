@@ -18,6 +18,8 @@ from psc_fast._memory import tightest_limit
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
+_MAPPED_BYTES = 2**22  # of a file at a time, and more than the system maps around a page
+
 
 @dataclass(frozen=True)
 class Frames:
@@ -48,7 +50,7 @@ class Frames:
         stack, dtype = (shape[0], shape[1] if len(shape) == 3 else 1, shape[-1]), np.dtype(dtype)
         if len(shape) == 3:
             return cls(path, stack, dtype, lambda frames, rows: take((frames, rows)))
-        return cls(path, stack, dtype, lambda frames, rows: take(frames)[:, None][:, rows], True)
+        return cls(path, stack, dtype, lambda frames, rows: take((frames,))[:, None][:, rows], True)
 
     def in_blocks(self, frames: int, rows: int) -> Frames:
         """For a file that compresses so many frames and rows together."""
@@ -89,14 +91,30 @@ def runs(indices: Indices) -> list[slice]:
     return [slice(int(part[0]), int(part[-1]) + 1) for part in parts]
 
 
-def _taken(array: Any, key: Any) -> NDArray[Any]:
-    """The pages of a map count as the process's memory until they are given back."""
-    if not isinstance(array, np.memmap):
-        return np.asarray(array[key])
-    part = np.array(array[key])
-    if array.mode == "r" and isinstance(array.base, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+def _taken(array: Any, key: tuple[slice, ...]) -> NDArray[Any]:
+    is_map = isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap)
+    if is_map and array.mode == "r" and hasattr(mmap, "MADV_DONTNEED"):
+        return _copied_from_map(array, key)
+    return np.asarray(array[key])
+
+
+def _copied_from_map(array: Any, key: tuple[slice, ...]) -> NDArray[Any]:
+    """The system maps many pages around each one that is read, and they count as the process's
+    memory until they are given back. So the file is read in stretches."""
+    if not array.flags.c_contiguous:  # Fortran's order
+        whole = np.array(array[key])
         array.base.madvise(mmap.MADV_DONTNEED)
-    return part
+        return whole
+    frames, wanted = range(len(array))[key[0]], np.asarray(array)[key]
+    copy, stride = np.empty_like(wanted), array.nbytes // len(array)
+    size = max(_MAPPED_BYTES // (stride * frames.step), 1)
+    for k in range(0, len(frames), size):
+        copy[k : k + size] = wanted[k : k + size]
+        some = frames[k : k + size]
+        start = max(some.start * stride - _MAPPED_BYTES, 0) // mmap.PAGESIZE * mmap.PAGESIZE
+        stop = (some[-1] + 1) * stride + _MAPPED_BYTES
+        array.base.madvise(mmap.MADV_DONTNEED, start, stop - start)
+    return copy
 
 
 @dataclass

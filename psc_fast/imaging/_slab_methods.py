@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from psc_fast import _core
 from psc_fast.imaging import _fbp, _pipeline
 from psc_fast.imaging._cleaning import Repairs
 from psc_fast.imaging._frames import runs
@@ -25,9 +26,10 @@ from psc_fast.imaging._volume_files import Slab
 OnStep = Callable[[float], bool]  # takes the share of the slab that is done; true stops the work
 
 _FLOAT = 4  # bytes
-_BYTES_PER_REPAIRED_RAY = 100  # of one row
-_BYTES_PER_FILTERED_RAY = 96
-_BATCH_RAYS = 2**20  # of the views that FDK takes at once
+_BYTES_PER_REPAIRED_RAY = 48  # of one row for each thread
+_BYTES_PER_FILTERED_RAY = 16  # on a detector that reaches the corners, by rows and by columns
+_FOURIER_BYTES_PER_RAY, _FOURIER_BYTES_PER_PIXEL = 24, 24  # of one slice
+_BATCH_VIEWS = 16  # that the backprojection adds in one pass over the volume
 _FDK_VOXELS = 2**28  # a thicker slab saves next to no filtering
 _FDK_THINNEST = 16  # slices; with fewer, filtering their rows again costs more than a scratch file
 
@@ -79,7 +81,7 @@ class Fit(Method):
 
     def __init__(self, source: ScanSource, choices: Choices, team: Team) -> None:
         is_cone = isinstance(source.geometry, ConeBeam)
-        self.is_shared = is_cone and choices.is_fit and 1 < team.size <= source.views
+        self.is_shared = is_cone and choices.is_fit and team.size > 1
         self.thickest = source.slices if is_cone else self.thickest
         super().__init__(source, replace(choices, comm=team.comm if self.is_shared else None))
         self._team = team
@@ -96,12 +98,11 @@ class Fit(Method):
             data = self._source.read(rows, np.float32)
         if slab.stop == self._source.slices:
             self._source.unpacked.close()
-        left = max((self._choices.memory or 0) - data.nbytes, 1)
-        choices = replace(self._choices, memory=left, on_step=lambda: on_step(0))
-        own = Report()
-        fitted = _pipeline.fit_slab(beam, data, choices, own.repairs)
-        if not self.is_shared or self._team.rank == 0:
-            report.add(replace(own, misfit=fitted.misfit, unfit=fitted.unfit))
+        choices = replace(self._choices, on_step=lambda: on_step(0))
+        repairs = Repairs()
+        fitted = _pipeline.fit_slab(beam, data, choices, repairs)
+        if not self.is_shared or self._team.rank == 0:  # each has the figures of all
+            report.add(Report(repairs, fitted.misfit, fitted.unfit))
         return slab.start + fitted.slices.start, fitted.image
 
 
@@ -114,8 +115,11 @@ class Fbp(Method):
 
     def needs(self, slab: range) -> int:
         beam, rows = self._geometry(slab)
-        filtering = _BYTES_PER_FILTERED_RAY * self._rays(len(rows))
-        work = max(self._repairing_bytes(len(rows)), filtering + 2 * _FLOAT * beam.shape[1])
+        by_views = _BYTES_PER_FILTERED_RAY * self._rays(len(rows))
+        by_slices = _FOURIER_BYTES_PER_RAY * self._rays(1)
+        by_slices += _FOURIER_BYTES_PER_PIXEL * math.prod(beam.image_shape[1:])
+        adding = _FLOAT * beam.shape[1] + max(by_views, by_slices)
+        work = max(self._repairing_bytes(len(rows)), adding)
         return _FLOAT * self._rays(len(rows)) + work
 
     def run(self, slab: range, report: Report, on_step: OnStep) -> tuple[int, Slab]:
@@ -131,7 +135,8 @@ class Fbp(Method):
         return data
 
     def _repairing_bytes(self, rows: int) -> int:
-        return max(self._source.reading_bytes(rows), _BYTES_PER_REPAIRED_RAY * self._rays(1))
+        workers = min(self._choices.options.get("threads") or _core.config()["threads"], rows)
+        return max(self._source.reading_bytes(rows), _BYTES_PER_REPAIRED_RAY * self._rays(workers))
 
     def _add_views(self, beam: Beam, first: int, views: Any, image: Slab) -> None:
         threads = self._choices.options.get("threads")
@@ -142,10 +147,12 @@ class Fdk(Fbp):
     """The repairs need a row from all views, and the backprojection a view with many rows. So the
     repaired rows wait in a ring, where the next slab finds those that it shares with this one."""
 
-    def __init__(self, source: ScanSource, choices: Choices, window: str, *, spills: bool) -> None:
+    def __init__(
+        self, source: ScanSource, choices: Choices, window: str, memory: int, *, spills: bool
+    ) -> None:
         """If it `spills`, the ring is a scratch file."""
         super().__init__(source, choices, window)
-        self._spills = spills
+        self._memory, self._spills = memory, spills
         self.thinnest = 1 if spills else _FDK_THINNEST
         self.thickest = max(
             _FDK_VOXELS // math.prod(source.geometry.image_shape[1:]), self.thinnest
@@ -157,8 +164,7 @@ class Fdk(Fbp):
         beam, rows = self._geometry(slab)
         part = min(self._source.part_rows, len(rows))
         filling = _FLOAT * self._rays(part) + self._repairing_bytes(part)
-        batch = self._batch(rows) * len(rows) * beam.cells
-        adding = _FLOAT * beam.shape[1] + (2 * _FLOAT + _BYTES_PER_FILTERED_RAY) * batch
+        adding = _FLOAT * beam.shape[1] + self._batch(rows) * self._view_bytes(rows)
         return _FLOAT * self._rays(len(rows)) * (not self._spills) + max(filling, adding)
 
     def prepare(self, slabs: Sequence[range], files: ExitStack) -> None:
@@ -187,9 +193,13 @@ class Fdk(Fbp):
         return slab.start, image
 
     def _batch(self, rows: range) -> int:
-        """Views. Their scratch takes at most a quarter of the memory."""
-        rays = min(_BATCH_RAYS, (self._choices.memory or 0) // (4 * _BYTES_PER_FILTERED_RAY))
-        return min(max(rays // (len(rows) * self._source.cells), 1), self._source.views)
+        """Views. They take at most a quarter of the memory."""
+        affordable = self._memory // (4 * self._view_bytes(rows))
+        return max(min(_BATCH_VIEWS, affordable, self._source.views), 1)
+
+    def _view_bytes(self, rows: range) -> int:
+        """As it comes from the ring, in one piece, and filtered."""
+        return (2 * _FLOAT + _BYTES_PER_FILTERED_RAY) * len(rows) * self._source.cells
 
     def _new_rows(self, rows: range) -> list[range]:
         """Those that the ring lacks, in parts."""

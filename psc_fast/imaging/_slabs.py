@@ -16,6 +16,8 @@ from psc_fast.imaging._volume_files import Slab
 
 Progress = Callable[[int, int], object]
 
+_MARGIN = 1.1  # for huge pages, and for what the allocator keeps of freed arrays
+
 
 class Job:
     """The `wanted` slices, by the first of `methods` that the memory allows."""
@@ -25,12 +27,13 @@ class Job:
     ) -> None:
         self._source, self._wanted, self._team = source, wanted, team
         self._failure: BaseException | None = None
-        for self.method in methods:
-            self.slabs = self._cut(memory - source.unpacked.most_bytes)
+        for method in methods:
+            self.method = method
+            self.slabs = self._cut(memory)
             if self.slabs:
                 return
         size = " x ".join(map(str, source.geometry.image_shape[-2:]))
-        needed = self._needs(self._slabs_of(1)) + source.unpacked.most_bytes
+        needed = self.needs(self._slabs_of(1))
         raise ValueError(
             f"one slice of {size} from {source.views:,} views needs {gigabytes(needed)}, and "
             f"there are {gigabytes(memory)}; use binning, or image_shape with pixel_size"
@@ -44,7 +47,7 @@ class Job:
     def _cut(self, memory: int) -> list[range]:
         """The thickest slabs that fit, if any do."""
         size = min(math.ceil(len(self._wanted) / self._width), self.method.thickest)
-        while self._needs(slabs := self._slabs_of(size)) > memory:
+        while self.needs(slabs := self._slabs_of(size)) > memory:
             if size <= self.method.thinnest:
                 return []
             size = max(size * 3 // 4, self.method.thinnest)
@@ -53,11 +56,12 @@ class Job:
     def _slabs_of(self, size: int) -> list[range]:
         return [self._wanted[k : k + size] for k in range(0, len(self._wanted), size)]
 
-    def _needs(self, slabs: list[range]) -> int:
-        """A cone's slabs differ: the outer ones are longest, and others may see more rows."""
+    def needs(self, slabs: list[range]) -> int:
+        """Bytes. A cone's slabs differ: the outer ones are longest, and others see more rows."""
         most_rows = max(slabs, key=lambda slab: len(self._source.slab(slab.start, slab.stop)[1]))
         outer = [slabs[0], *slabs[-2:]] if self._source.is_cone else []
-        return max(map(self.method.needs, {most_rows, *outer}))
+        work = max(map(self.method.needs, {most_rows, *outer}))
+        return int(_MARGIN * work) + self._source.unpacked.most_bytes
 
     def prepare(self, files: ExitStack) -> None:
         if own := self.slabs[self._team.rank % self._width :: self._width]:
@@ -90,8 +94,10 @@ class Job:
         made = 0, np.empty((0, *self._source.geometry.image_shape[-2:]), np.float32)
         with self._team.together():
             on_step(0)
-            if own < len(turn):
-                made = self.method.run(turn[own], report, on_step)
+            try:
+                made = self.method.run(turn[own], report, on_step) if own < len(turn) else made
+            except KeyboardInterrupt as stop:  # also how a fit ends when `on_step` asks for it
+                self._failure = self._failure or stop
             on_step(1)
             if self._failure is not None:
                 raise self._failure

@@ -8,7 +8,7 @@ import platform
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -101,7 +101,8 @@ def reconstruct_file(
     shared_threads = team.default_threads()
     with team.together():
         window = _window(method, window)
-        choices = _choices(total_variation, nonnegative, clean, memory, max_iter)
+        choices = _choices(total_variation, nonnegative, clean, max_iter)
+        limit = None if memory is None else math.ceil(_inputs.positive("memory", memory))
         if count := thread_count(threads) or shared_threads:
             choices.options["threads"] = count
         _check_functions(progress=progress, on_note=on_note)
@@ -110,8 +111,8 @@ def reconstruct_file(
             inputs = (path, options.get("flats"), options.get("darks"))
             _volume_files.check_output(target, inputs)
     with ExitStack() as files:
-        run = _Run(team, target, on_note)
-        run.open(path, options, choices, files)
+        run = _Run(team, target, limit, on_note)
+        run.open(path, options, files)
         run.plan(choices, window, files)
         return run.finish(progress, has_misfit=window is None)
 
@@ -120,14 +121,18 @@ class _Run:
     """The stages of one call. Each method is collective."""
 
     def __init__(
-        self, team: Team, output: Path | None, on_note: Callable[[str], object] | None
+        self,
+        team: Team,
+        output: Path | None,
+        limit: int | None,
+        on_note: Callable[[str], object] | None,
     ) -> None:
-        self._team, self._output, self._on_note = team, output, on_note
+        self._team, self._output, self._limit, self._on_note = team, output, limit, on_note
         self._notes: list[str] = []
         self._is_sound = True
 
-    def open(self, path: Any, options: ScanOptions, choices: Choices, files: ExitStack) -> None:
-        memory, folder = self._memory(choices), self._output and self._output.parent
+    def open(self, path: Any, options: ScanOptions, files: ExitStack) -> None:
+        memory, folder = self._memory(), self._output and self._output.parent
         reads_all = self._output is not None and self._team.size == 1
         with self._team.together():
             source = ScanSource(path, files, options, memory, folder, reads_all=reads_all)
@@ -138,11 +143,11 @@ class _Run:
             raise ValueError(f"{path} is not the same scan on all ranks")
 
     def plan(self, choices: Choices, window: str | None, files: ExitStack) -> None:
-        source, memory = self._source, self._memory(choices)  # a mapped scan takes address space
+        source, memory = self._source, self._memory()  # a mapped scan takes address space
         wanted = range(source.slices)
         wanted = wanted if self._output is not None else wanted[len(wanted) // 2 :][:1]
         with self._team.together():
-            methods = self._methods(replace(choices, memory=memory), window)
+            methods = self._methods(choices, window, memory)
             self._job = Job(source, wanted, methods, memory, self._team)
             if self._output is not None and self._team.rank == 0:
                 _volume_files.check_room(self._output, self._shape)
@@ -158,7 +163,10 @@ class _Run:
         report, middle = self._write(progress)
         with self._team.together():
             self._note([*source.notes, *report.repairs.notes()])
-            self._warn(_diagnosis.wrong_arc(source.probe, source.geometry.angles, report.misfit))
+            if has_misfit:
+                self._warn(
+                    _diagnosis.wrong_arc(source.probe, source.geometry.angles, report.misfit)
+                )
             if report.unfit:
                 unfit = f"{report.unfit} of {source.slices} slices do not fit their data"
                 self._warn(f"{unfit}; check the angles, the axis and the distances")
@@ -166,18 +174,18 @@ class _Run:
         notes = tuple(self._notes)
         return Volume(self._shape, middle, source.geometry, self._is_sound, misfit, notes)
 
-    def _memory(self, choices: Choices) -> int:
+    def _memory(self) -> int:
         """The same on all ranks."""
         share = memory_share(platform.node(), self._team.collect)
-        return min(self._team.collect(choices.memory or int(_USABLE * share)))
+        return min(self._team.collect(self._limit or int(_USABLE * share)))
 
-    def _methods(self, choices: Choices, window: str | None) -> list[Method]:
+    def _methods(self, choices: Choices, window: str | None, memory: int) -> list[Method]:
         source = self._source
         if window is None:
             return [Fit(source, choices, self._team)]
         if not source.is_cone:
             return [Fbp(source, choices, window)]
-        return [Fdk(source, choices, window, spills=s) for s in (False, True)]
+        return [Fdk(source, choices, window, memory, spills=s) for s in (False, True)]
 
     def _overlap(self, wanted: range, memory: int) -> list[str]:
         """A note on a cone's fit that had to be cut."""
@@ -185,7 +193,7 @@ class _Run:
         is_own_choice = not method.is_shared and count <= self._team.size
         if not (isinstance(method, Fit) and self._source.is_cone) or count == 1 or is_own_choice:
             return []
-        needed = gigabytes(method.needs(wanted) + self._source.unpacked.most_bytes)
+        needed = gigabytes(self._job.needs([wanted]))
         return [
             f"the whole volume needs {needed} a process, and there are {gigabytes(memory)}, so it "
             f"is fitted in {count} overlapping slabs; more memory or MPI ranks would be quicker"
@@ -235,9 +243,7 @@ def _window(method: Any, window: Any) -> str | None:
     return None
 
 
-def _choices(
-    total_variation: Any, nonnegative: Any, clean: Any, memory: Any, max_iter: Any
-) -> Choices:
+def _choices(total_variation: Any, nonnegative: Any, clean: Any, max_iter: Any) -> Choices:
     weight = _weight(total_variation)
     return Choices(
         band=1.0,
@@ -246,7 +252,6 @@ def _choices(
         weight=weight,
         clean=_inputs.flag("clean", clean),
         options={} if max_iter is None else {"max_iter": _inputs.count("max_iter", max_iter, 0)},
-        memory=None if memory is None else math.ceil(_inputs.positive("memory", memory)),
     )
 
 
