@@ -33,7 +33,6 @@ class Choices:
     clean: bool
     options: dict[str, Any]
     comm: Any = None
-    memory: int | None = None  # in bytes, for the slabs of a file
     on_step: Callable[[], object] | None = None  # called often; true interrupts the run
 
     @property

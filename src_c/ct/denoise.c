@@ -1,6 +1,7 @@
 /* Chambolle and Pock's method, in the form for a problem that is strongly convex on both sides. */
 #include "ct/denoise.h"
 
+#include "ct/wide.h"
 #include "support/parallel.h"
 
 enum { BAND_VOXELS = 1 << 14 };
@@ -106,7 +107,7 @@ PSC_INLINE void raise_fluxes(stencil x, int16_t *restrict along, int16_t *restri
     }
 }
 
-static double step_flux(const sweep *s, int64_t line) {
+PSC_INLINE double step_flux(const sweep *s, int64_t line) {
     int16_t *const *flux = s->denoiser->flux;
     int64_t width = s->denoiser->part->geometry.width, first = line * width;
     int16_t *along = flux[0] + first, *down = flux[1] + first,
@@ -158,7 +159,7 @@ PSC_INLINE void move_pixels(const sweep *s, outflow f, const float *restrict tar
     }
 }
 
-static double step_image(const sweep *s, int64_t line) {
+PSC_INLINE double step_image(const sweep *s, int64_t line) {
     int64_t width = s->denoiser->part->geometry.width, first = line * width;
     const psc_denoising *p = &s->problem;
     outflow f = outflow_of(s->denoiser, line);
@@ -166,6 +167,14 @@ static double step_image(const sweep *s, int64_t line) {
     move_pixels(s, f, p->target + first, p->x + first, p->spare + first, (psc_interval){1, width},
                 1);
     return 0;
+}
+
+PSC_WIDE double step_flux_wide(const sweep *s, int64_t line) {
+    return step_flux(s, line);
+}
+
+PSC_WIDE double step_image_wide(const sweep *s, int64_t line) {
+    return step_image(s, line);
 }
 
 PSC_INLINE float smooth_length(stencil x, int64_t i, int right, float smoothing) {
@@ -207,11 +216,20 @@ static void run_sweep(const sweep *s) {
 void psc_denoise(const psc_denoiser *d, psc_denoising p, psc_control *control) {
     float rate = fminf(sqrtf(p.smoothing / p.strength / (d->flux[2] ? 3 : 2)), 2),
           keep = 2 / (2 + rate);
-    sweep flux = {d, step_flux, p.spare, p, keep / FULL_FLUX, (1 - keep) / p.smoothing};
-    sweep image = {d, step_image, NULL, p, keep, 1 - keep, 1 / (1 + rate)};
+    sweep flux = {d,
+                  psc_is_wide() ? step_flux_wide : step_flux,
+                  p.spare,
+                  p,
+                  keep / FULL_FLUX,
+                  (1 - keep) / p.smoothing};
+    sweep image = {
+        d, psc_is_wide() ? step_image_wide : step_image, NULL, p, keep, 1 - keep, 1 / (1 + rate)};
     int steps = (int)ceil(PSC_CT_DENOISING / rate);
-    run_sweep(&(sweep){d, step_image, NULL, p, 0, 1, 0});
-    for (int step = 0; step < steps && (psc_poll(control), psc_agree(control)); step++) {
+    run_sweep(&(sweep){d, image.work, NULL, p, 0, 1, 0});
+    for (int step = 0; step < steps; step++) {
+        psc_poll(control);
+        if (!psc_agree(control))
+            return;
         share_first_slices(d, p.spare, control);
         run_sweep(&flux);
         share_last_fluxes(d, control);

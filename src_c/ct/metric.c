@@ -1,5 +1,6 @@
 #include "ct/metric.h"
 
+#include "ct/wide.h"
 #include "projectors/geometry.h"
 
 enum { KERNELS = PSC_KERNELS_OF_METRIC, LANES = PSC_METRIC_LANES };
@@ -77,7 +78,8 @@ static psc_line_metric metric_of_view(const census *c, const spectrum *s, double
 }
 
 psc_ray_metric psc_take_ray_metric(const psc_geometry *g, psc_orbit orbit, psc_arena *arena) {
-    psc_ray_metric metric = {.views = psc_take(arena, g->views, sizeof *metric.views)};
+    psc_ray_metric metric = {.views = psc_take(arena, g->views, sizeof *metric.views),
+                             .is_wide = psc_is_wide()};
     double *sums = psc_take_doubles(arena, g->views + 1);
     census c = {orbit, sums, (double)psc_max_count(g->height, g->width) / 2 * psc_divergence(g)};
     spectrum s = spectrum_of(g, c.fan);
@@ -103,14 +105,15 @@ typedef struct filter {
 
 #define UNROLLED PSC_PRAGMA(GCC unroll 4)
 
-static void filter_cell(filter *restrict f, psc_metric_cell *restrict cell) {
+PSC_INLINE void filter_cell(filter *restrict f, psc_metric_cell *restrict cell) {
     for (int lane = 0; lane < LANES; lane++) {
         float shared[KERNELS], variance = f->diagonal[lane] + cell->extra[lane];
         float surprise = cell->given[lane];
         UNROLLED for (int i = 0; i < KERNELS; i++) {
             shared[i] = f->covariance[i][0][lane];
-            UNROLLED for (int j = 1; j < KERNELS; j++) shared[i] +=
-                j < i ? f->covariance[i][j][lane] : f->covariance[j][i][lane];
+            UNROLLED for (int j = 1; j < KERNELS; j++) {
+                shared[i] += j < i ? f->covariance[i][j][lane] : f->covariance[j][i][lane];
+            }
             variance += shared[i];
             surprise -= f->mean[i][lane];
         }
@@ -128,30 +131,41 @@ static void filter_cell(filter *restrict f, psc_metric_cell *restrict cell) {
     }
 }
 
-static void smooth_cell(filter *restrict f, psc_metric_cell *restrict cell) {
+PSC_INLINE void smooth_cell(filter *restrict f, psc_metric_cell *restrict cell) {
     for (int lane = 0; lane < LANES; lane++) {
         float found = cell->found[lane];
-        UNROLLED for (int i = 0; i < KERNELS; i++) found -= cell->gains[i][lane] * f->mean[i][lane];
-        UNROLLED for (int i = 0; i < KERNELS; i++) f->mean[i][lane] =
-            psc_flushed(f->decays[i] * (f->mean[i][lane] + found));
+        UNROLLED for (int i = 0; i < KERNELS; i++) {
+            found -= cell->gains[i][lane] * f->mean[i][lane];
+        }
+        UNROLLED for (int i = 0; i < KERNELS; i++) {
+            f->mean[i][lane] = psc_flushed(f->decays[i] * (f->mean[i][lane] + found));
+        }
         cell->found[lane] = found;
     }
 }
 
-void psc_solve_lines(const float *decays, const psc_line_metric *lines, psc_metric_cell *cells,
-                     int64_t count) {
+PSC_INLINE void solve(filter *f, psc_metric_cell *cells, int64_t count) {
+    for (int64_t i = 0; i < count; i++)
+        filter_cell(f, cells + i);
+    memset(f->mean, 0, sizeof f->mean);
+    for (int64_t i = count - 1; i >= 0; i--)
+        smooth_cell(f, cells + i);
+}
+
+PSC_WIDE void solve_wide(filter *f, psc_metric_cell *cells, int64_t count) {
+    solve(f, cells, count);
+}
+
+void psc_solve_lines(const psc_ray_metric *metric, const psc_line_metric *lines,
+                     psc_metric_cell *cells, int64_t count) {
     filter f = {{0}};
-    memcpy(f.decays, decays, sizeof f.decays);
+    memcpy(f.decays, metric->decays, sizeof f.decays);
     for (int lane = 0; lane < LANES; lane++) {
         f.diagonal[lane] = lines[lane].diagonal;
         for (int k = 0; k < KERNELS; k++) {
             f.covariance[k][k][lane] = lines[lane].heights[k];
-            f.inflow[k][lane] = lines[lane].heights[k] * (1 - decays[k] * decays[k]);
+            f.inflow[k][lane] = lines[lane].heights[k] * (1 - f.decays[k] * f.decays[k]);
         }
     }
-    for (int64_t i = 0; i < count; i++)
-        filter_cell(&f, cells + i);
-    memset(f.mean, 0, sizeof f.mean);
-    for (int64_t i = count - 1; i >= 0; i--)
-        smooth_cell(&f, cells + i);
+    (metric->is_wide ? solve_wide : solve)(&f, cells, count);
 }

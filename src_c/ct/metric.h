@@ -21,6 +21,7 @@ typedef struct psc_line_metric {
 typedef struct psc_ray_metric {
     float decays[PSC_KERNELS_OF_METRIC];
     psc_line_metric *views;
+    bool is_wide;
 } psc_ray_metric;
 
 /* The geometry is in units of a pixel. Leaves the metric unfinished if the arena fails. */
@@ -33,8 +34,8 @@ typedef struct psc_metric_cell {
 } psc_metric_cell;
 
 /* Solves (T + diag(extra)) found = given, with the T of lines[lane]. */
-void psc_solve_lines(const float *decays, const psc_line_metric *lines, psc_metric_cell *cells,
-                     int64_t count);
+void psc_solve_lines(const psc_ray_metric *metric, const psc_line_metric *lines,
+                     psc_metric_cell *cells, int64_t count);
 
 /* Values that fade away become 0, and never subnormal, which is slow. Near 1 nothing changes. */
 static inline float psc_flushed(float value) {

@@ -73,9 +73,11 @@ static void set_noise(state *s, double noise) {
 
 static psc_pull_step pull_step(const state *s) {
     int64_t pass = s->figures.passes;
-    double knee = pass < PSC_CT_ROUGH_PASSES ? PSC_CT_ROUGH_KNEE : PSC_CT_KNEE;
+    double knee = pass <= PSC_CT_ROUGH_PASSES
+                      ? PSC_CT_ROUGH_KNEE * psc_max(s->figures.noise, s->rays.usual)
+                      : PSC_CT_KNEE * s->figures.noise;
     return (psc_pull_step){(float)(image_step(s) * s->caution),
-                           (float)(knee * psc_max(s->figures.noise, s->rays.usual)),
+                           (float)knee,
                            (float)s->figures.noise,
                            3 * (float)s->fit->noise,
                            relaxation_of(pass - 1),
@@ -142,8 +144,9 @@ static void check_metric(state *s, double pulled) {
 /* After the rough passes the noise rises to the usual residual, and from then on it only falls, so
  * that the sum comes to rest. Returns whether it has changed by little. */
 static bool follow_residual(state *s) {
-    double before = s->figures.noise,
-           usual = psc_max(s->fit->noise, PSC_CT_UNSEEN_NOISE * s->rays.usual);
+    double before = s->figures.noise, first = s->fit->noise;
+    double usual =
+        first + PSC_CT_UNSEEN_ERROR * psc_max(s->rays.usual - PSC_CT_SEEN_NOISE * first, 0);
     if (s->figures.passes >= PSC_CT_ROUGH_PASSES)
         set_noise(s, s->figures.passes == PSC_CT_ROUGH_PASSES ? usual : psc_min(usual, before));
     return fabs(s->figures.noise / before - 1) < PSC_CT_STEADY_NOISE;

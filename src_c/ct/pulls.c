@@ -119,7 +119,7 @@ static void move_group(const run *r, psc_interval group, psc_metric_cell *cells,
         metrics[lane] = metric_of_line(r, psc_min_count(group.first + lane, group.last - 1));
     for (int64_t index = group.first; index < group.last; index++)
         pose_line(line_of(r, index, cells), r->cells, r->step);
-    psc_solve_lines(r->pulls->metric.decays, metrics, cells, r->cells);
+    psc_solve_lines(&r->pulls->metric, metrics, cells, r->cells);
     for (int64_t index = group.first; index < group.last; index++) {
         double energy = move_line(line_of(r, index, cells), r->cells, r->step.relaxation);
         totals->sum[ENERGY] += is_own(r, index) ? energy : 0;
