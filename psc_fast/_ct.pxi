@@ -279,7 +279,8 @@ def ct_call(str step, dict geometry_fields, dict fields):
     if error:
         raise_error(error, result.message)
     if step == "fitted_grid":
-        return {"extents": (grid.slices, grid.height, grid.width), "center_slice": grid.center_slice}
+        extents = grid.slices, grid.height, grid.width
+        return {"extents": extents, "center_slice": grid.center_slice}
     return ct_figures(&result)
 
 
@@ -330,7 +331,8 @@ def unwind(angles):
     cdef int64_t k
     for k in range(unwound.orbit.count):
         turned[k], order[k] = unwound.orbit.stops[k].angle, unwound.orbit.stops[k].view
-    return np.asarray(turned), np.asarray(order), psc_typical_step(unwound.orbit, psc_room(&room[0]))
+    step = psc_typical_step(unwound.orbit, psc_room(&room[0]))
+    return np.asarray(turned), np.asarray(order), step
 
 
 cdef class Sinogram:

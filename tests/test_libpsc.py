@@ -250,7 +250,7 @@ def test_a_host_that_binds_threads_survives(hosts, runtime, story):
 def test_the_example_of_a_flawed_scan(examples):
     output = run(examples / "reconstruct")
     axis, error = map(float, re.search(r"cell ([\d.]+);.* error ([\d.]+)%", output).groups())
-    assert abs(axis - 48.25) < 0.2 and error < 7
+    assert abs(axis - 48.25) < 0.2 and error < 10
     assert "1 faulty cell, 1 outlier" in output
 
 

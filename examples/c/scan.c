@@ -2,7 +2,6 @@
 
 #include <math.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #define PI 3.14159265358979323846
@@ -93,8 +92,11 @@ void draw_slice(double height, double *image) {
 }
 
 /* Nearly normal, with a deviation of 1. */
-static double random_error(void) {
-    return 2.0 * ((double)rand() + rand() + rand()) / RAND_MAX - 3;
+static double random_error(uint32_t *state) {
+    double sum = 0;
+    for (int k = 0; k < 3; k++)
+        sum += (*state = *state * 1664525 + 1013904223) * 0x1p-32;
+    return 2 * sum - 3;
 }
 
 /* Points on a grid FINE times finer than the pixels each add to their pixel and to one cell a view.
@@ -113,16 +115,17 @@ static void sample_body(const double *angles, double axis, double *truth, double
 }
 
 void measure_with_flaws(double *truth, double *angles, double *sinogram) {
+    uint32_t state = 1;
     memset(truth, 0, PIXELS * sizeof *truth);
     memset(sinogram, 0, VIEWS * DETECTORS * sizeof *sinogram);
     for (int view = 0; view < VIEWS; view++)
         angles[view] = PI * view / VIEWS;
     sample_body(angles, 48.25, truth, sinogram);
     for (int cell = 0; cell < DETECTORS; cell++) {
-        double gain = 0.2 * random_error();
+        double gain = 0.2 * random_error(&state);
         for (int view = 0; view < VIEWS; view++) {
             double *ray = sinogram + view * DETECTORS + cell;
-            *ray = cell == 35 ? 0 : *ray + 1 + gain + 0.15 * random_error();
+            *ray = cell == 35 ? 0 : *ray + 1 + gain + 0.15 * random_error(&state);
         }
     }
     sinogram[7 * DETECTORS + 60] = 150;

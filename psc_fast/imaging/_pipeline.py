@@ -94,7 +94,7 @@ def fit_slab(beam: Beam, data: Any, choices: Choices, repairs: Repairs) -> Fitte
 
 def memory_needed(beam: Beam, probe: Array, choices: Choices, ranks: int = 1) -> int:
     """The bytes that `fit_slab` takes on each rank, for a scan that `probe` summarises."""
-    plane = _grids.in_plane(beam)
+    plane: Beam = _grids.in_plane(beam)
     plane = _grids.fitted(plane, {"sinogram": probe}) if choices.clean else plane
     slices = beam.image_shape[:1] if isinstance(beam, ConeBeam) else ()
     grid = beam._replace(image_shape=(*slices, *plane.image_shape))
@@ -119,7 +119,7 @@ def _noise_fields(noise: Noise, data: Floats) -> Fields:
 def _option_fields(beam: Beam, choices: Choices, dtype: Any) -> Fields:
     converted = _options.convert(choices.options | {"domain": choices.domain}, beam.shape)
     given = {name: value for part in converted.values() for name, value in part.items()}
-    fields = {"lower": -math.inf, "clean": choices.clean, "weight": choices.weight or 0.0}
+    fields: Fields = {"lower": -math.inf, "clean": choices.clean, "weight": choices.weight or 0.0}
     fields |= {theirs: given[name] for name, theirs in _CORE_NAMES.items() if name in given}
     if "x0" in given:
         fields["start"] = np.ascontiguousarray(given["x0"], dtype)
@@ -133,7 +133,7 @@ def _fit(beam: Beam, arrays: Fields, choices: Choices, repairs: Repairs) -> dict
     fields = {"threads": ranks.default_threads() or 0} | arrays | ranks.fields()
     with ranks.together():
         fields |= _option_fields(beam, choices, arrays["sinogram"].dtype)
-    show_bar = fields.get("progress", False) and ranks.is_first
+    show_bar = bool(fields.get("progress")) and ranks.is_first
     with ranks.together(), closing(_Passes(fields, show_bar)) as passes:
         done = _cleaning.call("reconstruct", beam, fields | {"observer": passes}, repairs)
         if "bytes" in done:

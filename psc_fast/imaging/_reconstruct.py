@@ -65,7 +65,8 @@ def reconstruct(
         that is wider than the image. `notes` tell what was done.
     options
         Those of `psc_fast.fit` or `solve`, but for the bounds. They override what is chosen here.
-        With a `method`, the data are taken as they are. `comm` needs a cone beam.
+        With a `method`, the data are taken as they are, and a note says so.
+        `comm` needs a cone beam.
 
     Data that look wrong, such as raw counts or angles in degrees, get a RuntimeWarning.
     """
