@@ -26,6 +26,7 @@ class Job:
         self, source: ScanSource, wanted: range, methods: Sequence[Method], memory: int, team: Team
     ) -> None:
         self._source, self._wanted, self._team = source, wanted, team
+        self._methods = methods
         self._failure: BaseException | None = None
         for method in methods:
             self.method = method
@@ -62,6 +63,13 @@ class Job:
         outer = [slabs[0], *slabs[-2:]] if self._source.is_cone else []
         work = max(map(self.method.needs, {most_rows, *outer}))
         return int(_MARGIN * work) + self._source.unpacked.most_bytes
+
+    def agree(self) -> None:
+        """Collective. A rank with more threads needs more memory, and all must cut alike."""
+        cuts = self._team.collect((self._methods.index(self.method), len(self.slabs[0])))
+        last = max(index for index, _ in cuts)
+        self.method = self._methods[last]
+        self.slabs = self._slabs_of(min(size for index, size in cuts if index == last))
 
     def prepare(self, files: ExitStack) -> None:
         if own := self.slabs[self._team.rank % self._width :: self._width]:

@@ -151,8 +151,7 @@ class _Run:
             self._job = Job(source, wanted, methods, memory, self._team)
             if self._output is not None and self._team.rank == 0:
                 _volume_files.check_room(self._output, self._shape)
-        if len(set(self._team.collect(tuple(self._job.slabs)))) > 1:
-            raise ValueError(f"{source.path} is not the same scan on all ranks")
+        self._job.agree()
         with self._team.together():
             self._job.prepare(files)
             self._note([*source.notes, *self._overlap(wanted, memory)])
@@ -164,9 +163,8 @@ class _Run:
         with self._team.together():
             self._note([*source.notes, *report.repairs.notes()])
             if has_misfit:
-                self._warn(
-                    _diagnosis.wrong_arc(source.probe, source.geometry.angles, report.misfit)
-                )
+                angles = source.geometry.angles
+                self._warn(_diagnosis.wrong_arc(source.probe, angles, report.misfit))
             if report.unfit:
                 unfit = f"{report.unfit} of {source.slices} slices do not fit their data"
                 self._warn(f"{unfit}; check the angles, the axis and the distances")
@@ -190,8 +188,8 @@ class _Run:
     def _overlap(self, wanted: range, memory: int) -> list[str]:
         """A note on a cone's fit that had to be cut."""
         method, count = self._job.method, len(self._job.slabs)
-        is_own_choice = not method.is_shared and count <= self._team.size
-        if not (isinstance(method, Fit) and self._source.is_cone) or count == 1 or is_own_choice:
+        is_one_a_rank = not method.is_shared and count <= self._team.size
+        if not (isinstance(method, Fit) and self._source.is_cone) or count == 1 or is_one_a_rank:
             return []
         needed = gigabytes(self._job.needs([wanted]))
         return [
@@ -208,10 +206,8 @@ class _Run:
             append(image)
             middle = image.copy() if number == self._source.slices // 2 else middle
 
-        path, pixel_size = (
-            None if self._team.rank else self._output,
-            self._source.geometry.pixel_size,
-        )
+        path = None if self._team.rank else self._output
+        pixel_size = self._source.geometry.pixel_size
         with ExitStack() as stack:
             with self._team.together():
                 append = stack.enter_context(_volume_files.writing(path, self._shape, pixel_size))
