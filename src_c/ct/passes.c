@@ -113,7 +113,8 @@ static bool visit_rays(state *s, psc_pull_step step) {
 }
 
 /* Relaxes the anchor and the slope, and aims the denoiser. Sums the squares of the image's last
- * move, and of the change. */
+ * move, of the change, and of the change that pixels feel. Those at a bound feel none, though
+ * measured rays may press them there ever harder. */
 static void aim(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const state *s = context;
     const float *restrict x = s->fit->x;
@@ -121,16 +122,18 @@ static void aim(const void *context, int64_t begin, int64_t end, psc_totals *tot
     float catch_up = relaxation_of(s->figures.passes - 1),
           relaxation = relaxation_of(s->figures.passes);
     float step = (float)image_step(s), lead = s->figures.passes ? 2 : 1;
-    double moved = 0, changed = 0;
-    PSC_SIMD_SUM(moved, changed)
+    float lower = s->fit->lower, upper = s->fit->upper;
+    double moved = 0, changed = 0, felt = 0;
+    PSC_SIMD_SUM(moved, changed, felt)
     for (int64_t i = begin; i < end; i++) {
         float move = x[i] - anchor[i], pull = change[i];
         anchor[i] = psc_flushed(anchor[i] + catch_up * move);
         change[i] = anchor[i] - step * (slope[i] + lead * pull);
         slope[i] += relaxation * pull;
         moved += (double)move * move, changed += (double)pull * pull;
+        felt += (double)pull * pull * ((x[i] > lower) & (x[i] < upper));
     }
-    totals->sum[0] = moved, totals->sum[1] = changed;
+    totals->sum[0] = moved, totals->sum[1] = changed, totals->sum[2] = felt;
 }
 
 /* The method converges if the metric lies above A A^T. A direction in which it does not would grow
@@ -173,9 +176,9 @@ static double passes_to_go(int64_t done) {
 static bool visit_image(state *s) {
     const psc_image_fit *fit = s->fit;
     psc_totals totals = sweep_voxels(s, aim);
-    psc_reduce(s->control, totals.sum, 2, NULL, 0);
+    psc_reduce(s->control, totals.sum, 3, NULL, 0);
     double step = image_step(s), moved = totals.sum[0] / step, pulled = totals.sum[1] * step;
-    double gap = passes_to_go(s->figures.passes) * (moved + pulled);
+    double gap = passes_to_go(s->figures.passes) * (moved + totals.sum[2] * step);
     bool is_steady = follow_residual(s);
     check_metric(s, pulled);
     lengthen_step(s, moved, pulled);

@@ -95,10 +95,10 @@ enum { PSC_CT_ROUGH_PASSES = 3 };
 
 /* An image takes up some of the noise, and more of the model's errors. So a usual residual up to
  * the first number times the estimate confirms it, and what is beyond counts the second number
- * times. From 0.9 to 1, and from 1.2 to 1.5, errors move by 4% at most. The noise is steady once a
- * pass changes it by less than the third. */
+ * times. From 1.1 to 1.35 errors move by 4% at most. The noise is steady once a pass changes it by
+ * less than the third. */
 #define PSC_CT_SEEN_NOISE 0.95
-#define PSC_CT_UNSEEN_ERROR 1.35
+#define PSC_CT_UNSEEN_ERROR 1.2
 #define PSC_CT_STEADY_NOISE 0.05
 
 /* The image's step, over the square of a column's norm. From 0.3 to 1 the passes differ by a third.
