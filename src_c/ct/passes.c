@@ -113,8 +113,7 @@ static bool visit_rays(state *s, psc_pull_step step) {
 }
 
 /* Relaxes the anchor and the slope, and aims the denoiser. Sums the squares of the image's last
- * move, of the change, and of the change that pixels feel. Those at a bound feel none, though
- * measured rays may press them there ever harder. */
+ * move, of the change, and of the part of it that is felt by pixels off their bounds. */
 static void aim(const void *context, int64_t begin, int64_t end, psc_totals *totals) {
     const state *s = context;
     const float *restrict x = s->fit->x;
@@ -172,22 +171,33 @@ static double passes_to_go(int64_t done) {
     return PSC_CT_FORECAST * (double)done * psc_max(1, (double)done / PSC_CT_FEW_PASSES);
 }
 
+static bool is_settled(const state *s, double squares) {
+    int64_t done = s->figures.passes;
+    return done >= PSC_CT_ROUGH_PASSES &&
+           passes_to_go(done) * squares <= s->fit->objective_rtol * s->core;
+}
+
+/* Measured rays contradict each other and the bounds, so their pulls have far to go when the image
+ * has all but come to rest. A shorter step for the image is a longer one for them. */
+static void shorten_step(state *s, double unsettled, double pulled) {
+    if (is_settled(s, unsettled) && pulled > PSC_CT_PRESSURE * unsettled)
+        s->step = psc_max(s->step / 2, PSC_CT_SHORTEST_STEP);
+}
+
 /* Moves x. Returns whether the pass before had come near the least sum. */
 static bool visit_image(state *s) {
-    const psc_image_fit *fit = s->fit;
     psc_totals totals = sweep_voxels(s, aim);
     psc_reduce(s->control, totals.sum, 3, NULL, 0);
     double step = image_step(s), moved = totals.sum[0] / step, pulled = totals.sum[1] * step;
-    double gap = passes_to_go(s->figures.passes) * (moved + totals.sum[2] * step);
     bool is_steady = follow_residual(s);
     check_metric(s, pulled);
     lengthen_step(s, moved, pulled);
+    shorten_step(s, moved + totals.sum[2] * step, pulled);
     psc_denoise(&s->denoiser,
-                (psc_denoising){s->change, fit->x, s->spare, (float)(step * s->figures.weight),
-                                smoothing(s), fit->lower, fit->upper},
+                (psc_denoising){s->change, s->fit->x, s->spare, (float)(step * s->figures.weight),
+                                smoothing(s), s->fit->lower, s->fit->upper},
                 s->control);
-    return s->figures.passes >= PSC_CT_ROUGH_PASSES && is_steady &&
-           gap <= fit->objective_rtol * s->core;
+    return is_steady && is_settled(s, moved + pulled);
 }
 
 static bool is_stopped(const state *s) {
@@ -201,9 +211,9 @@ static psc_status run_passes(state *s) {
             return PSC_TIME_LIMIT;
         if (!visit_rays(s, pull_step(s)) || is_stopped(s))
             return PSC_STOPPED;
-        bool is_settled = visit_image(s);
+        bool is_done = visit_image(s);
         s->figures.passes++;
-        if (is_settled)
+        if (is_done)
             return PSC_OPTIMAL;
     }
     return PSC_MAX_ITER;

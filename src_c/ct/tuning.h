@@ -98,12 +98,18 @@ enum { PSC_CT_ROUGH_PASSES = 3 };
  * times. From 1.1 to 1.35 errors move by 4% at most. The noise is steady once a pass changes it by
  * less than the third. */
 #define PSC_CT_SEEN_NOISE 0.95
-#define PSC_CT_UNSEEN_ERROR 1.2
+#define PSC_CT_UNSEEN_ERROR 1.3
 #define PSC_CT_STEADY_NOISE 0.05
 
 /* The image's step, over the square of a column's norm. From 0.3 to 1 the passes differ by a third.
  */
 #define PSC_CT_STEP 0.5
+
+/* It halves, down to the shortest, while the square of the pull is this many times those of all
+ * that moves the image. From 0.008 to 0.03 will do for the shortest. Halving sooner only disturbs a
+ * fit that is about to end. */
+#define PSC_CT_PRESSURE 3.0
+#define PSC_CT_SHORTEST_STEP 0.015
 
 /* In a widened grid the step doubles, once in so many passes and up to the longest, while the
  * square of the image's move is this many times that of the rays' pull. From 3 to 6 times will do.
