@@ -189,9 +189,14 @@ def test_c_gives_the_same_bits_as_python(
         assert output == np.append(result.x, result.penalty).tobytes(), (method, domain)
 
 
+@pytest.fixture(scope="module")
+def reconstruct_file(shared, tmp_path_factory):
+    source = ROOT / "tests" / "embedding" / "reconstruct_file.c"
+    return compiled(source, shared, tmp_path_factory.mktemp("program") / "reconstruct_file")
+
+
 @pytest.mark.parametrize("beam", ["parallel", "fan", "cone"])
-def test_c_gives_the_same_image_as_python(shared, beam, tmp_path):
-    program = compiled(ROOT / "tests" / "embedding" / "reconstruct_file.c", shared, tmp_path / "a")
+def test_c_gives_the_same_image_as_python(reconstruct_file, beam, tmp_path):
     angles, lengths = 0.125 * np.arange(50), {"source_distance": 90, "detector_distance": 0}
     geometry = {
         "parallel": imaging.ParallelBeam(angles, 32, image_shape=(4, 32, 32)),
@@ -203,7 +208,9 @@ def test_c_gives_the_same_image_as_python(shared, beam, tmp_path):
     data[..., 11] = 0
     data.tofile(tmp_path / "sinogram")
     found = imaging.reconstruct(geometry, data, threads=2)
-    output = run(program, ["parallel", "fan", "cone"].index(beam), cwd=tmp_path, text=False)
+    output = run(
+        reconstruct_file, ["parallel", "fan", "cone"].index(beam), cwd=tmp_path, text=False
+    )
     assert "left out dead or faulty cells: 11" in found.notes
     assert output == found.image.astype(np.float32).tobytes()
 

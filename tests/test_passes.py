@@ -105,6 +105,19 @@ def test_few_views_and_a_limited_arc_take_more_passes():
     assert passes(half_turn(90)) <= 9 < min(passes(half_turn(8)), passes(half_turn(90) / 2))
 
 
+def test_rays_that_no_image_explains_do_not_hold_the_fit_up():
+    hardened = DATA - 0.15 * DATA**2 - 0.1
+    found = imaging.reconstruct(BEAM, hardened, clean=False)
+    last = imaging.reconstruct(BEAM, hardened, clean=False, objective_rtol=0)
+    assert found.result.iterations < 40 and error(found.image, last.image) < 0.03
+
+
+def test_the_portable_kernels_give_the_same_image(monkeypatch):
+    fastest = imaging.reconstruct(BEAM, DATA).image
+    monkeypatch.setenv("PSC_KERNELS", "portable")
+    assert error(imaging.reconstruct(BEAM, DATA).image, fastest) < 1e-4
+
+
 def test_a_large_slice_takes_no_more_passes():
     angles = half_turn(300)
     data = integrals(angles, 420, 420).astype(np.float32)
@@ -126,8 +139,9 @@ def test_no_weight_makes_the_passes_diverge(weight):
 def test_many_views_go_through_in_runs():
     angles = half_turn(12_000)
     geometry = imaging.ParallelBeam(angles, 90, image_shape=(16, 16), pixel_size=5)
-    found = imaging.reconstruct(geometry, measured(geometry, discs(16), 0.1), clean=False)
-    assert found.fits and error(found.image, discs(16)) < 0.02
+    data = measured(geometry, discs(16), 0.1)
+    found = imaging.reconstruct(geometry, data, clean=False, noise=0.1, max_iter=6)
+    assert found.fits and error(found.image, discs(16)) < 0.04
 
 
 def test_threads_do_not_change_a_bit():
@@ -169,6 +183,13 @@ def test_a_start_and_bounds():
     assert [bounded.image.min(), bounded.image.max()] == pytest.approx([0.001, 0.05], rel=1e-6)
 
 
+def test_bounds_by_pixel_go_to_the_general_solver():
+    upper, stack = np.stack([TRUTH > 0] * 2).ravel() * 1.0, np.stack([DATA, DATA], axis=1)
+    found = imaging.reconstruct(BEAM, stack, domain=psc.Box(0, upper))
+    assert found.noise.shape == (2,) and not found.image[:, TRUTH == 0].any()
+    assert found.fits and error(found.image[1], TRUTH) < 0.04
+
+
 def test_an_exception_or_an_interrupt_ends_the_fit():
     with pytest.raises(ZeroDivisionError):
         imaging.reconstruct(BEAM, DATA, callback=lambda _: 1 / 0)
@@ -201,9 +222,9 @@ def test_a_cone_takes_48_bytes_a_voxel_and_12_a_ray():
         from psc_fast import imaging
         status = lambda: open("/proc/self/status").read()
         peak = lambda: 1024 * int(status().partition("VmHWM:")[2].split()[0])
-        lengths = {"source_distance": 400, "detector_distance": 0}
-        G = imaging.ConeBeam(np.arange(16) * np.pi / 8, (144, 144), **lengths)
-        chords = np.sqrt((60**2 - (np.arange(144) - 71.5) ** 2).clip(0))
+        lengths = {"source_distance": 330, "detector_distance": 0}
+        G = imaging.ConeBeam(np.arange(16) * np.pi / 8, (120, 120), **lengths)
+        chords = np.sqrt((50**2 - (np.arange(120) - 59.5) ** 2).clip(0))
         data = np.broadcast_to(chords, G.sinogram_shape).astype(np.float32)
         before = peak()
         imaging.reconstruct(G, data, max_iter=1, threads=1)

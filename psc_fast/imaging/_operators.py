@@ -19,7 +19,7 @@ from psc_fast.imaging._geometry import ConeBeam, Floats
 from psc_fast.imaging._grids import Beam
 from psc_fast.imaging._noise import roughness
 from psc_fast.imaging._problem import Choices, Noise
-from psc_fast.imaging._reconstruction import Reconstruction, joined
+from psc_fast.imaging._reconstruction import Reconstruction, joined, one_or_each
 
 _LEAST_PIXELS = 32  # a side, to place a blob to a fraction of a cell
 _BYTES_PER_PIXEL, _BYTES_PER_RAY = 250, 130
@@ -122,7 +122,10 @@ def _solve(
         rays = replace(rays, known_noise=estimate["noise"])
     if (start := choices.options.get("x0")) is None:
         start = fbp(beam, _cleaning.patched(data), window="hann", threads=threads).ravel()
-    return _general_fit.reconstruct(model, rays, choices, start)
+    found = _general_fit.reconstruct(model, rays, choices, start)
+    each = np.ones(1 if isinstance(beam, ConeBeam) else data.shape[1])
+    noises, weights = one_or_each(each * found.noise), one_or_each(each * found.total_variation)
+    return replace(found, noise=noises, total_variation=weights)
 
 
 def _doubt(model: Model, data: Array, found: Reconstruction, is_sinogram: bool) -> str | None:

@@ -4,12 +4,13 @@
 
 /* Statistics. */
 
-/* A median of more values is taken on this many, which puts it within 0.5%. 2^14 to 2^20 will do.
+/* A median of more values is taken on this many, which puts it within about 0.5%. A quarter as many
+ * would double that.
  */
 enum { PSC_CT_SAMPLES = 1 << 16 };
 
 /* Views that give the range of the data; rows that stand for a detector; and views that show which
- * rows see the object. Half or twice as many change only the time. */
+ * rows see the object. They bound the time of estimates that need to be good to a tenth or so. */
 enum { PSC_CT_RANGE_VIEWS = 64, PSC_CT_PROBE_ROWS = 9, PSC_CT_SHADOW_VIEWS = 16 };
 
 /* Below these sizes a cell and its neighbours have no statistics, and nothing is repaired. */
@@ -20,7 +21,8 @@ enum { PSC_CT_LEAST_VIEWS = 6, PSC_CT_LEAST_CELLS = 16 };
 /* Of the data's range: pixels model no object better. It matters only for simulated data. */
 #define PSC_CT_LEAST_NOISE 5e-4
 
-/* A ray passes through the object above this share of the thickest; 0.05 to 0.3 will do. */
+/* A ray passes through the object above this share of the thickest, which is clear of the noise in
+ * air. */
 #define PSC_CT_THICK 0.1
 
 /* Noise that grows with the attenuation is believed from so many rays on, and is kept between these
@@ -66,7 +68,7 @@ enum { PSC_CT_MOST_HOLES = 4 };
 #define PSC_CT_LEAST_OFFSET 2.0
 
 /* Values that are filtered at once, and pixels times views between two looks at the cancel
- * callback. They bound the memory and the wait; a quarter or four times as many are as fast. */
+ * callback. They bound the memory and the wait, and do not change the image beyond rounding. */
 #define PSC_CT_BATCH_VALUES 0x1p22
 #define PSC_CT_BATCH_UPDATES 0x1p30
 
@@ -101,7 +103,8 @@ enum { PSC_CT_ROUGH_PASSES = 3 };
 #define PSC_CT_UNSEEN_ERROR 1.3
 #define PSC_CT_STEADY_NOISE 0.05
 
-/* The image's step, over the square of a column's norm. From 0.3 to 1 the passes differ by a third.
+/* The image's step, over the square of a column's norm. From 0.5 to 1 the passes are as many; a
+ * longer one needs more steps of the denoiser.
  */
 #define PSC_CT_STEP 0.5
 
@@ -139,7 +142,7 @@ enum { PSC_CT_PASSES_A_STEP = 4 };
 #define PSC_CT_MOST_STRENGTH 60.0
 
 /* The passes to go, as a share of those that are done; it grows in proportion beyond the few. Twice
- * the share costs a full scan one more pass. Half of it ends limited arcs too early. */
+ * the share costs a full scan one more pass. Without the growth, limited arcs end too early. */
 #define PSC_CT_FORECAST 0.5
 #define PSC_CT_FEW_PASSES 6.0
 
