@@ -91,6 +91,13 @@ static void add_spare(const void *context, int64_t begin, int64_t end, psc_total
         s->change[i] += s->spare[i];
 }
 
+static void add_to_change(const state *s, psc_interval run) {
+    if (run.first == 0)
+        psc_spread_run(&s->model, run, s->change, s->control);
+    else if (psc_spread_run(&s->model, run, s->spare, s->control))
+        sweep_voxels(s, add_spare);
+}
+
 /* Projects x, measures it, and unless the step is 0 moves the pulls and finds their change. */
 static bool visit_rays(state *s, psc_pull_step step) {
     int64_t views = s->fit->part->geometry.views;
@@ -99,9 +106,8 @@ static bool visit_rays(state *s, psc_pull_step step) {
         if (!psc_project_run(&s->model, run, s->fit->x, s->control))
             return false;
         psc_move_pulls(&s->pulls, step, run, s->model.lines);
-        if (step.step > 0 &&
-            psc_spread_run(&s->model, run, first ? s->spare : s->change, s->control) && first)
-            sweep_voxels(s, add_spare);
+        if (step.step > 0)
+            add_to_change(s, run);
     }
     s->rays = psc_collect_figures(&s->pulls, s->control);
     double variation =

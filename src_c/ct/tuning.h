@@ -87,7 +87,7 @@ enum { PSC_CT_MOST_HOLES = 4 };
 #define PSC_CT_KNEE 5.0
 #define PSC_CT_ROUGH_KNEE 15.0
 
-/* The fit. These change its speed and its end, and not the sum. */
+/* The fit. */
 
 /* Passes with the higher knee and the first estimate of the noise; after three, the residual of a
  * full scan is within a tenth of its last size. Before the first, it is taken for this share of the
@@ -104,8 +104,7 @@ enum { PSC_CT_ROUGH_PASSES = 3 };
 #define PSC_CT_STEADY_NOISE 0.05
 
 /* The image's step, over the square of a column's norm. From 0.5 to 1 the passes are as many; a
- * longer one needs more steps of the denoiser.
- */
+ * longer one needs more steps of the denoiser. */
 #define PSC_CT_STEP 0.5
 
 /* It halves, down to the shortest, while the square of the pull is this many times those of all
@@ -115,8 +114,7 @@ enum { PSC_CT_ROUGH_PASSES = 3 };
 #define PSC_CT_SHORTEST_STEP 0.015
 
 /* In a widened grid the step doubles, once in so many passes and up to the longest, while the
- * square of the image's move is this many times that of the rays' pull. From 3 to 6 times will do.
- */
+ * square of the image's move is this many times that of the rays' pull. 3 to 6 times will do. */
 enum { PSC_CT_PASSES_A_STEP = 4 };
 #define PSC_CT_LONGEST_STEP 16.0
 #define PSC_CT_DRIFT 6.0
