@@ -18,7 +18,7 @@ TURN = np.linspace(0, 2 * np.pi, 24, endpoint=False)  # with the axes and the di
 FAN = {"source_distance": 150, "detector_distance": 60}
 
 
-@pytest.fixture(params=["portable", psc._core.config()["kernels"]])
+@pytest.fixture(params=["portable", psc._core.config()["kernels"], ""])
 def kernels(request, monkeypatch):
     monkeypatch.setenv("PSC_KERNELS", request.param)
 
@@ -107,6 +107,16 @@ def test_long_rays_do_not_drift():
     line, places = np.arange(-1, side + 1), (t + t[:, None] * np.sin(angle)) / np.cos(angle) - t[0]
     expected = sum(np.interp(p, line, np.pad(row, 1)) for p, row in zip(places, image, strict=True))
     assert error(ParallelBeam([angle], side).forward(image)[0], expected / np.cos(angle)) < 5e-5
+
+
+def test_a_tall_cone_with_steep_rays_is_that_of_the_matrix(kernels):
+    G = ConeBeam(
+        [0.3, 2.0], (900, 3), source_distance=20, detector_distance=0, image_shape=(800, 12, 3)
+    )
+    rng = np.random.default_rng(0)
+    x, y, A = rng.normal(size=G.shape[1]), rng.normal(size=G.shape[0]), G.tocsr()
+    assert error(G.matvec(x), A @ x) < 3e-6
+    assert error(G.rmatvec(y), A.T @ y) < 3e-6
 
 
 def test_the_largest_side_is_still_matched():

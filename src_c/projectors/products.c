@@ -2,11 +2,12 @@
  * band of lines, so no two add to one sum and the thread count changes no bit. Long products run in
  * rounds, between which they can be cancelled. */
 #include "projectors/projector.h"
+#include "projectors/subsets.h"
+#include "projectors/tuning.h"
 
 /* In samples of one slice, which take about a cycle each. */
 #define WORK_OF_A_ROUND 0x1p28 /* for each thread */
 #define WORK_WORTH_A_THREAD 0x1p17
-#define WORK_OF_A_CONVERSION 4.0
 
 /* The tasks cut `range` into pieces. */
 typedef struct stage {
@@ -42,7 +43,7 @@ static psc_range views_of(const psc_job *job) {
 static double work_of(const psc_job *job) {
     double steps = 0;
     for (int64_t view = job->request->first_view; view < job->request->last_view; view++)
-        steps += job->projector->table.views[view].steps;
+        steps += psc_view_at(job, view)->steps;
     return steps * (double)psc_max_count(job->rows, job->slices);
 }
 
@@ -64,7 +65,8 @@ static void convert_rows(const void *context, int task) {
 static void convert_image(const psc_job *job, void (*convert)(const psc_job *, psc_range)) {
     const psc_geometry *g = &job->projector->geometry;
     run_stage(&(stage){job, {0, g->height}, job->walker->converted_rows, .convert = convert},
-              convert_rows, WORK_OF_A_CONVERSION * (double)(job->slices * g->height * g->width));
+              convert_rows,
+              PSC_COST_OF_A_CONVERSION * (double)(job->slices * g->height * g->width));
 }
 
 static int64_t most_lines(const psc_job *job) {
@@ -84,15 +86,18 @@ static void sum_views(const void *context, int task) {
 }
 
 /* Views that cross a band together read it once, but a few tasks for each thread even the load. */
-static int64_t views_of_a_task(psc_range views, int threads) {
+static int64_t views_of_a_task(const psc_job *job, int threads) {
     enum { TASKS_A_THREAD = 4 };
-    int64_t tasks = threads == 1 ? 1 : TASKS_A_THREAD * threads;
-    return psc_min_count(PSC_VIEW_GROUP, psc_pieces(views.last - views.first, tasks));
+    int64_t share = psc_pieces(job->request->last_view - job->request->first_view, threads);
+    int64_t tasks =
+        threads == 1 ? 1
+                     : psc_min_count(TASKS_A_THREAD, psc_pieces(share, job->walker->fewest_views));
+    return psc_min_count(PSC_VIEW_GROUP, psc_pieces(share, tasks));
 }
 
 static bool run_forward(const psc_job *job) {
     double work = work_of(job);
-    stage s = {job, views_of(job), views_of_a_task(views_of(job), useful_threads(job, work))};
+    stage s = {job, views_of(job), views_of_a_task(job, useful_threads(job, work))};
     int64_t lines = most_lines(job),
             length = round_length(job, work, lines, job->walker->sum_lines);
     convert_image(job, job->walker->load);
@@ -126,7 +131,7 @@ static bool run_adjoint(const psc_job *job) {
     int64_t count = views.last - views.first;
     int64_t length = round_length(job, work, count, PSC_VIEW_GROUP);
     run_stage(&(stage){job, views, 1}, fill_view,
-              WORK_OF_A_CONVERSION * (double)(count * job->rows * g->cells));
+              PSC_COST_OF_A_CONVERSION * (double)(count * job->rows * g->cells));
     convert_image(job, job->walker->clear);
     for (psc_heading heading = 0; heading < PSC_HEADINGS; heading++)
         for (int64_t view = views.first; view < views.last; view += length) {
@@ -144,10 +149,9 @@ static bool run_adjoint(const psc_job *job) {
 }
 
 static void find_headings(psc_job *job) {
-    const psc_view *views = job->projector->table.views;
     for (int64_t v = job->request->first_view; v < job->request->last_view; v++)
-        for (int s = 0; s < views[v].count; s++)
-            job->has_heading[views[v].sheaves[s].heading] = true;
+        for (int s = 0; s < psc_view_at(job, v)->count; s++)
+            job->has_heading[psc_view_at(job, v)->sheaves[s].heading] = true;
 }
 
 /* As many of the slices from first_slice on as one walk takes. */
@@ -170,6 +174,17 @@ static void choose_walker(psc_job *job, bool is_adjoint) {
     }
 }
 
+/* False if it was cancelled. */
+static bool run_walks(psc_job *job, bool is_adjoint) {
+    find_headings(job);
+    for (; job->first_slice < job->projector->geometry.slices; job->first_slice += job->slices) {
+        choose_walker(job, is_adjoint);
+        if (!(is_adjoint ? run_adjoint(job) : run_forward(job)))
+            return false;
+    }
+    return true;
+}
+
 bool psc_run_product(const psc_projector *projector, const psc_projection *request, bool is_adjoint,
                      psc_control *control) {
     const psc_geometry *g = &projector->geometry;
@@ -179,11 +194,30 @@ bool psc_run_product(const psc_projector *projector, const psc_projection *reque
     psc_job job = {projector, request};
     if (!psc_choose_scales(&job, is_adjoint ? sinogram : image, control))
         return false;
-    find_headings(&job);
-    for (; job.first_slice < g->slices; job.first_slice += job.slices) {
-        choose_walker(&job, is_adjoint);
-        if (!(is_adjoint ? run_adjoint(&job) : run_forward(&job)))
-            return psc_fail(control, PSC_ERROR_CALLBACK, "cancel: the product was cancelled");
-    }
-    return true;
+    return run_walks(&job, is_adjoint) ||
+           psc_fail(control, PSC_ERROR_CALLBACK, "cancel: the product was cancelled");
+}
+
+static int poll_control(void *control) {
+    return psc_poll(control);
+}
+
+static bool run_subset(const psc_projector *projector, psc_subset subset, const float *in,
+                       float *out, bool is_adjoint, psc_control *control) {
+    const psc_geometry *g = &projector->geometry;
+    psc_projection request = {sizeof request, in,         out,
+                              PSC_FLOAT32,    g->threads, .last_view = subset.count,
+                              poll_control,   control};
+    psc_job job = {projector, &request, subset.views, .in_scale = 1, .out_scale = g->pixel_size};
+    return run_walks(&job, is_adjoint);
+}
+
+bool psc_forward_subset(const psc_projector *projector, psc_subset subset, const float *image,
+                        float *sinogram, psc_control *control) {
+    return run_subset(projector, subset, image, sinogram, false, control);
+}
+
+bool psc_adjoint_subset(const psc_projector *projector, psc_subset subset, const float *sinogram,
+                        float *image, psc_control *control) {
+    return run_subset(projector, subset, sinogram, image, true, control);
 }

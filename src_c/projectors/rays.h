@@ -36,7 +36,8 @@ typedef struct psc_ray_table {
 } psc_ray_table;
 
 /* Leaves the table unfinished if the arena fails. */
-void psc_trace_rays(psc_ray_table *table, const psc_geometry *geometry, psc_arena *arena);
+void psc_trace_rays(psc_ray_table *table, const psc_geometry *geometry, psc_vector_limits limits,
+                    psc_arena *arena);
 
 static inline int64_t psc_line_count(const psc_geometry *geometry, psc_heading heading) {
     return heading == PSC_UPRIGHT ? geometry->height : geometry->width;
@@ -75,11 +76,6 @@ static inline int64_t psc_middle_line(const psc_geometry *geometry, psc_heading 
 static inline double psc_middle_place(const psc_geometry *geometry, psc_ray ray) {
     double line = (double)psc_middle_line(geometry, ray.heading);
     return ray.place + (line - ray.line) * (ray.place_rate / ray.line_rate);
-}
-
-static inline int64_t psc_fixed(double value, int point) {
-    value *= (double)((int64_t)1 << point);
-    return (int64_t)(value + copysign(0.5, value));
 }
 
 #endif
