@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from enum import IntEnum
 from typing import TextIO
 
+from psc_fast._atomic import WriteError
 from psc_fast.io._scratch import ScratchError
 
 _OUT_OF_MEMORY = "out of memory"
@@ -53,7 +54,7 @@ class Failure(Exception):
             return error
         if isinstance(error, KeyboardInterrupt):
             return cls(Exit.INTERRUPTED, "interrupted")
-        if isinstance(error, ScratchError):
+        if isinstance(error, ScratchError | WriteError):
             return cls(Exit.FAILED, str(error.strerror))
         if isinstance(error, OSError) and error.filename:
             return cls(Exit.BAD_INPUT, f"{error.filename}: {error.strerror}")

@@ -19,7 +19,7 @@ import scipy.io
 
 import psc_fast
 from psc_fast import plot
-from psc_fast._cli._atomic import check_writable, replacing
+from psc_fast._atomic import check_writable, replacing
 from psc_fast._conflicts import Conflicts, table
 from psc_fast._extras import require
 

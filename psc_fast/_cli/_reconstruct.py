@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from psc_fast import _inputs, imaging
-from psc_fast._atomic import WriteError, check_writable
+from psc_fast._atomic import check_writable
 from psc_fast._cli import _outputs
 from psc_fast._cli._arguments import is_number
-from psc_fast._cli._exit import Exit, Failure, say
+from psc_fast._cli._exit import Exit, say
 from psc_fast._cli._team import Team
 from psc_fast._cli._wording import without_decimal
 from psc_fast._extras import require
@@ -95,8 +95,6 @@ def _in_own_words(arguments: Namespace) -> Iterator[None]:
         except ValueError as error:
             message = str(error).replace(f"output {arguments.output}:", f"-o {arguments.output}:")
             raise ValueError(_with_flags(message)) from error
-        except WriteError as error:
-            raise Failure(Exit.FAILED, str(error.strerror)) from error
         except RuntimeError as error:
             if not _ANOTHER_RANK.match(str(error)):
                 raise

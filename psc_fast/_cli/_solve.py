@@ -13,8 +13,8 @@ import numpy as np
 
 import psc_fast
 from psc_fast import Result
+from psc_fast._atomic import replacing
 from psc_fast._cli import _inputs, _outputs
-from psc_fast._cli._atomic import replacing
 from psc_fast._cli._exit import Exit, say
 from psc_fast._cli._team import Team
 from psc_fast._cli._wording import naming_options, with_options
