@@ -193,8 +193,9 @@ def test_bounds_by_pixel_go_to_the_general_solver():
 def test_an_exception_or_an_interrupt_ends_the_fit():
     with pytest.raises(ZeroDivisionError):
         imaging.reconstruct(BEAM, DATA, callback=lambda _: 1 / 0)
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt) as interrupt:
         imaging.reconstruct(BEAM, DATA, callback=lambda _: os.kill(os.getpid(), signal.SIGINT))
+    assert interrupt.value.result is None
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,11 @@ def reconstruct(
         raise TypeError("comm needs total variation, and no method")
     route = _with_geometry if isinstance(A, Beam) else _with_matrix
     repairs = Repairs(switched_off_by=choices.band_keyword if choices.clean else None)
-    found, doubt = route(A, sinogram, shape, noise, choices, repairs)
+    try:
+        found, doubt = route(A, sinogram, shape, noise, choices, repairs)
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt).setdefault("result", None)  # as from `solve` before it has a point
+        raise
     if doubt is not None:
         warnings.warn(doubt, RuntimeWarning, stacklevel=_callers_level())
     found = replace(found, notes=(*repairs.notes(), *filter(None, [doubt])))

@@ -1,4 +1,4 @@
-/* Products on some of the views, for a fit by ordered subsets.
+/* Products on some of the views, so that a fit need not hold the projections of all.
  *
  * The sinogram is (subset.count, rows, cells), and outputs are replaced. Unlike the public products
  * these neither check nor scale their input, which must be finite, with a peak from 1e-15 to 1e15
